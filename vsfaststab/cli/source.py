@@ -81,7 +81,7 @@ def open_source(path: Path, keep_index: bool = False) -> Source:
     )
 
 
-def _bestsource() -> Any:
+def bestsource() -> Any:
     if not hasattr(vs.core, "bs"):
         raise OSError("the BestSource plug-in is not loaded; run: pip install vapoursynth-bestsource")
     return vs.core.bs
@@ -105,7 +105,7 @@ def _check_file(path: Path) -> None:
 
 def _list_tracks(path: Path, name: bytes) -> list[Track]:
     try:
-        info = _bestsource().TrackInfo(name)
+        info = bestsource().TrackInfo(name)
     except (vs.Error, UnicodeError):
         raise ValueError(f"{path} is not a video file, or is damaged") from None
     if not info:
@@ -119,7 +119,7 @@ def _list_tracks(path: Path, name: bytes) -> list[Track]:
 
 def _track_tags(name: bytes, track: Track) -> dict[str, Any]:
     try:
-        tags = _bestsource().Metadata(name, track=track.index)
+        tags = bestsource().Metadata(name, track=track.index)
     except (vs.Error, UnicodeError):
         return {}
     return tags if isinstance(tags, dict) else {}
@@ -131,7 +131,7 @@ def _index(name: bytes, **arguments: Any) -> Any:
 
     def work() -> None:
         try:
-            result.set_result(_bestsource().VideoSource(name, **arguments))
+            result.set_result(bestsource().VideoSource(name, **arguments))
         except Exception as error:
             result.set_exception(error)
 

@@ -1,0 +1,3 @@
+from vsfaststab.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,101 @@
+"""`faststab doctor`: try each part that a run needs."""
+
+import argparse
+import platform
+import shutil
+import sys
+from collections.abc import Callable
+from importlib import metadata
+from typing import Any
+
+import vapoursynth as vs
+
+from vsfaststab.cli.ffmpeg import find_ffmpeg, pixel_formats, version_text
+from vsfaststab.cli.flags import add_option_flags, chosen_options
+from vsfaststab.cli.source import bestsource
+from vsfaststab.cli.video_codec import QUALITY
+
+# Each group's wheels install the same files, so one overwrites another.
+_RIVALS = (
+    ("onnxruntime-gpu", "onnxruntime"),
+    ("opencv-python-headless", "opencv-python", "opencv-contrib-python", "opencv-contrib-python-headless"),
+)
+
+
+class Problem(Exception):
+    """What is wrong, and its fix."""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add_option_flags(parser, "device", "device_id", "model_dir")
+
+
+def run(args: argparse.Namespace) -> int:
+    options = chosen_options(args)
+    checks: dict[str, Callable[[], str]] = {
+        "python": lambda: f"{platform.python_version()} ({sys.executable})",
+        "plug-in": _plugin,
+        "packages": _packages,
+        "provider": lambda: _provider(options),
+        "filter": lambda: _filter(options),
+        "source": _source,
+        "ffmpeg": _ffmpeg,
+    }
+    status = 0
+    for name, check in checks.items():
+        try:
+            print(f"ok    {name:9} {check()}")
+        except Exception as error:  # a broken installation can raise anything, and the other checks still matter
+            print(f"FAIL  {name:9} {' '.join(str(error).splitlines())}")
+            status = 1
+    return status
+
+
+def _plugin() -> str:
+    if not hasattr(vs.core, "faststab"):
+        raise Problem("core.faststab is not loaded; reinstall vsfaststab into this Python with pip")
+    versions = dict(vs.core.faststab.Version())
+    del versions["provider"]  # reported below, for the chosen device
+    return ", ".join(f"{name} {value}" for name, value in versions.items())
+
+
+def _packages() -> str:
+    found = []
+    for rivals in _RIVALS:
+        installed = [name for name in rivals if any(metadata.distributions(name=name))]
+        if len(installed) > 1:
+            raise Problem(
+                f"{' and '.join(installed)} overwrite each other; "
+                f"run: pip uninstall {' '.join(installed)} && pip install {installed[0]}"
+            )
+        found += [f"{name} {metadata.version(name)}" for name in installed]
+    return ", ".join(found)
+
+
+def _provider(options: dict[str, Any]) -> str:
+    from vsfaststab.inference import Networks  # here, so that a broken onnxruntime is one finding
+
+    provider = Networks(**options).provider
+    if "cpu" in provider.lower() and options.get("device") != "cpu" and shutil.which("nvidia-smi"):
+        return f"{provider}; to learn why the NVIDIA GPU is unused, run: faststab doctor --device cuda"
+    return provider
+
+
+def _filter(options: dict[str, Any]) -> str:
+    if not hasattr(vs.core, "faststab"):
+        raise Problem("needs the plug-in")
+    clip = vs.core.std.BlankClip(width=160, height=96, format=vs.YUV420P8, length=3)
+    vs.core.faststab.Stabilize(clip, **options).get_frame(1)
+    return f"rendered a frame, with {vs.core.num_threads} threads"
+
+
+def _source() -> str:
+    version = bestsource().version
+    return f"BestSource {version.major}.{version.minor}"
+
+
+def _ffmpeg() -> str:
+    ffmpeg = find_ffmpeg()
+    release = version_text(ffmpeg).partition(" Copyright")[0].removeprefix("ffmpeg version ")
+    encoders = [encoder for encoder in QUALITY if pixel_formats(ffmpeg, encoder)]
+    return f"{release} ({ffmpeg}), with {', '.join(encoders) or 'none of the default encoders'}"

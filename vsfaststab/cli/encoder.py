@@ -1,0 +1,56 @@
+"""Run ffmpeg on a pipe, and turn its failures into one line."""
+
+import contextlib
+import re
+import subprocess
+import threading
+from collections.abc import Iterator
+from typing import IO
+
+# FFmpeg 5.1 exits with 0 after these.
+_WRITE_FAILURE = re.compile(r"Error writing trailer|Error closing file|No space left on device")
+_NOISE = re.compile(r"Last message repeated|Svt\[|x265 \[(info|warning)|^\s*$")
+_KEPT_LINES = 50
+
+
+@contextlib.contextmanager
+def encoder_pipe(command: list[str], may_stop_early: bool) -> Iterator[IO[bytes]]:
+    """Yield ffmpeg's standard input. However the block ends, the process has ended too."""
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+    assert process.stdin and process.stderr
+    errors: list[str] = []
+    listener = threading.Thread(target=_collect, args=(process.stderr, errors), daemon=True)
+    stopped_early = False
+    try:
+        listener.start()
+        try:
+            yield process.stdin
+            process.stdin.close()
+        except OSError:  # a broken pipe, which Windows reports as an invalid argument
+            stopped_early = True
+            with contextlib.suppress(OSError):
+                process.stdin.close()
+        process.wait()
+    finally:
+        process.kill()
+        process.wait()
+        with contextlib.suppress(OSError):
+            process.stdin.close()
+    listener.join()
+    failed_writes = [line for line in errors if _WRITE_FAILURE.search(line)]
+    if any("No space left on device" in line for line in failed_writes):
+        raise OSError("no space left on the output's disk")
+    if process.returncode < 0:
+        raise OSError(f"ffmpeg was killed by signal {-process.returncode}")
+    if process.returncode or failed_writes or (stopped_early and not may_stop_early):
+        cause = " / ".join(dict.fromkeys(errors[:3])) or f"it stopped with status {process.returncode}"
+        raise OSError(f"ffmpeg failed: {cause}")
+
+
+def _collect(log: IO[bytes], errors: list[str]) -> None:
+    """Keep the first lines, which name the cause. They stay in memory, since the disk may be full."""
+    with log:
+        for raw in log:
+            line = re.sub(r" @ (0x)?[0-9a-f]+\]", "]", raw.decode(errors="replace").strip())
+            if not _NOISE.search(line) and (len(errors) < _KEPT_LINES or _WRITE_FAILURE.search(line)):
+                errors.append(line)
