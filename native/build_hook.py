@@ -1,0 +1,80 @@
+"""Compiles the plug-in bridge and the pixel kernel into the wheel."""
+
+import os
+import platform
+import runpy
+import shlex
+import subprocess
+import sys
+import sysconfig
+import tempfile
+from concurrent.futures import ThreadPoolExecutor
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+from hatchling.builders.hooks.plugin.interface import BuildHookInterface
+
+SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
+X86_LEVELS = {
+    "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
+    "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
+}
+
+
+def _compile(*arguments: str | Path) -> None:
+    compiler = shlex.split(os.environ.get("CC", "cc"))
+    try:
+        subprocess.run([*compiler, "-std=gnu11", "-O2", "-Wall", "-fPIC", *arguments], check=True)
+    except FileNotFoundError:
+        raise RuntimeError(f'building vsfaststab needs GCC or Clang; "{compiler[0]}" was not found') from None
+
+
+def _stabilize_arguments(root: Path) -> str:
+    rules = runpy.run_path(str(root / "vsfaststab" / "options.py"))["RULES"]
+    kinds = {float: "float", int: "int", bool: "int", str: "data"}
+    return (
+        "clip:vnode;" + "".join(f"{name}:{kinds[rule.kind]}:opt;" for name, rule in rules.items()) + "mask:vnode:opt;"
+    )
+
+
+def build_bridge(root: Path, version: str) -> Path:
+    package = find_spec("vapoursynth")
+    assert package is not None and package.origin is not None
+    major, minor = version.split(".")[:2]
+    library = root / "build" / f"libfaststab{SUFFIX}"
+    library.parent.mkdir(exist_ok=True)
+    _compile(
+        "-shared",
+        f"-I{Path(package.origin).parent / 'include'}",
+        f'-DSTABILIZE_ARGUMENTS="{_stabilize_arguments(root)}"',
+        f"-DPLUGIN_VERSION=VS_MAKE_VERSION({major}, {minor})",
+        *(root / "native" / f"{name}.c" for name in ("bridge", "stage", "hold")),
+        *("-ldl", "-o", library),
+    )
+    return library
+
+
+def build_kernel(root: Path) -> Path:
+    levels = {"portable": [], **(X86_LEVELS if platform.machine() == "x86_64" else {})}
+    library = root / "vsfaststab" / "render" / f"libpaint{SUFFIX}"
+    with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
+
+        def build_level(level: str) -> Path:
+            built = Path(folder) / f"{level}.o"
+            _compile("-c", *levels[level], f"-DENTRY=paint_{level}", root / "native" / "paint.c", "-o", built)
+            return built
+
+        _compile("-shared", *pool.map(build_level, levels), root / "native" / "cpu.c", "-lm", "-o", library)
+    return library
+
+
+class NativeBuild(BuildHookInterface):  # type: ignore[type-arg]
+    def initialize(self, version: str, build_data: dict[str, Any]) -> None:
+        root = Path(self.root)
+        bridge, kernel = build_bridge(root, self.metadata.version), build_kernel(root)
+        build_data["force_include"][str(bridge)] = f"vapoursynth/plugins/{bridge.name}"
+        build_data["artifacts"].append(kernel.relative_to(root).as_posix())
+        build_data["pure_python"] = False
+        # Neither library links to Python, so one wheel serves every version.
+        build_data["tag"] = "py3-none-" + sysconfig.get_platform().replace("-", "_").replace(".", "_")

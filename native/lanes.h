@@ -1,0 +1,86 @@
+/* Vectors of floats and ints, as wide as the instruction set that this file is compiled for. */
+
+#include <stdint.h>
+#include <string.h>
+
+#if defined(__AVX512F__)
+#define LANES 16
+#elif defined(__AVX2__)
+#define LANES 8
+#else
+#define LANES 4
+#endif
+#if LANES > 4
+#include <immintrin.h>
+#endif
+
+#define INLINE static inline __attribute__((always_inline))
+
+typedef float Floats __attribute__((vector_size(4 * LANES)));
+typedef int32_t Ints __attribute__((vector_size(4 * LANES)));
+typedef uint32_t Words __attribute__((vector_size(4 * LANES)));
+typedef uint16_t Shorts __attribute__((vector_size(2 * LANES)));
+typedef uint8_t Bytes __attribute__((vector_size(LANES)));
+
+INLINE Floats all(float value) { return value - (Floats){0}; }
+INLINE Ints all_ints(int value) { return value - (Ints){0}; }
+INLINE Floats to_floats(Ints value) { return __builtin_convertvector(value, Floats); }
+INLINE Ints truncated(Floats value) { return __builtin_convertvector(value, Ints); }
+INLINE Floats choose(Ints mask, Floats yes, Floats no) { return (Floats)((mask & (Ints)yes) | (~mask & (Ints)no)); }
+
+/* As on x86, `least` and `most` give their second argument where the first is NaN. */
+#if LANES == 16
+INLINE Floats least(Floats a, Floats b) { return _mm512_min_ps(a, b); }
+INLINE Floats most(Floats a, Floats b) { return _mm512_max_ps(a, b); }
+INLINE Ints least_int(Ints a, Ints b) { return (Ints)_mm512_min_epi32((__m512i)a, (__m512i)b); }
+INLINE Ints most_int(Ints a, Ints b) { return (Ints)_mm512_max_epi32((__m512i)a, (__m512i)b); }
+INLINE unsigned above(Floats a, float b) { return _mm512_cmp_ps_mask(a, all(b), _CMP_GT_OQ); }
+INLINE int same(Ints a, Ints b) { return !_mm512_cmpneq_epi32_mask((__m512i)a, (__m512i)b); }
+INLINE Words gather(const void *base, Ints offsets) {
+    return (Words)_mm512_mask_i32gather_epi32(_mm512_setzero_si512(), 0xffff, (__m512i)offsets, base, 1);
+}
+INLINE Ints load_bytes(const void *from) { return (Ints)_mm512_cvtepu8_epi32(_mm_loadu_si128(from)); }
+INLINE Ints load_shorts(const void *from) { return (Ints)_mm512_cvtepu16_epi32(_mm256_loadu_si256(from)); }
+#elif LANES == 8
+INLINE Floats least(Floats a, Floats b) { return _mm256_min_ps(a, b); }
+INLINE Floats most(Floats a, Floats b) { return _mm256_max_ps(a, b); }
+INLINE Ints least_int(Ints a, Ints b) { return (Ints)_mm256_min_epi32((__m256i)a, (__m256i)b); }
+INLINE Ints most_int(Ints a, Ints b) { return (Ints)_mm256_max_epi32((__m256i)a, (__m256i)b); }
+INLINE unsigned above(Floats a, float b) { return _mm256_movemask_ps((__m256)(a > b)); }
+INLINE int same(Ints a, Ints b) { return !_mm256_movemask_ps((__m256)(a != b)); }
+INLINE Words gather(const void *base, Ints offsets) { return (Words)_mm256_i32gather_epi32(base, (__m256i)offsets, 1); }
+INLINE Ints load_bytes(const void *from) { return (Ints)_mm256_cvtepu8_epi32(_mm_loadl_epi64(from)); }
+INLINE Ints load_shorts(const void *from) { return (Ints)_mm256_cvtepu16_epi32(_mm_loadu_si128(from)); }
+#else
+INLINE Floats least(Floats a, Floats b) { return choose(a < b, a, b); }
+INLINE Floats most(Floats a, Floats b) { return choose(a > b, a, b); }
+INLINE Ints least_int(Ints a, Ints b) { return (Ints)choose(a < b, (Floats)a, (Floats)b); }
+INLINE Ints most_int(Ints a, Ints b) { return (Ints)choose(a > b, (Floats)a, (Floats)b); }
+INLINE unsigned above(Floats a, float b) { return (a[0] > b) | (a[1] > b) << 1 | (a[2] > b) << 2 | (a[3] > b) << 3; }
+INLINE int same(Ints a, Ints b) { return !memcmp(&a, &b, sizeof a); }
+INLINE Words gather(const void *base, Ints offsets) {
+    uint32_t words[LANES];
+    for (int lane = 0; lane < LANES; lane++)
+        memcpy(words + lane, (const char *)base + offsets[lane], 4);
+    return (Words){words[0], words[1], words[2], words[3]};
+}
+INLINE Ints load_bytes(const void *from) {
+    const uint8_t *bytes = from;
+    return (Ints){bytes[0], bytes[1], bytes[2], bytes[3]};
+}
+INLINE Ints load_shorts(const void *from) {
+    const uint16_t *shorts = from;
+    return (Ints){shorts[0], shorts[1], shorts[2], shorts[3]};
+}
+#endif
+
+INLINE Floats clamp(Floats value, float low, float high) { return least(most(value, all(low)), all(high)); }
+INLINE Ints clamp_int(Ints value, int high) { return least_int(most_int(value, all_ints(0)), all_ints(high)); }
+INLINE Floats magnitude(Floats value) { return (Floats)((Ints)value & 0x7fffffff); }
+
+INLINE Ints lane_numbers(void) {
+    static const int32_t numbers[] = {0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15};
+    Ints lanes;
+    memcpy(&lanes, numbers, sizeof lanes);
+    return lanes;
+}

@@ -1,0 +1,113 @@
+/* A parallel filter that a Python callable drives, one round of requests at a time.
+ *
+ * advance(n, job, frames) gets the frames that it last asked for, and answers with one of:
+ *   wants            pairs of input and frame number, for another round
+ *   record           bytes, which become the property of a 1x1 frame
+ *   frame and base   the output, and the frame whose properties it inherits
+ * advance(n, job, cancelled=1) ends a job whose request failed upstream. */
+
+#include <stdint.h>
+#include <stdlib.h>
+
+#include "filters.h"
+
+typedef struct {
+    VSFunction *advance;
+    VSVideoFormat record_format;
+    int input_count;
+    VSFilterDependency inputs[];
+} Stage;
+
+static const VSFrame *finish(const Stage *stage, const VSMap *answer, VSCore *core, const VSAPI *api) {
+    if (api->mapNumElements(answer, "record") > 0) {
+        VSFrame *carrier = api->newVideoFrame(&stage->record_format, 1, 1, NULL, core);
+        api->copyMap(answer, api->getFramePropertiesRW(carrier));
+        return carrier;
+    }
+    const VSFrame *frame = api->mapGetFrame(answer, "frame", 0, NULL), *base = api->mapGetFrame(answer, "base", 0, NULL);
+    VSFrame *output = api->copyFrame(frame, core);
+    api->copyMap(api->getFramePropertiesRO(base), api->getFramePropertiesRW(output));
+    api->copyMap(api->getFramePropertiesRO(frame), api->getFramePropertiesRW(output));
+    api->freeFrame(frame);
+    api->freeFrame(base);
+    return output;
+}
+
+static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **state, VSFrameContext *context,
+                                      VSCore *core, const VSAPI *api) {
+    const Stage *stage = instance;
+    VSMap *last = state[0], *question = api->createMap(), *answer = api->createMap();
+    api->mapSetInt(question, "n", n, maReplace);
+    api->mapSetInt(question, "job", (intptr_t)context, maReplace);
+    if (reason == arError) {
+        api->mapSetInt(question, "cancelled", 1, maReplace);
+    } else if (last) {
+        const int64_t *wants = api->mapGetIntArray(last, "wants", NULL);
+        for (int i = 0; i < api->mapNumElements(last, "wants"); i += 2) {
+            const VSFrame *frame = api->getFrameFilter((int)wants[i + 1], stage->inputs[wants[i]].source, context);
+            api->mapConsumeFrame(question, "frames", frame, maAppend);
+        }
+    }
+    if (last)
+        api->freeMap(last);
+    state[0] = NULL;
+    api->callFunction(stage->advance, question, answer);
+    api->freeMap(question);
+
+    const VSFrame *output = NULL;
+    if (reason == arError) {
+        /* The core reports the upstream error itself. */
+    } else if (api->mapGetError(answer)) {
+        api->setFilterError(api->mapGetError(answer), context);
+    } else if (api->mapNumElements(answer, "wants") > 0) {
+        const int64_t *wants = api->mapGetIntArray(answer, "wants", NULL);
+        for (int i = 0; i < api->mapNumElements(answer, "wants"); i += 2)
+            api->requestFrameFilter((int)wants[i + 1], stage->inputs[wants[i]].source, context);
+        state[0] = answer;
+        return NULL;
+    } else {
+        output = finish(stage, answer, core, api);
+    }
+    api->freeMap(answer);
+    return output;
+}
+
+static void VS_CC free_stage(void *instance, VSCore *core, const VSAPI *api) {
+    (void)core;
+    Stage *stage = instance;
+    for (int i = 0; i < stage->input_count; i++)
+        api->freeNode(stage->inputs[i].source);
+    api->freeFunction(stage->advance);
+    free(stage);
+}
+
+void VS_CC create_stage(const VSMap *in, VSMap *out, void *unused, VSCore *core, const VSAPI *api) {
+    (void)unused;
+    int count = api->mapNumElements(in, "inputs"), has_no_model;
+    Stage *stage = malloc(sizeof *stage + count * sizeof *stage->inputs);
+    if (!stage) {
+        api->mapSetError(out, "Stabilize: out of memory");
+        return;
+    }
+    stage->advance = api->mapGetFunction(in, "advance", 0, NULL);
+    stage->input_count = count;
+    for (int i = 0; i < count; i++)
+        stage->inputs[i] = (VSFilterDependency){api->mapGetNode(in, "inputs", i, NULL), rpGeneral};
+    api->queryVideoFormat(&stage->record_format, cfGray, stInteger, 8, 0, 0, core);
+
+    VSVideoInfo info = {stage->record_format, 0, 0, 1, 1, api->mapGetIntSaturated(in, "length", 0, NULL)};
+    VSNode *like = api->mapGetNode(in, "like", 0, &has_no_model);
+    if (!has_no_model) {
+        info = *api->getVideoInfo(like);
+        api->freeNode(like);
+    }
+    VSNode *node = api->createVideoFilter2(api->mapGetData(in, "name", 0, NULL), &info, get_frame, free_stage,
+                                           fmParallel, stage->inputs, count, stage, core);
+    /* An adaptive cache starts too small for a wide window, and recomputes its frames many times over. */
+    int keep = api->mapGetIntSaturated(in, "keep", 0, NULL);
+    if (keep > 0) {
+        api->setCacheMode(node, cmForceEnable);
+        api->setCacheOptions(node, 1, keep, 0);
+    }
+    api->mapConsumeNode(out, "clip", node, maReplace);
+}

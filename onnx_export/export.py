@@ -1,0 +1,53 @@
+"""Writing a network as an ONNX file with dynamic sizes."""
+
+import inspect
+import io
+import warnings
+from pathlib import Path
+
+import onnx
+import torch
+from torch import Tensor, nn
+
+from vsfaststab.inference.signatures import FORMAT_KEY, FORMAT_VERSION, SIGNATURES
+
+OPSET = 17
+
+
+def example_inputs(name: str, network: nn.Module, batch: int, rows: int, columns: int) -> dict[str, Tensor]:
+    """Seeded noise for each input of the signature that the network reads, in its order."""
+    offered = {tensor.name: tensor for tensor in SIGNATURES[name].inputs}
+    generator = torch.Generator().manual_seed(0)
+    read = inspect.signature(network.forward).parameters
+    return {key: torch.rand(offered[key].shape(batch, rows, columns), generator=generator) for key in read}
+
+
+def export(name: str, network: nn.Module, path: Path) -> None:
+    inputs, signature = example_inputs(name, network, 2, 17, 30), SIGNATURES[name]
+    axes = {
+        tensor.name: {0: "batch"}
+        | ({2: f"rows_x{tensor.scale}", 3: f"columns_x{tensor.scale}"} if tensor.scale else {})
+        for tensor in (*signature.inputs, *signature.outputs)
+        if tensor.name in inputs or tensor in signature.outputs
+    }
+    traced = io.BytesIO()
+    with warnings.catch_warnings():
+        # The tracing exporter is deprecated, but unlike its successor it records no source paths in the file.
+        warnings.simplefilter("ignore")
+        torch.onnx.export(
+            network.eval(),
+            tuple(inputs.values()),
+            traced,  # type: ignore[arg-type]
+            input_names=list(inputs),
+            output_names=[tensor.name for tensor in signature.outputs],
+            dynamic_axes=axes,
+            opset_version=OPSET,
+            dynamo=False,
+        )
+    model = onnx.load_from_string(traced.getvalue())
+    onnx.helper.set_model_props(model, {FORMAT_KEY: str(FORMAT_VERSION)})
+    onnx.checker.check_model(model)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_suffix(".partial")
+    partial.write_bytes(model.SerializeToString())
+    partial.replace(path)

@@ -1,0 +1,57 @@
+"""The flow outpainting network: a U-Net of gated convolutions that carries a residual flow beyond the frame.
+
+It blends averages of the known flow at several scales, and adds its own correction.
+"""
+
+import torch
+from torch import Tensor, nn
+
+from .layers import Blur, describe, head, length, resize_like, shares, sureness, weighted_mean
+
+_SIGMAS = (3.5, 1.6, 0.8)  # cells
+
+
+class GatedConv(nn.Module):
+    def __init__(self, inputs: int, outputs: int, stride: int = 1, dilation: int = 1) -> None:
+        super().__init__()
+        self.both = nn.Sequential(
+            nn.Conv2d(inputs, 2 * outputs, 3, stride, dilation, dilation, bias=False), nn.BatchNorm2d(2 * outputs)
+        )
+        self.outputs = outputs
+
+    def forward(self, field: Tensor) -> Tensor:
+        both: Tensor = self.both(field)
+        return both[:, : self.outputs] * torch.sigmoid(both[:, self.outputs :])
+
+
+class OutpaintNet(nn.Module):
+    def __init__(self) -> None:
+        super().__init__()
+        self.blurs = nn.ModuleList(Blur(3, sigma) for sigma in _SIGMAS)
+        self.full_size = GatedConv(12, 8)
+        self.half_size = GatedConv(8, 16, stride=2)
+        self.quarter_size = nn.Sequential(GatedConv(16, 24, stride=2), GatedConv(24, 16, dilation=2))
+        self.back_to_half = GatedConv(32, 8)
+        self.back_to_full = GatedConv(16, 8)
+        self.choices = head(8, len(_SIGMAS) + 4)
+
+    def forward(self, residual: Tensor, confidence: Tensor) -> Tensor:
+        """(N, 2, h, w) and (N, 1, h, w), both zero outside the frame -> (N, 2, h, w)."""
+        weight = confidence * confidence
+        average = weighted_mean(residual, weight + 1e-4).expand_as(residual)
+        averages = []
+        for blur in self.blurs:
+            sums = blur(torch.cat([(residual - average) * weight, weight], 1))
+            average = average + sums[:, :2] / (sums[:, 2:] + 1e-3)
+            averages.append(average)
+        shown, typical = describe(average, weight, 0.03)
+        scale = length(average) + typical
+        news = torch.cat([residual, average - averages[1], averages[1] - averages[0]], 1) / scale
+
+        full = self.full_size(torch.cat([shown, torch.tanh(news), sureness(confidence)], 1))
+        half = self.half_size(full)
+        half = self.back_to_half(torch.cat([half, resize_like(self.quarter_size(half), half)], 1))
+        choices = 2 * self.choices(self.back_to_full(torch.cat([full, resize_like(half, full)], 1)))
+        # The share left over goes to zero, which is the pose alone.
+        blend = (share * field for share, field in zip(shares(choices[:, 2:]), [*averages, residual], strict=False))
+        return sum(blend, 0.25 * scale * choices[:, :2])

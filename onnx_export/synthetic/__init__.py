@@ -1,0 +1,1 @@
+"""Synthetic videos with true flow, masks and poses. Nothing here needs torch."""

@@ -1,0 +1,95 @@
+"""Synthetic clips: for training and validation with their truth, and in colour for samples and benchmarks."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import cv2
+import numpy as np
+
+from vsfaststab.geometry import CELL, COARSE, Array, Similarity, fit_similarity, lattice, pool
+from vsfaststab.layout import Layout
+from vsfaststab.motion.masks import KEY_SPACING
+from vsfaststab.motion.picture import normalise, resample
+from vsfaststab.render.outpaint import OVERSCAN
+
+from .camera import Camera, Wander
+from .scene import Layer, Scene, moving_object
+from .sensor import Sensor
+from .textures import Split, procedural
+
+FRAMES = 31
+
+
+@dataclass(frozen=True)
+class LabelledClip:
+    """Flows go from each frame to the next."""
+
+    pictures: Array  # (FRAMES, H, W) small pictures
+    flow: Array  # (FRAMES - 1, h, w) at CELL spacing
+    still_flow: Array  # the same without moving objects
+    moving: Array
+    wide_flow: Array  # at COARSE spacing, with OVERSCAN
+    long_flow: Array  # from frame 0 to frame KEY_SPACING
+    poses: list[Similarity]
+    rigid: bool
+
+
+def seeded(split: Split, seed: int, index: int) -> np.random.Generator:
+    return np.random.default_rng([split == "validation", seed, index])
+
+
+def labelled_clip(rng: np.random.Generator, photos: Sequence[Array], layout: Layout, rigid: bool) -> LabelledClip:
+    scene, sensor = Scene.random(rng, photos, rigid), Sensor.random(rng)
+    grey = tuple(replace(layer, picture=cv2.cvtColor(layer.picture, cv2.COLOR_RGB2GRAY)) for layer in scene.layers)
+    scene = replace(scene, layers=grey)
+    times = np.arange(FRAMES) - FRAMES // 2
+    pictures = []
+    for time in times:
+        velocity = (scene.camera.pan(time + 0.5) - scene.camera.pan(time - 0.5)) / layout.step.real
+        frame = sensor.capture(scene.render(layout, time), time, velocity, rng)
+        pictures.append(normalise(resample(frame, layout, layout.small_shape)).pixels)
+    border = OVERSCAN * COARSE // CELL
+    rows, columns = (side // CELL + 2 * border for side in layout.small_shape)
+    points, seen = lattice((rows, columns), CELL), np.s_[..., border:-border, border:-border]
+    truths = [scene.truth(points, time, time + 1) for time in times[:-1]]
+    flow, still_flow, moving = (
+        np.stack([getattr(t, name) for t in truths]) for name in ("flow", "still_flow", "moving")
+    )
+    return LabelledClip(
+        np.stack(pictures),
+        flow[seen].copy(),
+        still_flow[seen].copy(),
+        moving[seen].copy(),
+        pool(flow),
+        scene.truth(points[seen], times[0], times[KEY_SPACING]).flow,
+        [_dominant_motion(pool(points[seen]), field) for field in pool(still_flow[seen])],
+        rigid,
+    )
+
+
+def _dominant_motion(points: Array, flow: Array) -> Similarity:
+    """The similarity of least absolute error: what the pose means where parallax leaves no exact one."""
+    weights = np.ones(points.shape)
+    for _ in range(8):
+        pose = fit_similarity(points, flow, weights)
+        weights = 1 / (np.abs(flow - pose.flow(points)) + 0.05)
+    return pose
+
+
+def sample_scene(seed: int) -> Scene:
+    """A hand-held view with near ground, a rolling shutter and two objects that move about, for any length of time."""
+    rng = np.random.default_rng(seed)
+    camera = replace(Camera.random(rng, 9, rigid=True), step=Wander.random(rng, 2, 0, 0.3), readout=0.5)
+    camera = replace(camera, pan=replace(camera.pan, drift=0.5), spin=replace(camera.spin, drift=0))
+    objects = [
+        replace(moving_object(rng, ()), travel=Wander(0, np.array([70.0]), np.array([rate]))) for rate in (0.03, -0.04)
+    ]
+    return Scene(camera, (Layer("still", procedural(rng, 1024), ground=1j / 200), *objects))
+
+
+def shaky_frames(width: int, height: int, count: int, seed: int) -> Iterator[Array]:
+    """uint8 RGB frames of `sample_scene`."""
+    scene, layout = sample_scene(seed), Layout.of_frame(width, height)
+    scale = 480 / max(width, height)
+    layout = replace(layout, origin=layout.origin * scale / layout.step.real, step=complex(scale, scale))
+    return (scene.render(layout, time) for time in range(count))

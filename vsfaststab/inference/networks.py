@@ -1,0 +1,113 @@
+"""Loading the model files, checking them, and running them."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from ..geometry import Array
+from . import providers
+from .errors import InferenceError
+from .signatures import FORMAT_KEY, FORMAT_VERSION, INPAINT, SIGNATURES, Signature
+
+type Network = Callable[[Mapping[str, Array]], Sequence[Array]]
+
+SHIPPED = Path(__file__).parent / "models"
+GPU_RUNS_AT_ONCE = 2  # each run holds its own workspace on the device
+
+
+class Model:
+    """One checked ONNX file. Call it with inputs by name to get its outputs in the signature's order."""
+
+    def __init__(
+        self,
+        path: Path,
+        signature: Signature,
+        chain: list[providers.Provider],
+        gate: contextlib.AbstractContextManager[object],
+    ) -> None:
+        self._path, self._signature, self._gate = path, signature, gate
+        if not path.is_file():
+            raise InferenceError(f"the model {path} is missing; restore it, or reinstall vsfaststab")
+        try:
+            self._session = providers.open_session(path, chain)
+        except Exception as error:
+            raise InferenceError(f"the model {path} is damaged or not ONNX: {_first_line(error)}") from error
+        self._inputs = [tensor.name for tensor in self._session.get_inputs()]
+        self._outputs = [tensor.name for tensor in signature.outputs]
+        given = [tensor.name for tensor in self._session.get_outputs()]
+        if signature is INPAINT:
+            self._outputs = given[:1]  # exports of LaMa differ in the name
+        offered = [tensor.name for tensor in signature.inputs]
+        if not self._inputs or not set(self._inputs) <= set(offered) or not set(self._outputs) <= set(given):
+            raise InferenceError(
+                f"the model {path} must read from {', '.join(offered)} and give {', '.join(self._outputs)}; "
+                f"it reads {', '.join(self._inputs)} and gives {', '.join(given)}"
+            )
+        version = self._session.get_modelmeta().custom_metadata_map.get(FORMAT_KEY, "1")
+        if version != str(FORMAT_VERSION):
+            raise InferenceError(
+                f"the model {path} has format {version}, and this release reads {FORMAT_VERSION}; upgrade vsfaststab"
+            )
+
+    @property
+    def fixed_size(self) -> tuple[int, int] | None:
+        """Rows and columns of the first input, where the file fixes them."""
+        size = tuple(self._session.get_inputs()[0].shape[2:])
+        return (size[0], size[1]) if len(size) == 2 and all(isinstance(side, int) for side in size) else None
+
+    def try_out(self, batch: int, rows: int, columns: int) -> None:
+        """Run once, so that a wrong shape or type is found before the first frame."""
+        inputs = {t.name: np.full(t.shape(batch, rows, columns), 0.5, np.float32) for t in self._signature.inputs}
+        for tensor, output in zip(self._signature.outputs, self(inputs), strict=True):
+            if output.shape != (wanted := tensor.shape(batch, rows, columns)) or output.dtype != np.float32:
+                raise InferenceError(
+                    f"the model {self._path} must give {tensor.name} as float32 {wanted}; "
+                    f"got {output.dtype} {output.shape}"
+                )
+
+    def __call__(self, inputs: Mapping[str, Array]) -> Sequence[Array]:
+        feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
+        try:
+            with self._gate:
+                outputs: list[Array] = self._session.run(self._outputs, feed)
+        except Exception as error:
+            raise InferenceError(f"the model {self._path} failed to run: {_first_line(error)}") from error
+        if not all(np.isfinite(output).all() for output in outputs):
+            raise InferenceError(f"the model {self._path} gave values that are not finite")
+        return outputs
+
+
+def _first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
+
+
+class Networks:
+    """The four networks, and an inpainting one where `model_dir` has it, on one device."""
+
+    def __init__(self, device: str = "auto", device_id: int = 0, model_dir: str | None = None) -> None:
+        folder = SHIPPED if model_dir is None else Path(model_dir)
+        if not folder.is_dir():
+            raise InferenceError(f'model_dir must be a folder; got "{folder}"')
+        known = [f"{name}.onnx" for name in (*SIGNATURES, "inpaint")]
+        present = {path.name for path in folder.iterdir()}.intersection(known)
+        if model_dir is not None and not present:
+            raise InferenceError(f'model_dir must hold one of {", ".join(known)}; "{folder}" has none')
+        chain = providers.choose(device, device_id, SHIPPED / "outpaint.onnx")
+        self.provider = chain[0][0]
+        on_cpu = self.provider == providers.CPU
+        gate = contextlib.nullcontext() if on_cpu else threading.BoundedSemaphore(GPU_RUNS_AT_ONCE)
+
+        def load(name: str) -> Model:
+            file = f"{name}.onnx"
+            model = Model((folder if file in present else SHIPPED) / file, SIGNATURES[name], chain, gate)
+            model.try_out(1 if name == "flow" else 2, 8, 12)
+            return model
+
+        self.flow, self.pose, self.smooth, self.outpaint = map(load, ("flow", "pose", "smooth", "outpaint"))
+        self.inpaint: Model | None = None
+        if "inpaint.onnx" in present:
+            self.inpaint = Model(folder / "inpaint.onnx", INPAINT, chain, gate)
+            self.inpaint.try_out(1, *(self.inpaint.fixed_size or (64, 64)))

@@ -1,0 +1,1 @@
+"""Private: measuring how the camera moved."""

@@ -1,0 +1,1 @@
+"""Private: the layer that knows VapourSynth."""

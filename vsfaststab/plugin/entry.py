@@ -1,0 +1,32 @@
+"""Where native/bridge.c enters Python."""
+
+from importlib.metadata import version
+from typing import Any
+
+import cv2
+import onnxruntime
+import vapoursynth as vs
+
+from ..inference import Networks
+from ..render.kernel import levels
+from .build import build
+from .stages import internal
+
+
+def _stabilize(**arguments: Any) -> dict[str, vs.VideoNode]:
+    return {"clip": build(**arguments)}
+
+
+def _version() -> dict[str, str]:
+    return {
+        "version": version("vsfaststab"),
+        "vapoursynth": str(vs.__version__),
+        "onnxruntime": onnxruntime.__version__,
+        "opencv": cv2.__version__,
+        "provider": Networks().provider,
+        "kernels": levels()[-1],
+    }
+
+
+def enter(function: str) -> None:
+    internal("InternalCall")(_stabilize if function == "Stabilize" else _version)

@@ -1,0 +1,103 @@
+"""VapourSynth frames as planes, with their properties read and the usual defaults for missing ones."""
+
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import vapoursynth as vs
+
+from ..layout import Layout
+from ..motion.survey import Marks
+from ..planes import Plane, Role
+
+_BOTTOM_FIRST, _TOP_FIRST = 1, 2
+_MAX_PIXEL_ASPECT = 16
+
+
+def _number(frame: vs.VideoFrame, name: str, default: float = 0) -> float:
+    value: Any = frame.props.get(name, default)
+    return value if isinstance(value, int | float) else default
+
+
+def _ratio(frame: vs.VideoFrame, prefix: str) -> float | None:
+    numerator, denominator = _number(frame, f"{prefix}Num"), _number(frame, f"{prefix}Den")
+    return numerator / denominator if numerator > 0 and denominator > 0 else None
+
+
+def is_interlaced(frame: vs.VideoFrame) -> bool:
+    return _number(frame, "_FieldBased") in (_BOTTOM_FIRST, _TOP_FIRST)
+
+
+def alpha_of(frame: vs.VideoFrame) -> vs.VideoFrame | None:
+    alpha = frame.props.get("_Alpha")
+    if not isinstance(alpha, vs.VideoFrame):
+        return None
+    if (alpha.width, alpha.height) != (frame.width, frame.height):
+        raise ValueError(f"_Alpha must be {frame.width}x{frame.height}; got {alpha.width}x{alpha.height}")
+    return alpha
+
+
+_cached_layout = lru_cache(maxsize=16)(Layout.of_frame)
+
+
+def layout_of(frame: vs.VideoFrame, analysis_area: int) -> Layout:
+    aspect = _ratio(frame, "_SAR") or 1
+    if not 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT:
+        raise ValueError(f"the pixel aspect must be from 1/{_MAX_PIXEL_ASPECT} to {_MAX_PIXEL_ASPECT}; got {aspect:g}")
+    return _cached_layout(frame.width, frame.height, aspect, analysis_area)
+
+
+def _levels(form: vs.VideoFormat, role: Role, full_range: bool) -> tuple[float, float, tuple[float, float]]:
+    """A plane's zero, span and limits."""
+    if form.sample_type == vs.FLOAT:
+        largest = 65504 if form.bits_per_sample == 16 else 3e38
+        return 0, 1, (0, 1) if role == "alpha" else (-largest, largest)
+    peak, unit = 2**form.bits_per_sample - 1, 2 ** (form.bits_per_sample - 8)
+    if role == "chroma":
+        return 128 * unit, peak if full_range else 224 * unit, (0, peak)
+    return (0, peak, (0, peak)) if full_range or role == "alpha" else (16 * unit, 219 * unit, (0, peak))
+
+
+@lru_cache(maxsize=16)
+def _chroma_layout(layout: Layout, across: int, down: int, location: float) -> Layout:
+    # Locations count left, centre, top left, top, bottom left, bottom.
+    x, y = 0.5 * (location % 2), {0: 0.5, 1: 0, 2: 1}.get(int(location) // 2, 0.5)
+    return layout.subsampled(across, down, complex(x * (across - 1), y * (down - 1)))
+
+
+class Reader:
+    """Reads frames as the planes that are stabilized: whole frames, or with `fields`, two in turn from each."""
+
+    def __init__(self, analysis_area: int, frame_rate: float, fields: bool) -> None:
+        self.analysis_area, self._frame_rate, self.per_frame = analysis_area, frame_rate, 2 if fields else 1
+
+    def planes(
+        self, frame: vs.VideoFrame, number: int, canvas: tuple[vs.VideoFrame, vs.VideoFrame | None] | None = None
+    ) -> list[Plane]:
+        """With `canvas`, the samples are those of that frame and its alpha, laid out as `frame` is."""
+        layout, form = layout_of(frame, self.analysis_area), frame.format
+        colour, alpha = canvas or (frame, alpha_of(frame))
+        full_range = _number(frame, "_Range", form.color_family == vs.RGB) == 1
+        planes = []
+        for index in range(form.num_planes):
+            role: Role = "chroma" if index and form.color_family == vs.YUV else "light"
+            where = layout
+            if role == "chroma":
+                location = _number(frame, "_ChromaLocation")
+                where = _chroma_layout(layout, 1 << form.subsampling_w, 1 << form.subsampling_h, location)
+            planes.append(Plane(np.asarray(colour[index]), where, role, *_levels(form, role, full_range)))
+        if alpha is not None:
+            planes.append(Plane(np.asarray(alpha[0]), layout, "alpha", *_levels(alpha.format, "alpha", True)))
+        if self.per_frame == 1:
+            return planes
+        parity = (number + (_number(frame, "_FieldBased") == _BOTTOM_FIRST)) % 2
+        return [plane.field(parity) for plane in planes]
+
+    def marks(self, frame: vs.VideoFrame, number: int) -> Marks:
+        seconds, field = _ratio(frame, "_Duration"), number % self.per_frame
+        return Marks(
+            duration=1 if seconds is None else min(max(seconds * self._frame_rate, 0.05), 10),
+            starts_shot=bool(_number(frame, "_SceneChangePrev")) and field == 0,
+            ends_shot=bool(_number(frame, "_SceneChangeNext")) and field == self.per_frame - 1,
+            field=field if is_interlaced(frame) else None,
+        )

@@ -1,0 +1,1 @@
+"""Private: turning corrections into pictures."""

@@ -1,0 +1,1 @@
+"""Private: deciding how each frame should move."""
