@@ -43,11 +43,11 @@ create_venv() {
     fi
 }
 
-# The install is editable, so only a move, the dependencies and the native code can make it stale.
+# The install is editable, so only a move, the dependencies and what is compiled (the options too) make it stale.
 fingerprint() {
     {
         printf '%s\n' "$root"
-        cat -- "$root/pyproject.toml"
+        cat -- "$root/pyproject.toml" "$root/vsfaststab/options.py"
         find "$root/native" -type f ! -name '*.pyc' ! -name '*.so' ! -name '*.dylib' -exec cksum {} + | LC_ALL=C sort
     } | cksum
 }
