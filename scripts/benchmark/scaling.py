@@ -1,0 +1,110 @@
+"""The scaling report: how our time and memory change with threads, size and length, and what a cold start costs."""
+
+import re
+import shutil
+import sysconfig
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+
+from scripts.benchmark.clips import Clip
+from scripts.benchmark.process import Run, measure
+from scripts.benchmark.stabilizers import SCRIPT, vspipe
+from scripts.benchmark.table import print_table, spread
+from scripts.sample import H264
+
+type _Rows = Iterator[tuple[str, str]]
+
+_SAMPLES_A_SECOND = 100
+
+
+@dataclass(frozen=True)
+class _Setup:
+    clip: Clip
+    preset: str
+    repeats: int
+    cache: int
+
+    def run(self, clip: Clip, *flags: str, **settings: int) -> Run:
+        return measure([vspipe(clip, flags, y4m=False, preset=self.preset, **settings)], clip.path.parent)
+
+    def looped(self, times: int) -> Clip:
+        return self.clip.variant(f"x{times}", "-c", "copy", "-frames:v", str(times * self.clip.frames))
+
+
+def _seconds(run: Run, line_start: str) -> float:
+    """The time that a line of the log states."""
+    found = re.search(rf"{line_start}.* in ([\d.]+) seconds", run.log)
+    if not found:
+        raise OSError(f'vspipe printed no "{line_start} ... seconds" line')
+    return float(found[1])
+
+
+def _threads(setup: _Setup) -> _Rows:
+    pairs = [(setup.run(setup.clip, threads=1), setup.run(setup.clip, threads=2)) for _ in range(setup.repeats)]
+    yield "speed of 2 threads over 1, whole process", spread([one.seconds / two.seconds for one, two in pairs], "x")
+    ratios = [_seconds(one, "Output") / _seconds(two, "Output") for one, two in pairs]
+    yield "speed of 2 threads over 1, without start-up and indexing", spread(ratios, "x")
+
+
+def _gil(setup: _Setup) -> _Rows:
+    profiler = shutil.which("py-spy", path=sysconfig.get_path("scripts")) or shutil.which("py-spy")
+    if not profiler:
+        raise OSError("the gil figure needs py-spy; run: pip install py-spy")
+    stacks = setup.clip.path.with_name("gil.txt")
+    command = [profiler, "record", "--gil", "--idle", "--threads", "--rate", str(_SAMPLES_A_SECOND), "--format", "raw"]
+    command += ["--output", str(stacks), "--", *vspipe(setup.clip, preset=setup.preset, threads=1)]
+    shares = []
+    for _ in range(setup.repeats):
+        run = measure([command], stacks.parent)
+        lines = stacks.read_text(errors="replace").splitlines()  # each is a stack and its count
+        rendering = [line for line in lines if SCRIPT.name not in line and "importlib" not in line]
+        held = sum(int(line.rpartition(" ")[2]) for line in rendering) / _SAMPLES_A_SECOND
+        shares.append(100 * held / _seconds(run, "Output"))
+    yield "share of one thread's rendering time that holds the GIL", spread(shares, "%")
+
+
+def _size(setup: _Setup) -> _Rows:
+    small = setup.clip
+    doubling = ("-vf", "scale=2*iw:2*ih", "-frames:v", str(small.frames), "-fps_mode", "passthrough", *H264)
+    large, deep = small.variant("large", *doubling), small.variant("deep", *doubling, "-pix_fmt", "yuv420p10le")
+    pairs = [(setup.run(small), setup.run(large)) for _ in range(setup.repeats)]
+    small_name, large_name = f"{small.width}x{small.height}", f"{large.width}x{large.height}"
+    yield f"time at {large_name} over {small_name}", spread([big.seconds / base.seconds for base, big in pairs], "x")
+    yield f"peak memory at {small_name}", f"{max(base.megabytes for base, _ in pairs):.0f} MB"
+    yield f"peak memory at {large_name}", f"{max(big.megabytes for _, big in pairs):.0f} MB"
+    yield f"peak memory at {large_name}, 10-bit", f"{setup.run(deep).megabytes:.0f} MB"
+
+
+def _length(setup: _Setup) -> _Rows:
+    peaks = []
+    for clip in (setup.looped(2), setup.looped(20)):
+        peaks.append(setup.run(clip, cache=setup.cache).megabytes)
+        yield f"peak memory over {clip.frames} frames, cache of {setup.cache} MB", f"{peaks[-1]:.0f} MB"
+    yield "growth of peak memory", f"{peaks[1] / peaks[0] - 1:+.1%}"
+
+
+def _seek(setup: _Setup) -> _Rows:
+    # The middle of the middle loop: a whole window lies to each side, and the frame is not at a join.
+    clip = setup.looped(3)
+    frame = str(clip.frames // 2)
+    runs = [setup.run(clip, "--start", frame, "--end", frame) for _ in range(setup.repeats)]
+    yield "building the graph, with imports", spread([_seconds(run, "Graph built") for run in runs], " s")
+    yield f"cold seek to frame {frame} of {clip.frames}", spread([_seconds(run, "Output") for run in runs], " s")
+
+
+FIGURES: dict[str, Callable[[_Setup], _Rows]] = {
+    "threads": _threads,
+    "gil": _gil,
+    "size": _size,
+    "length": _length,
+    "seek": _seek,
+}
+
+
+def report(clips: Sequence[Clip], presets: Sequence[str], figures: Sequence[str], repeats: int, cache: int) -> None:
+    for clip in clips:
+        print(f"\n{clip}")
+        for preset in presets:
+            for name in figures:  # a table each, since one figure can take minutes
+                rows = list(FIGURES[name](_Setup(clip, preset, repeats, cache)))
+                print_table(f"faststab {preset}: {name}", ["figure", "result"], rows)

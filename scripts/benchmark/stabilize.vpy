@@ -1,0 +1,25 @@
+"""The script that the benchmark times. Its settings are text, from `vspipe -a name=value`."""
+
+import sys
+import time
+
+import vapoursynth as vs
+
+core = vs.core
+settings = dict(globals())
+if "threads" in settings:
+    core.num_threads = int(settings["threads"])
+if "cache" in settings:
+    core.max_cache_size = int(settings["cache"])
+
+source = settings["source"]
+clip = core.bs.VideoSource(source, cachemode=4 if "keep_index" in settings else 0, cachepath=source, showprogress=False)
+
+start = time.perf_counter()
+if "preset" in settings:
+    clip = core.faststab.Stabilize(clip, preset=settings["preset"])
+else:
+    motion = core.mv.DepanAnalyse(clip, core.mv.Analyse(core.mv.Super(clip), isb=False))
+    clip = core.mv.DepanStabilise(clip, motion, method=1, cutoff=0.5, mirror=15)
+print(f"Graph built in {time.perf_counter() - start:.3f} seconds", file=sys.stderr, flush=True)
+clip.set_output()
