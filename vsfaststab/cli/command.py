@@ -13,7 +13,7 @@ from typing import NoReturn
 import vapoursynth as vs
 
 from vsfaststab.cli import count, doctor, evaluate, stabilize
-from vsfaststab.cli.messages import say
+from vsfaststab.cli.messages import describe, say
 
 SUBCOMMANDS = {
     "stabilize": (stabilize, "Stabilize a video file."),
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except _Stopped as stopped:
         _die_of(stopped.number)
     except (ValueError, OSError, vs.Error) as error:
-        say(f"error: {_describe(error)}")
+        say(f"error: {describe(error)}")
         return 1
     finally:
         for number, handler in previous.items():
@@ -75,12 +75,6 @@ def _parse(words: list[str]) -> argparse.Namespace:
 def _is_dashed_name(word: str) -> bool:
     is_flag_with_value = re.match(r"--[a-z-]+=", word)
     return word.startswith("-") and not is_flag_with_value and bool(re.search("[A-Za-z]", Path(word).suffix))
-
-
-def _describe(error: Exception) -> str:
-    if isinstance(error, OSError) and error.strerror and error.filename:
-        return f"{error.filename}: {error.strerror}"
-    return str(error).partition("Traceback (most recent call last)")[0].strip()
 
 
 def _stop(number: int, _frame: FrameType | None) -> NoReturn:

@@ -12,6 +12,7 @@ import vapoursynth as vs
 
 from vsfaststab.cli.ffmpeg import find_ffmpeg, pixel_formats, version_text
 from vsfaststab.cli.flags import add_option_flags, chosen_options
+from vsfaststab.cli.messages import describe
 from vsfaststab.cli.source import bestsource
 from vsfaststab.cli.video_codec import QUALITY
 
@@ -46,7 +47,7 @@ def run(args: argparse.Namespace) -> int:
         try:
             print(f"ok    {name:9} {check()}")
         except Exception as error:  # a broken installation can raise anything, and the other checks still matter
-            print(f"FAIL  {name:9} {' '.join(str(error).splitlines())}")
+            print(f"FAIL  {name:9} {describe(error)}")
             status = 1
     return status
 

@@ -12,3 +12,13 @@ def say(text: str) -> None:
 
 def warn(text: str) -> None:
     say(f"warning: {text}")
+
+
+def describe(error: Exception) -> str:
+    """The cause alone. VapourSynth puts a whole traceback into an error that crossed from Python code."""
+    if isinstance(error, OSError) and error.strerror and error.filename:
+        return f"{error.filename}: {error.strerror}"
+    lines = str(error).strip().splitlines()
+    if "Traceback (most recent call last):" in lines:
+        return lines[-1].removeprefix("vapoursynth.Error: ")
+    return " ".join(lines)
