@@ -79,6 +79,11 @@ static void VS_CC call_back(const VSMap *in, VSMap *out, void *unused, VSCore *c
     VSFunction *body = api->mapGetFunction(in, "body", 0, NULL);
     api->callFunction(body, call->in, call->out);
     api->freeFunction(body);
+    if (api->mapNumElements(call->out, "error") > 0) {
+        char message[2048];
+        snprintf(message, sizeof message, "%s", api->mapGetData(call->out, "error", 0, NULL));
+        api->mapSetError(call->out, message);
+    }
 }
 
 VS_EXTERNAL_API(void) VapourSynthPluginInit2(VSPlugin *plugin, const VSPLUGINAPI *api) {

@@ -1,4 +1,4 @@
-"""Compiles the plug-in bridge and the pixel kernel into the wheel."""
+"""Compiles the plug-in bridge and the pixel kernels into the wheel."""
 
 import os
 import platform
@@ -55,24 +55,25 @@ def build_bridge(root: Path, version: str) -> Path:
     return library
 
 
-def build_kernel(root: Path) -> Path:
+def build_kernels(root: Path) -> Path:
     levels = {"portable": [], **(X86_LEVELS if platform.machine() == "x86_64" else {})}
-    library = root / "vsfaststab" / "render" / f"libpaint{SUFFIX}"
+    library = root / "vsfaststab" / "render" / f"libkernels{SUFFIX}"
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
 
-        def build_level(level: str) -> Path:
-            built = Path(folder) / f"{level}.o"
-            _compile("-c", *levels[level], f"-DENTRY=paint_{level}", root / "native" / "paint.c", "-o", built)
+        def build_level(level: str, name: str) -> Path:
+            built = Path(folder) / f"{name}_{level}.o"
+            _compile("-c", *levels[level], f"-DLEVEL={level}", root / "native" / f"{name}.c", "-o", built)
             return built
 
-        _compile("-shared", *pool.map(build_level, levels), root / "native" / "cpu.c", "-lm", "-o", library)
+        parts = [pool.submit(build_level, level, name) for level in levels for name in ("paint", "overlap")]
+        _compile("-shared", *(part.result() for part in parts), root / "native" / "cpu.c", "-lm", "-o", library)
     return library
 
 
 class NativeBuild(BuildHookInterface):  # type: ignore[type-arg]
     def initialize(self, version: str, build_data: dict[str, Any]) -> None:
         root = Path(self.root)
-        bridge, kernel = build_bridge(root, self.metadata.version), build_kernel(root)
+        bridge, kernel = build_bridge(root, self.metadata.version), build_kernels(root)
         build_data["force_include"][str(bridge)] = f"vapoursynth/plugins/{bridge.name}"
         build_data["artifacts"].append(kernel.relative_to(root).as_posix())
         build_data["pure_python"] = False

@@ -1,4 +1,4 @@
-/* Which builds of paint.c this processor can run. */
+/* Which builds of the kernels this processor can run. */
 
 int usable_levels(void) {
 #if defined(__x86_64__)

@@ -14,13 +14,16 @@
 #include <immintrin.h>
 #endif
 
+/* Each build of a function gets its instruction set's name. */
+#define JOIN(name, level) name##_##level
+#define NAMED(name, level) JOIN(name, level)
+#define EXPORTED(name) NAMED(name, LEVEL)
+
 #define INLINE static inline __attribute__((always_inline))
 
 typedef float Floats __attribute__((vector_size(4 * LANES)));
 typedef int32_t Ints __attribute__((vector_size(4 * LANES)));
 typedef uint32_t Words __attribute__((vector_size(4 * LANES)));
-typedef uint16_t Shorts __attribute__((vector_size(2 * LANES)));
-typedef uint8_t Bytes __attribute__((vector_size(LANES)));
 
 INLINE Floats all(float value) { return value - (Floats){0}; }
 INLINE Ints all_ints(int value) { return value - (Ints){0}; }
@@ -41,6 +44,8 @@ INLINE Words gather(const void *base, Ints offsets) {
 }
 INLINE Ints load_bytes(const void *from) { return (Ints)_mm512_cvtepu8_epi32(_mm_loadu_si128(from)); }
 INLINE Ints load_shorts(const void *from) { return (Ints)_mm512_cvtepu16_epi32(_mm256_loadu_si256(from)); }
+INLINE void store_bytes(void *to, Words value) { _mm_storeu_si128(to, _mm512_cvtepi32_epi8((__m512i)value)); }
+INLINE void store_shorts(void *to, Words value) { _mm256_storeu_si256(to, _mm512_cvtepi32_epi16((__m512i)value)); }
 #elif LANES == 8
 INLINE Floats least(Floats a, Floats b) { return _mm256_min_ps(a, b); }
 INLINE Floats most(Floats a, Floats b) { return _mm256_max_ps(a, b); }
@@ -51,6 +56,11 @@ INLINE int same(Ints a, Ints b) { return !_mm256_movemask_ps((__m256)(a != b)); 
 INLINE Words gather(const void *base, Ints offsets) { return (Words)_mm256_i32gather_epi32(base, (__m256i)offsets, 1); }
 INLINE Ints load_bytes(const void *from) { return (Ints)_mm256_cvtepu8_epi32(_mm_loadl_epi64(from)); }
 INLINE Ints load_shorts(const void *from) { return (Ints)_mm256_cvtepu16_epi32(_mm_loadu_si128(from)); }
+INLINE __m128i narrowed(Words value) {
+    return _mm_packus_epi32(_mm256_castsi256_si128((__m256i)value), _mm256_extracti128_si256((__m256i)value, 1));
+}
+INLINE void store_bytes(void *to, Words value) { _mm_storel_epi64(to, _mm_packus_epi16(narrowed(value), narrowed(value))); }
+INLINE void store_shorts(void *to, Words value) { _mm_storeu_si128(to, narrowed(value)); }
 #else
 INLINE Floats least(Floats a, Floats b) { return choose(a < b, a, b); }
 INLINE Floats most(Floats a, Floats b) { return choose(a > b, a, b); }
@@ -72,6 +82,8 @@ INLINE Ints load_shorts(const void *from) {
     const uint16_t *shorts = from;
     return (Ints){shorts[0], shorts[1], shorts[2], shorts[3]};
 }
+INLINE void store_bytes(void *to, Words value) { memcpy(to, (uint8_t[]){value[0], value[1], value[2], value[3]}, 4); }
+INLINE void store_shorts(void *to, Words value) { memcpy(to, (uint16_t[]){value[0], value[1], value[2], value[3]}, 8); }
 #endif
 
 INLINE Floats clamp(Floats value, float low, float high) { return least(most(value, all(low)), all(high)); }

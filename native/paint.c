@@ -86,6 +86,7 @@ INLINE Floats mirrored(Floats position, int length) {
 
 INLINE void put(const Job *job, const Tile *tile, int row, Floats value, int type) {
     char *to = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * sample_size(type);
+    __builtin_prefetch(to + 64, 1);
     store(to, clamp(value, job->low, job->high), tile->count, type);
 }
 
@@ -128,6 +129,13 @@ INLINE Floats nearness(Floats inside) {
     return weight * weight * weight * weight;
 }
 
+INLINE int is_transparent(const Job *job, const Tile *tile, const Layer *layer) {
+    float sum = 0;
+    for (int node = tile->node[0] / 4; node <= tile->node[LANES - 1] / 4 + 2; node += 2)
+        sum += layer->blend[node] + layer->blend[node + 2 * job->mesh_columns];
+    return sum == 0;
+}
+
 static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp feather) {
     const Plane *plane = &job->layers->plane;
     Floats open[3][TILE_ROWS], sum[3][TILE_ROWS], guess[TILE_ROWS], guess_weight[TILE_ROWS], lost[TILE_ROWS];
@@ -137,15 +145,14 @@ static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp fe
         sum[PAST][row] = sum[FUTURE][row] = sum[FALLBACK][row] = guess[row] = guess_weight[row] = all(0);
     }
     /* Each stack is laid nearest on top; then what all three leave open is guessed. */
-    unsigned has_holes = 1;
-    for (int guessing = 0; guessing < 2 && has_holes; guessing++) {
+    unsigned is_open[3] = {1, 1, 1};
+    for (int guessing = 0; guessing < 2 && is_open[FALLBACK]; guessing++) {
         for (int index = 1; index < job->layer_count; index++) {
             const Layer *layer = job->layers + index;
-            Ramp opacity = read_mesh(job, tile, layer->blend);
-            if (!above(most(opacity.first, at(opacity, tile->rows - 1)), 0))
+            if ((!guessing && !is_open[layer->stack]) || is_transparent(job, tile, layer))
                 continue;
             Place place = read_place(job, tile, layer);
-            Ramp brightness = read_mesh(job, tile, layer->blend + 1);
+            Ramp opacity = read_mesh(job, tile, layer->blend), brightness = read_mesh(job, tile, layer->blend + 1);
             for (int row = 0; row < tile->rows; row++) {
                 Floats inside = depth(job, &layer->plane, place, row), *left = &open[layer->stack][row];
                 Floats wanted = guessing || layer->stack == FALLBACK ? open[PAST][row] * open[FUTURE][row] : all(1);
@@ -159,14 +166,22 @@ static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp fe
                 else
                     sum[layer->stack][row] += value, *left -= weight;
             }
+            Floats past = all(0), future = all(0), all_three = all(0);
+            for (int row = 0; row < tile->rows; row++) {
+                past = most(past, open[PAST][row]), future = most(future, open[FUTURE][row]);
+                all_three = most(all_three, open[PAST][row] * open[FUTURE][row] * open[FALLBACK][row]);
+            }
+            is_open[PAST] = above(past, NEGLIGIBLE), is_open[FUTURE] = above(future, NEGLIGIBLE);
+            is_open[FALLBACK] = above(all_three, NEGLIGIBLE);
         }
-        has_holes = 0;
-        for (int row = 0; row < tile->rows; row++)
-            has_holes |= above(open[PAST][row] * open[FUTURE][row] * open[FALLBACK][row], NEGLIGIBLE);
     }
     Ramp share = read_mesh(job, tile, job->backdrop), backdrop = read_mesh(job, tile, job->backdrop + 1);
     for (int row = 0; row < tile->rows; row++) {
         Floats value = sample(job, plane, own, row);
+        if (!above(lost[row], 0)) {
+            put(job, tile, row, value, job->type);
+            continue;
+        }
         Floats inside = depth(job, plane, own, row), future = at(share, row);
         Floats untrusted = open[PAST][row] * open[FUTURE][row], hole = untrusted * open[FALLBACK][row];
         Floats seen = (1 - open[PAST][row]) * (1 - future) + (1 - open[FUTURE][row]) * future;
@@ -213,7 +228,7 @@ static void paint_tile(Job *job, const Tile *tile) {
 
 INLINE int cell_of(float index, int nodes) { return (int)fminf(fmaxf(index, 0), nodes - 2); }
 
-void ENTRY(Job *job) {
+void EXPORTED(paint)(Job *job) {
     Tile tile = {.down_step = job->node_dy};
     for (; tile.y < job->output.height; tile.y += tile.rows) {
         int cell = cell_of(job->node_y + job->node_dy * tile.y, job->mesh_rows);

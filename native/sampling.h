@@ -27,22 +27,19 @@ INLINE Floats load(const char *from, int type) {
 }
 
 INLINE void store(char *to, Floats value, int count, int type) {
-    union {
-        Floats floats;
-        Shorts shorts;
-        Bytes bytes;
-    } packed = {value};
+    Floats spare;
+    void *whole = count == LANES ? (void *)to : &spare;
     Words bits = (Words)truncated(value + 0.5f);
     if (type == HALF)
         bits = ((Words)(magnitude(value) * 0x1p-112f) + 0x1000) >> 13 | ((Words)value >> 16 & 0x8000);
-    if (type == UINT8)
-        packed.bytes = __builtin_convertvector(bits, Bytes);
-    else if (type != FLOAT)
-        packed.shorts = __builtin_convertvector(bits, Shorts);
-    if (count == LANES)
-        memcpy(to, &packed, LANES * sample_size(type));
+    if (type == FLOAT)
+        memcpy(whole, &value, sizeof value);
+    else if (type == UINT8)
+        store_bytes(whole, bits);
     else
-        memcpy(to, &packed, count * sample_size(type));
+        store_shorts(whole, bits);
+    if (count < LANES)
+        memcpy(to, &spare, count * sample_size(type));
 }
 
 INLINE void tap_weights(Floats t, Floats *weights, int taps) {
@@ -74,30 +71,53 @@ INLINE void tap_weights(Floats t, Floats *weights, int taps) {
     }
 }
 
+/* In the lanes of `is_late`, moves each weight on by one tap. */
+INLINE void delay(Floats *weights, Ints is_late, int taps) {
+    weights[taps] = all(0);
+#pragma GCC unroll 7
+    for (int tap = taps; tap >= 0; tap--)
+        weights[tap] = choose(is_late, tap ? weights[tap - 1] : all(0), weights[tap]);
+}
+
+INLINE Floats weighted_block(const char *row, int stride, const Floats *across, const Floats *down, int type, int taps) {
+    Floats sum = all(0);
+#pragma GCC unroll 7
+    for (int j = 0; j < taps; j++, row += stride) {
+        Floats line = across[0] * load(row, type);
+#pragma GCC unroll 7
+        for (int i = 1; i < taps; i++)
+            line += across[i] * load(row + i * sample_size(type), type);
+        sum += down[j] * line;
+    }
+    return sum;
+}
+
 /* The plane at (x, y), with its edge repeated. The plane must be at least four samples wide. */
 INLINE Floats interpolate(const Plane *plane, Floats x, Floats y, int type, int taps) {
     const int size = sample_size(type), per_word = 4 / size;
     x = clamp(x, 0, plane->width - 1), y = clamp(y, 0, plane->height - 1);
     Ints left = truncated(x), top = truncated(y);
-    Floats across[6], down[6], sum = all(0);
+    Floats across[7], down[7], sum = all(0);
     tap_weights(x - to_floats(left), across, taps);
     tap_weights(y - to_floats(top), down, taps);
     left -= taps / 2 - 1, top -= taps / 2 - 1;
 
-    /* A gentle warp mostly reads neighbouring samples in a row, and plain loads beat gathers. */
-    int first_x = left[0], first_y = top[0];
-    if (same(left + (top << 16), lane_numbers() + (first_x + first_y * 65536)) && first_x >= 0 && first_y >= 0 &&
-        first_x + LANES + taps <= plane->width && first_y + taps <= plane->height) {
-        const char *row = plane->data + first_y * plane->stride + first_x * size;
-#pragma GCC unroll 6
-        for (int j = 0; j < taps; j++, row += plane->stride) {
-            Floats line = across[0] * load(row, type);
-#pragma GCC unroll 6
-            for (int i = 1; i < taps; i++)
-                line += across[i] * load(row + i * size, type);
-            sum += down[j] * line;
+    /* Tiles are walked downwards, which the processor's own prefetcher does not expect. */
+    __builtin_prefetch(plane->data + (top[0] + taps - 1) * plane->stride + left[0] * size + 96);
+
+    /* A gentle warp reads neighbouring samples of one row, give or take one, and plain loads beat gathers. */
+    Ints start = left - lane_numbers();
+    int first_x = start[0] < start[LANES - 1] ? start[0] : start[LANES - 1];
+    int first_y = top[0] < top[LANES - 1] ? top[0] : top[LANES - 1];
+    Ints late_x = start - first_x, late_y = top - first_y, late = late_x | late_y;
+    if (first_x >= 0 && first_y >= 0 && first_x + LANES + taps <= plane->width && first_y + taps < plane->height) {
+        const char *corner = plane->data + first_y * plane->stride + first_x * size;
+        if (same(late, all_ints(0)))
+            return weighted_block(corner, plane->stride, across, down, type, taps);
+        if (same(late & ~1, all_ints(0))) {
+            delay(across, -late_x, taps), delay(down, -late_y, taps);
+            return weighted_block(corner, plane->stride, across, down, type, taps + 1);
         }
-        return sum;
     }
 
     Ints starts[6], shifts[6];

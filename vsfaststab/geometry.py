@@ -7,6 +7,7 @@
 - A map is named `target_from_source`, and `c_from_b @ b_from_a` is `c_from_a`.
 """
 
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -68,13 +69,32 @@ def from_channels(channels: Array) -> Flow:
     return as_complex(np.moveaxis(channels, 1, -1))
 
 
+def remap(values: Array, index: Array, border: int = cv2.BORDER_REPLICATE) -> Array:
+    """Bilinear interpolation at pairs of column and row."""
+    return cv2.remap(values, index, None, cv2.INTER_LINEAR, borderMode=border)  # type: ignore[call-overload,no-any-return]
+
+
 def sample(field: Array, spacing: float, points: Array, border: int = cv2.BORDER_REPLICATE) -> Array:
     """Interpolate a field at a 2-D array of points."""
     rows, columns = field.shape[:2]
     index = as_pairs(points * (1 / spacing) + complex(columns - 1, rows - 1) / 2)
-    if field.dtype.kind == "c":
-        return as_complex(cv2.remap(as_pairs(field), index, None, cv2.INTER_LINEAR, borderMode=border))  # type: ignore[call-overload]
-    return cv2.remap(field, index, None, cv2.INTER_LINEAR, borderMode=border)  # type: ignore[call-overload,no-any-return]
+    return as_complex(remap(as_pairs(field), index, border)) if field.dtype.kind == "c" else remap(field, index, border)
+
+
+def sample_each(fields: Sequence[Array], spacing: float, points: Array) -> Array:
+    """Each (rows, columns, channels) field at its own 2-D array of points, stacked. One remap reads them all."""
+    rows, columns, channels = fields[0].shape
+    index = as_pairs(points * (1 / spacing) + complex(columns - 1, rows - 1) / 2)
+    down = index[..., 1]
+    np.minimum(np.maximum(down, 0), rows - 1, out=down)
+    down += rows * np.arange(len(fields), dtype=np.float32)[:, None, None]
+    return remap(np.concatenate(fields), index.reshape(-1, points.shape[2], 2)).reshape(*points.shape, channels)
+
+
+def each_applied(maps: Sequence[Similarity], points: Array) -> Array:
+    linear, shift = np.array(maps, np.complex64).T[..., None, None]
+    moved: Array = linear * points + shift
+    return moved
 
 
 def depth_inside(points: Array, half_size: complex) -> Array:

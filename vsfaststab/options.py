@@ -13,6 +13,7 @@ Device = Literal["auto", "cpu", "cuda", "tensorrt"]
 
 MIN_SIDE = 16
 MAX_SIDE = 16384
+MAX_ASPECT = 128
 
 
 @dataclass(frozen=True)
@@ -60,7 +61,7 @@ class Options:
     warp: float = _option(1.0, Rule(float, "Strength of the fine, local correction; 0 moves frames rigidly.", (0, 1)))
     iterations: int | None = _option(None, Rule(int, "Rounds of the fixed-point iteration.", (1, 8)))
     tripod: int | None = _option(None, Rule(int, "Lock the view to this frame number.", (0, 2**31 - 1)))
-    max_shift: float = _option(0.2, Rule(float, "Soft limit on the shift, as a share of the frame.", (0, 0.5)))
+    max_shift: float = _option(0.15, Rule(float, "Soft limit on the shift, as a share of the frame.", (0, 0.5)))
     max_angle: float = _option(10.0, Rule(float, "Soft limit on the rotation, in degrees.", (0, 45)))
     scene_detect: bool = _option(True, Rule(bool, "Find cuts; scene-change properties are honoured either way."))
     border: Border = _option("fill", Rule(str, "What the margins show.", choices=get_args(Border)))

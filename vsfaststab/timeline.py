@@ -4,9 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple, Protocol
 
-import numpy as np
-
-from .geometry import Array, Similarity
+from .geometry import Similarity
 from .layout import Edges
 
 
@@ -37,20 +35,8 @@ class Listed[T]:
 class Exposure(NamedTuple):
     """The map value -> gain * value + offsets, on planes scaled to a range of 1 with black and grey at 0."""
 
-    gain: float
-    offsets: Array | float
-
-    def then(self, later: "Exposure") -> "Exposure":
-        return Exposure(later.gain * self.gain, later.gain * self.offsets + later.offsets)
-
-    def offset(self, plane: int) -> float:
-        return float(self.offsets[plane] if isinstance(self.offsets, np.ndarray) else self.offsets)
-
-    def inverse(self) -> "Exposure":
-        return Exposure(1 / self.gain, -self.offsets / self.gain)
-
-
-SAME_EXPOSURE = Exposure(1, 0)
+    gain: float = 1
+    offsets: tuple[float, ...] = (0, 0, 0)
 
 
 class Step(NamedTuple):
@@ -61,7 +47,7 @@ class Step(NamedTuple):
     duration: float = 1  # in usual frame times
     cut: bool = False
     repeat: bool = False  # the next frame shows the same instant again
-    exposure: Exposure = SAME_EXPOSURE
+    exposure: Exposure = Exposure()
     edge_motion: float = 0  # pixels of flow along the frame's edges that the pose leaves unexplained
     edges: Edges = Edges()  # of this frame
 

@@ -11,7 +11,7 @@ from torch import Tensor, nn
 from .layers import Blur, UNet, conv, describe, head, sureness
 
 _RIDGE = (1e-5, 1e-4, 1e-4, 3e-4, 5e-4, 1e-4)  # for 1, x, y, xy, xx, yy
-_DETAIL_SIGMAS = (2.6, 1.2)  # cells
+_DETAIL_SIGMAS = (2.0, 0.8)  # cells
 
 
 def polynomial_fit(field: Tensor, weight: Tensor, position: Tensor) -> Tensor:
@@ -35,7 +35,7 @@ class SmoothNet(nn.Module):
         self.body = UNet(16, (16, 24, 32))
         self.choices = head(16, 2 + len(_DETAIL_SIGMAS))
         self.blurs = nn.ModuleList(Blur(3, sigma) for sigma in _DETAIL_SIGMAS)
-        self.soften = Blur(len(_DETAIL_SIGMAS) + 1, 1.2)
+        self.soften = Blur(len(_DETAIL_SIGMAS) + 1, 0.8)
 
     def forward(
         self, acceleration: Tensor, activity: Tensor, confidence: Tensor, mask: Tensor, position: Tensor
@@ -53,5 +53,5 @@ class SmoothNet(nn.Module):
         gates = self.soften(torch.cat([torch.sigmoid(choices[:, 2:]), torch.ones_like(confidence)], 1))
         for index, blur in enumerate(self.blurs):
             sums = blur(torch.cat([(acceleration - shake) * weights[:, 1:], weights[:, 1:]], 1))
-            shake = shake + gates[:, index : index + 1] / gates[:, -1:] * sums[:, :2] / (sums[:, 2:] + 0.01)
+            shake = shake + gates[:, index : index + 1] / gates[:, -1:] * sums[:, :2] / (sums[:, 2:] + 0.005)
         return shake

@@ -11,7 +11,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from vsfaststab.geometry import Array, Flow, as_pairs, lattice, sample
+from vsfaststab.geometry import Array, Flow, as_pairs, lattice, remap, sample
 from vsfaststab.layout import Layout
 
 from .camera import Camera, Wander, direction, log_uniform
@@ -122,9 +122,9 @@ class Scene:
                 continue
             part = frame[y * _MAP_STEP : (y + down) * _MAP_STEP, x * _MAP_STEP : (x + across) * _MAP_STEP]
             dense = cv2.resize(as_pairs(index[y : y + down, x : x + across]) + middle, part.shape[1::-1])
-            painted = cv2.remap(layer.picture, dense, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REFLECT_101)  # type: ignore[call-overload]
+            painted = remap(layer.picture, dense, cv2.BORDER_REFLECT_101)
             if layer.alpha is not None:
-                opacity = cv2.remap(layer.alpha, dense, None, cv2.INTER_LINEAR).astype(np.float32)  # type: ignore[call-overload]
+                opacity = remap(layer.alpha, dense, cv2.BORDER_CONSTANT).astype(np.float32)
                 painted = cv2.blendLinear(painted, part, opacity, 255 - opacity)
             part[:] = painted
         return frame[_MAP_STEP : _MAP_STEP + layout.height, _MAP_STEP : _MAP_STEP + layout.width].copy()

@@ -40,8 +40,8 @@ def _survey(pixels: Array) -> Survey:
     )
 
 
-def measure(network: Network, clip: LabelledClip) -> tuple[list[Link], list[Array]]:
-    surveys = [_survey(pixels) for pixels in clip.pictures]
+def measure(network: Network, pictures: Array) -> tuple[list[Link], list[Array]]:
+    surveys = [_survey(pixels) for pixels in pictures]
     links = [link(network, first, second, USUAL) for first, second in itertools.pairwise(surveys)]
     blocks = [links[key : key + KEY_SPACING] for key in range(0, len(links), KEY_SPACING)]
     keys = surveys[::KEY_SPACING]
@@ -57,7 +57,9 @@ def measured_clips(corpus: Corpus, order: range | None = None) -> Iterator[Measu
     digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
     for index in order or range(corpus.count):
         clip = corpus.clip(index)
-        yield Measured(clip, *remembered(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip)))
+        yield Measured(
+            clip, *remembered(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip.pictures))
+        )
 
 
 def mirror(batch: Tensor, vectors: list[int], rng: np.random.Generator) -> Tensor:

@@ -4,8 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import COARSE, as_channels, lattice
-from vsfaststab.render.outpaint import OVERSCAN, network_inputs
+from vsfaststab.geometry import COARSE, Array, as_channels, lattice
+from vsfaststab.render.outpaint import OVERSCAN, known_flow, network_inputs
+from vsfaststab.timeline import Listed, Step
 
 from ..networks.layers import length
 from ..networks.outpaint import OutpaintNet
@@ -16,12 +17,18 @@ from .measured import Measured, measured_clips, mirror, stacked
 BATCH = 16
 
 
+def known_flows(measured: Measured) -> tuple[range, Listed[Array], Listed[Step]]:
+    """A whole clip as the outpainting stage takes it."""
+    known = [known_flow(link.match, pose) for link, pose in zip(measured.links, measured.clip.poses, strict=True)]
+    return range(len(known)), Listed(known), Listed([Step(pose, 1) for pose in measured.clip.poses])
+
+
 def _examples(measured: Measured) -> Tensor:
-    """(N, 5, h, w): the small field of view with its confidence, and the true residual of the large one."""
-    clip, links, _ = measured
+    """(N, 9, h, w): the network's inputs for the small field of view, and the true residual of the large one."""
+    clip = measured.clip
     points = lattice(clip.wide_flow.shape[1:], COARSE)
     truth = clip.wide_flow - np.stack([pose.flow(points) for pose in clip.poses])
-    return stacked(*network_inputs([link.match for link in links], clip.poses).values(), as_channels(truth))
+    return stacked(*network_inputs(*known_flows(measured)).values(), as_channels(truth))
 
 
 def fourier_loss(flow: Tensor) -> Tensor:
@@ -36,20 +43,19 @@ def prepare(corpus: Corpus, device: str) -> Loss:
     examples = torch.cat([_examples(measured) for measured in measured_clips(corpus)])
 
     def loss(network: OutpaintNet, rng: np.random.Generator, done: float) -> Tensor:
-        batch = mirror(examples[rng.integers(len(examples), size=BATCH)], [0, 3], rng).to(device)
-        # A smaller field of view puts other things at the edge.
-        top, left, bottom, right = rng.integers(0, 4, 4)
-        batch = batch[..., top : batch.shape[2] - bottom, left : batch.shape[3] - right]
+        batch = mirror(examples[rng.integers(len(examples), size=BATCH)], [0, 3, 7], rng).to(device)
         inside = torch.zeros_like(batch[:1, :1])
         inside[..., OVERSCAN:-OVERSCAN, OVERSCAN:-OVERSCAN] = 1
-        residual, confidence, truth = batch.split([2, 1, 2], 1)
-        flow = network(residual * inside, confidence * inside)
+        *inputs, truth = batch.split([2, 1, 4, 2], 1)
+        flow = network(*inputs)
+        # Halfway between an object's motion and the scene's suits neither: the root term makes it choose.
         error = length(flow - truth)
+        error = 0.4 * error + torch.sqrt(error + 0.03)
         # Margins are mostly thin, so the cells next to the frame matter most.
         near = torch.nn.functional.max_pool2d(inside, 5, 1, 2)
-        inner, fourier = (2, 0.1) if done < 0.5 else (0.6, 0)
+        inner, fourier = (2, 0.1) if done < 0.25 else (0.6, 0)
         weight = inner * inside + (1 - inside) * (0.5 + near)
         total = (error * weight).mean((1, 2, 3)) + fourier * fourier_loss(flow)
-        return (total / (0.15 + length(truth).mean((1, 2, 3)))).mean()
+        return (total / (1 + length(truth).mean((1, 2, 3)))).mean()
 
     return loss

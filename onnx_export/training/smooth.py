@@ -1,10 +1,12 @@
 """Training the flow smoothing network with the motion loss: what shake is left once its warp is applied."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import as_channels
+from vsfaststab.geometry import Array, as_channels, lattice
 from vsfaststab.motion.flow import Match
 from vsfaststab.smoothing.kicks import HISTORY, Kick, activity, kick, network_inputs
 from vsfaststab.smoothing.warp import kick_weights
@@ -12,13 +14,16 @@ from vsfaststab.timeline import Step
 
 from ..networks.layers import length
 from ..networks.smooth import SmoothNet
+from ..synthetic.camera import Wander, log_uniform
 from ..synthetic.store import Corpus
+from ..synthetic.textures import smooth_noise
 from .loop import Loss
 from .measured import Measured, measured_clips, mirror, stacked
 
 CLIPS, RUN = 5, 7  # a batch is CLIPS runs of RUN frames
-SIGMA = 4.0
-BENDING, STRETCHING = 0.12, 0.02
+SIGMA = 3.5
+SHIMMER = 0.5  # pixels
+BENDING, STRETCHING = 0.02, 0.02
 
 
 def kicks_of(measured: Measured, matches: list[Match]) -> list[Kick]:
@@ -26,12 +31,46 @@ def kicks_of(measured: Measured, matches: list[Match]) -> list[Kick]:
     return [kick(matches[n - 1], matches[n], steps[n - 1], steps[n], measured.masks[n]) for n in range(1, len(steps))]
 
 
-def examples_of(measured: Measured) -> Tensor:
+def true_kicks(measured: Measured) -> Array:
+    exact = [Match(flow, np.ones(flow.shape, np.float32)) for flow in measured.clip.still_flow]
+    return np.stack([each.change for each in kicks_of(measured, exact)])
+
+
+def clip_inputs(kicks: list[Kick]) -> dict[str, Array]:
+    return network_inputs(kicks, [activity(kicks[max(0, n - HISTORY) : n + HISTORY + 1]) for n in range(len(kicks))])
+
+
+def _extra_kicks(rng: np.random.Generator, kicks: list[Kick]) -> Array:
+    """What layered scenes lack: a shutter that shivers within a frame, and relief at every scale."""
+    rows, columns = kicks[0].change.shape
+    points, times = lattice((rows, columns), 2 / rows), np.arange(len(kicks))
+    extra = np.zeros((len(kicks), rows, columns), np.complex64)
+
+    def signal() -> Array:
+        wander = Wander.random(rng, 1, 0, rng.uniform(0.3, 1))
+        values = np.array([wander(time + 1) - 2 * wander(time) + wander(time - 1) for time in times])
+        scaled: Array = values[:, None, None] / np.abs(values).mean()
+        return scaled
+
+    for rate in rng.uniform(1, 7, 3) * (rng.random() < 0.6):
+        extra += log_uniform(rng, 0.1, 1) * signal() * np.sin(rate * points.imag + rng.uniform(0, 7)) / max(1, rate)
+    for _ in range(2):
+        relief = sum(smooth_noise(rng, max(rows, columns), cells) * rng.random() for cells in (4, 7, 12, 20))
+        extra += log_uniform(rng, 0.05, 1) * signal() * np.tanh(relief)[:rows, :columns]
+    size: float = log_uniform(rng, 0.01, 0.25) * sum(each.camera for each in kicks) / len(kicks)
+    return size * extra
+
+
+def _examples(measured: Measured, rng: np.random.Generator) -> Iterator[Tensor]:
     """(frames, 11, h, w): the network's inputs, and the true kick of the scene without its moving objects."""
-    seen = kicks_of(measured, [link.match for link in measured.links])
-    true = kicks_of(measured, [Match(flow, np.ones(flow.shape, np.float32)) for flow in measured.clip.still_flow])
-    activities = [activity(seen[max(0, n - HISTORY) : n + HISTORY + 1]) for n in range(len(seen))]
-    return stacked(*network_inputs(seen, activities).values(), as_channels(np.stack([each.change for each in true])))
+    plain, truth = kicks_of(measured, [link.match for link in measured.links]), true_kicks(measured)
+    # As in the paper the loss is on the measured flow, since blur and compression make a shimmer that viewers see too.
+    # The truth serves as its mask: it takes over where the measurement is far off, or follows a moving object.
+    miss = np.stack([each.change for each in plain]) - truth
+    truth = truth + miss * np.stack([each.confidence for each in plain]) * np.exp(-((np.abs(miss) / SHIMMER) ** 2))
+    for extra in (0 * truth, *(_extra_kicks(rng, plain) for _ in range(2))):
+        seen = [each._replace(change=each.change + more) for each, more in zip(plain, extra, strict=True)]
+        yield stacked(*clip_inputs(seen).values(), as_channels(truth + extra))
 
 
 def _warp_matrix() -> Tensor:
@@ -50,14 +89,15 @@ def motion_loss(shake: Tensor, truth: Tensor, confidence: Tensor) -> Tensor:
         return (length(fields.flatten(0, 1)).unflatten(0, (len(fields), -1)) * weight).flatten(1).mean(1)
 
     # Shake shows where there is detail to see it by.
-    weight = (0.3 + confidence) / (0.3 + confidence).mean((1, 2, 3, 4), keepdim=True)
+    weight = (0.15 + confidence) / (0.15 + confidence).mean((1, 2, 3, 4), keepdim=True)
     motion = size(left, weight) + 0.3 * size((truth - shake).mean(1, keepdim=True), weight.mean(1, keepdim=True))
     shape = sum(BENDING * size(warp.diff(2, axis)) + STRETCHING * size(warp.diff(1, axis)) for axis in (3, 4))
     return torch.log(motion + shape + 0.02).mean()
 
 
 def prepare(corpus: Corpus, device: str) -> Loss:
-    clips = [examples_of(measured) for measured in measured_clips(corpus)]
+    rng = np.random.default_rng(corpus.seed)
+    clips = [example for measured in measured_clips(corpus) for example in _examples(measured, rng)]
 
     def loss(network: SmoothNet, rng: np.random.Generator, _: float) -> Tensor:
         starts = rng.integers(len(clips[0]) - RUN + 1, size=CLIPS)

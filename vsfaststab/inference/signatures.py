@@ -48,7 +48,7 @@ SIGNATURES = {
         (Tensor("acceleration", 2), Tensor("activity", 3), _CONFIDENCE, _MASK, _POSITION),
         (Tensor("shake", 2),),
     ),
-    "outpaint": Signature((Tensor("residual", 2), _CONFIDENCE), (Tensor("wide_residual", 2),)),
+    "outpaint": Signature((Tensor("residual", 2), _CONFIDENCE, Tensor("recalled", 4)), (Tensor("wide_residual", 2),)),
 }
 
 INPAINT = Signature((Tensor("image", 3), _MASK), (Tensor("output", 3),))

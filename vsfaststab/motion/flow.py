@@ -18,6 +18,7 @@ from ..geometry import (
     depth_inside,
     from_channels,
     lattice,
+    remap,
     sample,
 )
 from ..inference import Network
@@ -79,7 +80,7 @@ def pull(picture: Array, flow: Flow) -> Array:
     rows, columns = picture.shape
     index = cv2.resize(as_pairs(flow), (columns, rows), interpolation=cv2.INTER_LINEAR)
     cv2.add(index, _pixel_index(picture.shape), index)
-    return cv2.remap(picture, index, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload,no-any-return]
+    return remap(picture, index)
 
 
 @lru_cache(maxsize=8)

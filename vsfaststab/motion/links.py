@@ -8,7 +8,7 @@ import numpy as np
 from ..geometry import CELL, COARSE, Array, Similarity, as_pairs, depth_inside, lattice, pool, sample
 from ..inference import Network
 from ..layout import Edges
-from ..timeline import SAME_EXPOSURE, Exposure
+from ..timeline import Exposure
 from .flow import Match, Search, match
 from .survey import Marks, Survey
 
@@ -76,11 +76,11 @@ def _exposure(first: Survey, second: Survey, found: Match) -> Exposure:
     points, half = lattice(first.colours.shape[:2], COARSE), pool(found.flow) / 2
     trusted = pool(found.confidence) > 0.4
     if trusted.sum() < 8:
-        return SAME_EXPOSURE
+        return Exposure()
     before = np.atleast_3d(sample(first.colours, COARSE, points - half))[trusted]
     after = np.atleast_3d(sample(second.colours, COARSE, points + half))[trusted]
     gain = float(np.clip(_middle((np.abs(after[:, 0]) + 0.03) / (np.abs(before[:, 0]) + 0.03)), 0.25, 4))
-    return Exposure(gain, _middle(after - gain * before))
+    return Exposure(gain, (*_middle(after - gain * before).tolist(), 0, 0)[:3])
 
 
 def _middle(values: Array) -> Array:
@@ -99,7 +99,7 @@ def link(network: Network, first: Survey, second: Survey | None, search: Search)
     """With no second frame, the link that ends a clip."""
     if second is None or first.marks.ends_shot or second.marks.starts_shot or not comparable(first, second):
         nothing = Match(np.zeros(first.usable.shape, np.complex64), np.zeros(first.usable.shape, np.float32))
-        return Link(nothing, Similarity(), 0, 0, 255, SAME_EXPOSURE, first.edges, first.marks._replace(ends_shot=True))
+        return Link(nothing, Similarity(), 0, 0, 255, Exposure(), first.edges, first.marks._replace(ends_shot=True))
     found, usable = masked_match(network, first, second, search), max(1, int(first.usable.sum()))
     if found.confidence.sum() < _POOR_MATCH * usable:
         guess = far_shift(first.picture.pixels, second.picture.pixels)

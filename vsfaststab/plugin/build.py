@@ -6,7 +6,7 @@ import vapoursynth as vs
 
 from ..inference import InferenceError, Networks
 from ..inference.providers import CPU
-from ..options import MAX_SIDE, MIN_SIDE, RULES, Options
+from ..options import MAX_ASPECT, MAX_SIDE, MIN_SIDE, RULES, Options
 from ..presets import effort_for
 from .frames import Reader
 from .graph import analyse
@@ -22,7 +22,7 @@ _MAX_HELD_BYTES = 4 * 10**9  # beyond this, frames are decoded a second time ins
 def _check_clip(name: str, clip: object) -> None:
     if not isinstance(clip, vs.VideoNode):
         raise ValueError(f"{name} must be a video clip; got {type(clip).__name__}")
-    if not clip.format or not clip.width:
+    if clip.format.color_family == vs.UNDEFINED or not clip.width:
         raise ValueError(f"{name} must have a constant format and size; got a variable one")
 
 
@@ -32,6 +32,10 @@ def _check_source(clip: vs.VideoNode, options: Options) -> None:
         raise ValueError(f"clip must have 8 to 16 bits a sample, or floats; got {form.name}")
     if not MIN_SIDE <= min(clip.width, clip.height) <= max(clip.width, clip.height) <= MAX_SIDE:
         raise ValueError(f"clip must be from {MIN_SIDE} to {MAX_SIDE} pixels a side; got {clip.width}x{clip.height}")
+    if not 1 / MAX_ASPECT <= clip.width / clip.height <= MAX_ASPECT:
+        raise ValueError(
+            f"clip must be at most {MAX_ASPECT} times as long as it is wide; got {clip.width}x{clip.height}"
+        )
     if clip.width >> form.subsampling_w < 4 or clip.height >> form.subsampling_h < 2:
         raise ValueError(f"clip must have chroma planes of 4x2 or more; got {form.name} at {clip.width}x{clip.height}")
     if clip.num_frames > MAX_LENGTH:

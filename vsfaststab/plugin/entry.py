@@ -8,13 +8,16 @@ import onnxruntime
 import vapoursynth as vs
 
 from ..inference import Networks
-from ..render.kernel import levels
+from ..render.native import levels
 from .build import build
 from .stages import internal
 
 
-def _stabilize(**arguments: Any) -> dict[str, vs.VideoNode]:
-    return {"clip": build(**arguments)}
+def _stabilize(**arguments: Any) -> dict[str, Any]:
+    try:
+        return {"clip": build(**arguments)}
+    except vs.Error as error:
+        return {"error": str(error)}  # raised from here, it would arrive wrapped in a traceback
 
 
 def _version() -> dict[str, str]:

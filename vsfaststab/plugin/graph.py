@@ -12,7 +12,7 @@ import numpy as np
 
 from ..geometry import Array
 from ..inference import Networks
-from ..layout import NO_BARS, Bars
+from ..layout import NO_BARS, Bars, Layout
 from ..motion import cuts, masks
 from ..motion.anchor import Anchor, anchor
 from ..motion.bars import constant_bars
@@ -23,7 +23,7 @@ from ..motion.survey import Survey, survey
 from ..options import Options
 from ..presets import effort_for
 from ..render.mesh import mesh_over
-from ..render.outpaint import WideFlow, outpaint
+from ..render.outpaint import RECALL, WideFlow, known_flow, outpaint
 from ..smoothing import kicks, path, tripod, warp, zoom
 from ..smoothing.correction import Correction, Limits
 from ..timeline import Step, original, shot
@@ -38,6 +38,8 @@ class Move(NamedTuple):
     correction: Correction
     warp: Array | None
     bars: Bars
+    layout: Layout
+    original: int  # the frame itself, unless it is a repeat
     zoom: float = 1
 
 
@@ -111,13 +113,15 @@ def analyse(
 
     steps = stage("Pose", regress_poses, [links, shared])
 
-    def widen_flows(frames: range) -> Work[list[WideFlow]]:
+    def pad_flows(frames: range) -> Work[list[Array]]:
         own, poses = yield [links.around(frames), steps.around(frames)]
-        return _in_batches(
-            frames,
-            lambda n: own[n].match.flow.shape,
-            lambda batch: outpaint(networks.outpaint, [own[n].match for n in batch], [poses[n].pose for n in batch]),
-        )
+        return [known_flow(own[n].match, poses[n].pose) for n in frames]
+
+    known_flows = stage("Residual", pad_flows, [links, steps])
+
+    def widen_flows(frames: range) -> Work[list[WideFlow]]:
+        known, poses = yield [known_flows.around(frames, RECALL), steps.around(frames, RECALL)]
+        return _in_batches(frames, lambda n: known[n].shape, lambda run: outpaint(networks.outpaint, run, known, poses))
 
     def solve_path(windows: range) -> Work[list[dict[int, Correction]]]:
         centre = windows[0] * reach.path.hop
@@ -191,26 +195,26 @@ def analyse(
         bars = NO_BARS
         if any(near[n].edges.dark):
             bars = constant_bars([near[each].edges for each in shot(near, n, reach.path.half)])
-        return [Move(limits.apply(correction), rest[-1][shown] if warps else None, bars)]
+        return [Move(limits.apply(correction), rest[-1][shown] if warps else None, bars, seen[n].layout, shown)]
 
     moves = unzoomed = stage("Move", compose, [steps, surveys, paths, anchors, *([warps] if warps else [])], 1)
 
     def measure_zoom(frames: range) -> Work[list[float]]:
-        own, seen = yield [unzoomed.around(frames), surveys.around(frames)]
+        (own,) = yield [unzoomed.around(frames)]
         needs = []
         for n in frames:
-            mesh = mesh_over(seen[n].layout.without(own[n].bars))
+            mesh = mesh_over(own[n].layout.without(own[n].bars))
             points = mesh.source_points(own[n].correction, own[n].warp, options.warp)
             needs.append(zoom.zoom_needed(points - mesh.centre, mesh.half_size))
         return needs
 
-    zoom_needs = stage("ZoomNeed", measure_zoom, [unzoomed, surveys], 1)
+    zoom_needs = stage("ZoomNeed", measure_zoom, [unzoomed], 1)
 
     def add_zoom(frames: range) -> Work[list[Move]]:
         n, wide = frames[0], 2 * reach.zoom + MAX_REPEATS
         own, needs, near = yield [unzoomed.around(n), zoom_needs.around(n, wide), steps.around(n, wide)]
-        return [own[n]._replace(zoom=zoom.smooth_zoom(original(near, n, MAX_REPEATS), needs, near, reach.zoom))]
+        return [own[n]._replace(zoom=zoom.smooth_zoom(own[n].original, needs, near, reach.zoom))]
 
     if options.border == "zoom":
         moves = stage("Zoom", add_zoom, [unzoomed, zoom_needs, steps], 1)
-    return Analysis(surveys, links, shared, steps, stage("Outpaint", widen_flows, [links, steps]), moves)
+    return Analysis(surveys, links, shared, steps, stage("Outpaint", widen_flows, [known_flows, steps]), moves)

@@ -10,16 +10,17 @@ from ..inference import Networks
 from ..layout import Layout
 from ..options import Options
 from ..planes import Plane, between_bars
-from ..render.fill import Scene, plan_fill
+from ..render.fill import MIN_MARGIN, plan_fill
 from ..render.frame import Plan, paint_frame
 from ..render.kernel import Coverage
 from ..render.mesh import mesh_over
+from ..render.neighbours import Scene
 from ..render.overlay import draw_overlay
-from ..timeline import Step, Window, original
+from ..timeline import Step, Window
 from .frames import Reader, alpha_of, is_interlaced, layout_of
 from .graph import Analysis, Move
-from .reach import MAX_REPEATS, Reach
-from .stages import Source, Stage, Work, create_node
+from .reach import Reach
+from .stages import Source, Work, create_node
 
 
 class Scan(NamedTuple):
@@ -30,22 +31,14 @@ class Scan(NamedTuple):
     analysis: Analysis
 
 
-def _plans(scan: Scan, options: Options) -> Stage:
-    surveys, _, _, steps, flows, moves = scan.analysis
-
-    def plan_frame(frames: range) -> Work[list[Plan]]:
-        n, radius = frames[0], scan.reach.fill
-        own, seen, near = yield [moves.around(n), surveys.around(n), steps.around(n, radius + MAX_REPEATS)]
-        move: Move = own[n]
-        mesh = mesh_over(seen[n].layout.without(move.bars))
-        points, fill = mesh.source_points(move.correction, move.warp, options.warp, move.zoom), None
-        if options.border == "fill" and mesh.depth(points).min() < -0.02:
-            shown = original(near, n, MAX_REPEATS)
-            scene = Scene(near, *(yield [flows.around(shown, radius), surveys.around(shown, radius)]))
-            fill = plan_fill(shown, points, mesh, scene, radius)
-        return [Plan(move.bars, mesh, points, fill)]
-
-    return Stage("Fill", plan_frame, [moves, surveys, steps, flows], moves.length, 1, 0)
+def _plan(scan: Scan, n: int, move: Move, options: Options) -> Work[Plan]:
+    analysis, radius = scan.analysis, scan.reach.fill
+    mesh = mesh_over(move.layout.without(move.bars))
+    points, fill = mesh.source_points(move.correction, move.warp, options.warp, move.zoom), None
+    if options.border == "fill" and mesh.depth(points).min() < -MIN_MARGIN:
+        spans = [stage.around(move.original, radius) for stage in (analysis.steps, analysis.flows, analysis.surveys)]
+        fill = plan_fill(move.original, points, mesh, Scene(*(yield spans)), radius)
+    return Plan(move.bars, mesh, points, fill)
 
 
 def _describe(
@@ -66,11 +59,11 @@ def _describe(
 
 def output_node(source: Source, scans: Sequence[Scan], networks: Networks, options: Options) -> vs.VideoNode:
     """`scans` has the progressive graph, then the interlaced one. Each frame's own properties choose between them."""
-    plans = [_plans(scan, options) for scan in scans]
     core = vs.core.core
 
-    def paint(scan: Scan, plan: Plan, number: int, own: list[Plane], outputs: list[Plane]) -> Work[Coverage]:
+    def paint(scan: Scan, move: Move, number: int, own: list[Plane], outputs: list[Plane]) -> Work[Coverage]:
         reader, (_, links, masks, *_) = scan.reader, scan.analysis
+        plan = yield from _plan(scan, number, move, options)
         wanted = sorted({layer.frame for layer in plan.fill.layers}) if plan.fill else []
         clips = (yield [source.around(each // reader.per_frame) for each in wanted]) if wanted else []
         neighbours = {
@@ -86,11 +79,10 @@ def output_node(source: Source, scans: Sequence[Scan], networks: Networks, optio
     def render(n: int) -> Work[dict[str, Any]]:
         (clip,) = yield [source.around(n)]
         frame, alpha = clip[n], alpha_of(clip[n])
-        scan, planner = scans[is_interlaced(frame)], plans[is_interlaced(frame)]
+        scan = scans[is_interlaced(frame)]
         reader, analysis = scan.reader, scan.analysis
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
-        planned, moves, steps = yield [
-            planner.around(numbers),
+        moves, steps = yield [
             analysis.moves.around(numbers),
             analysis.steps.around(numbers, 1),
         ]
@@ -99,7 +91,7 @@ def output_node(source: Source, scans: Sequence[Scan], networks: Networks, optio
         coverage = []
         for number in numbers:
             outputs = reader.planes(frame, number, (output, output_alpha))
-            coverage.append((yield from paint(scan, planned[number], number, reader.planes(frame, number), outputs)))
+            coverage.append((yield from paint(scan, moves[number], number, reader.planes(frame, number), outputs)))
         if output_alpha is not None:
             output.props["_Alpha"] = output_alpha
         _describe(output, layout_of(frame, reader.analysis_area), moves[numbers[0]], steps, numbers, coverage)
@@ -109,5 +101,5 @@ def output_node(source: Source, scans: Sequence[Scan], networks: Networks, optio
             output.props["_SceneChangeNext"] = 1
         return {"frame": output, "base": frame}
 
-    inputs = [source, *plans, *(stage for scan in scans for stage in scan.analysis)]
+    inputs = [source, *(stage for scan in scans for stage in scan.analysis)]
     return create_node("Render", render, inputs, length=source.length, keep=0, like=source.node)

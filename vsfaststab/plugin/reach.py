@@ -10,7 +10,7 @@ from ..smoothing.path import PathWindow
 
 BLOCK = KEY_SPACING  # frames that go through a network together
 MAX_REPEATS = 8  # a longer run of one picture is a freeze, and may drift
-_WARP_SECONDS, _MAX_WARP_SIGMA = 0.13, 8.0
+_WARP_SECONDS, _MAX_WARP_SIGMA = 0.11, 8.0
 _ZOOM_SECONDS, _MAX_ZOOM_RADIUS = 0.7, 120
 
 

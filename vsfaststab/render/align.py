@@ -1,92 +1,94 @@
-"""Re-aligning a neighbour on its overlap with the frame, just inside the margin that it is to fill."""
+"""Placing neighbours: following nodes into them, then re-aligning on the overlap just inside the margin.
 
+Nodes come in multiples of 16, and a set of points is float32 (2, nodes): all x, then all y.
+"""
+
+import ctypes
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Array, as_complex, lattice, sample
+from ..geometry import COARSE, Array, Similarity
 from ..motion.picture import SmallPicture
-from ..timeline import Exposure
+from . import native
+from .native import address
 
-PATCH = lattice((4, 4), 2).ravel()
+NODE_MULTIPLE = 16
 SHALLOWEST, MIDDLE, DEEPEST = 3, 11, 19  # pixels inside the frame: the two rings of probes
-_SPREAD = 22  # pixels over which a probe has a say
-_NOISE = 0.012  # of the range from black to white
+DAMPING = 0.008  # holds the step back where the overlap has little detail
+SPREAD = 18  # pixels over which a probe has a say
+_SEAM_REACH = 16  # pixels over which a difference at the seam dies away
+_PATCH_FLOATS, _SUMS = 52, 7  # as in native/overlap.c
 
 
 class Alignment(NamedTuple):
-    """At each node."""
+    """Each is (neighbours, nodes), but for the points."""
 
     points: Array
     brightness: Array  # to add to the neighbour
+    light: Array  # what it then shows
     outer_mismatch: Array  # in the ring at the frame's edge: about 0.3 for a good match, and over 1 for none
     inner_mismatch: Array
 
 
-def light_at(picture: SmallPicture, points: Array, exposure: Exposure) -> Array:
-    light: Array = np.multiply(sample(picture.pixels, 1, points), picture.level * exposure.gain, dtype=np.float32)
-    return light + (picture.floor * exposure.gain + exposure.offset(0))
+class View(ctypes.Structure):
+    """A small picture, with the exposure and the linear map that match it to the frame."""
+
+    _fields_ = (("plane", native.Samples), *native.fields(ctypes.c_float, "gain offset linear_x linear_y"))
+
+    @classmethod
+    def of(cls, picture: SmallPicture, gain: float = 1, offset: float = 0, linear: complex = 1) -> "View":
+        samples = native.Samples.of(picture.pixels)
+        return cls(samples, gain * picture.level, gain * picture.floor + offset, linear.real, linear.imag)
+
+
+def follow(points: Array, poses: Sequence[Similarity], residuals: Sequence[Array]) -> Array:
+    """Where the points lie after each hop of z -> pose(z) + residual(z): (hops, 2, nodes)."""
+    trail = np.empty((len(poses) + 1, *points.shape), np.float32)
+    trail[0] = points
+    if poses:
+        hops, fields = np.array(poses, np.complex64), np.array(residuals, np.complex64)
+        native.function("follow")(
+            address(trail), points.shape[1], address(hops), address(fields), *fields.shape, COARSE
+        )
+    return trail[1:]
 
 
 class Overlap:
     """Patches of the frame at the nodes near its edge, which stand in for the paper's VGG features."""
 
     def __init__(self, picture: SmallPicture, points: Array, depth: Array) -> None:
-        self._probes = np.flatnonzero((depth > SHALLOWEST) & (depth < DEEPEST))
-        if not len(self._probes):
-            self._probes = np.array([np.argmax(depth)])
-        spots = points[self._probes]
-        offsets = (PATCH + np.array([0, 1, -1, 1j, -1j], np.complex64)[:, None]).ravel()
-        views = light_at(picture, spots[:, None] + offsets, Exposure(1, 0)).reshape(len(spots), 5, -1)
-        self._light = views[:, 0]
-        gradient = (views[:, 1::2] - views[:, 2::2]) / 2
-        self._gradient = gradient - gradient.mean(2, keepdims=True)
-        self._structure = (self._gradient @ self._gradient.transpose(0, 2, 1)).reshape(-1, 4)[:, [0, 1, 3]]
-        self._scale = np.abs(self._light - self._light.mean(1, keepdims=True)).mean(1) + _NOISE
+        found = np.flatnonzero((depth > SHALLOWEST) & (depth < DEEPEST))
+        self._probes = (found if len(found) else np.array([np.argmax(depth)])).astype(np.int32)
         self._is_outer = (depth[self._probes] < MIDDLE).astype(np.float32)
-        # Heavy tails, so that the far side of a wide margin still hears from the nearest probes.
-        along = [np.subtract.outer(axis / _SPREAD, axis[self._probes] / _SPREAD) for axis in (points.real, points.imag)]
-        nearness = 1 + along[0] * along[0] + along[1] * along[1]
-        self._say = 1 / (nearness * nearness * nearness)
-        self._say /= self._say.sum(1, keepdims=True)
+        self._near_seam = np.exp(np.minimum(depth, 0) / _SEAM_REACH)
+        count, nodes = len(self._probes), len(depth)
+        self._patches, self._say = np.empty((count, _PATCH_FLOATS), np.float32), np.empty(count * nodes, np.float32)
+        frame, tables = ctypes.byref(View.of(picture)), (address(self._patches), address(self._say))
+        native.function("prepare")(frame, address(points), nodes, address(self._probes), count, SPREAD, *tables)
 
-    def _difference(
-        self, picture: SmallPicture, points: Array, linear: complex, exposure: Exposure
-    ) -> tuple[Array, ...]:
-        """Each probe's difference less its mean, that mean, and its size for the probe's contrast."""
-        difference = self._light - light_at(picture, points[self._probes, None] + linear * PATCH, exposure)
-        mean = difference.sum(1) / len(PATCH)
-        difference -= mean[:, None]
-        return difference, mean, np.abs(difference).sum(1) / (len(PATCH) * self._scale)
+    def compare(self, views: Sequence[View], points: Array, depths: Array) -> tuple[Array, Array]:
+        """The points after one Lucas-Kanade step in each view, and (views, 8, nodes) of the native kernel's results."""
+        points, count, nodes = np.array(points, np.float32), len(self._probes), points.shape[2]
+        is_seen = np.ascontiguousarray(depths[:, self._probes] > SHALLOWEST, np.float32)
+        votes, results = np.empty((count, _SUMS), np.float32), np.empty((len(views), _SUMS + 1, nodes), np.float32)
+        probes, align = (nodes, address(self._probes), count), native.function("align")
+        shared = address(self._is_outer), DAMPING, address(self._patches), address(self._say), address(votes)
+        for view, there, seen, result in zip(views, points, is_seen, results, strict=True):
+            align(ctypes.byref(view), address(there), *probes, address(seen), *shared, address(result))
+        return points, results
 
-    def _gathered(self, values: list[Array], weight: Array) -> Array:
-        """Weighted sums around each node, (values, nodes), with the sum of the weights last."""
-        # einsum, because BLAS would start threads of its own.
-        sums: Array = np.einsum("vp,np->vn", np.stack([*values, np.ones_like(weight)]) * weight, self._say)
-        return sums
-
-    def align(
-        self, picture: SmallPicture, points: Array, depth: Array, linear: complex, exposure: Exposure
-    ) -> Alignment:
-        """One Lucas-Kanade step for a neighbour in which the nodes lie at `points`, `depth` inside it."""
-        seen = (depth[self._probes] > SHALLOWEST).astype(np.float32)
-        difference, _, mismatch = self._difference(picture, points, linear, exposure)
-        pull = (self._gradient @ difference[..., None])[..., 0]
-        weight = seen / (len(PATCH) * self._scale**2 * (1 + mismatch**2))
-        xx, xy, yy, x, y, _ = self._gathered([*self._structure.T, *pull.T], weight)
-        xx, yy = xx + 0.015, yy + 0.015
-        shift = as_complex(np.stack([yy * x - xy * y, xx * y - xy * x], 1)) / (xx * yy - xy * xy)
-        points = points + linear * shift
-
-        _, brighter, mismatch = self._difference(picture, points, linear, exposure)
-        mismatch += np.abs(brighter) / (3 * self._scale + 0.03)
-        agrees = 1 / (1 + (2 * mismatch) ** 4)
-        outer = self._is_outer
-        sums = self._gathered([brighter * agrees, agrees, mismatch * outer, outer, mismatch], seen)
-        overall = (sums[4] + 1e-4) / (sums[5] + 2e-4)
+    def align(self, views: Sequence[View], points: Array, depths: Array) -> Alignment:
+        """For neighbours in which the nodes lie at `points`, `depths` inside them."""
+        points, results = self.compare(views, points, depths)
+        agreeing, agreed, outer, outer_brighter, outer_mismatch, seen, mismatch, light = results.transpose(1, 0, 2)
+        # Where the patches agree, the difference is one of exposure and holds throughout the margin. Whatever else
+        # is left at the seam is spread a little way out, so that no step shows.
+        brightness = agreed / (agreeing + 0.1)
+        brightness += self._near_seam * (outer_brighter - outer * brightness) / (outer + 0.03)
+        overall = 0.02 * (mismatch + 1e-4) / (seen + 2e-4)
+        inner_mismatch = (mismatch - outer_mismatch + overall) / (seen - outer + 0.02)
         return Alignment(
-            points,
-            sums[0] / (sums[1] + 0.1),
-            (sums[2] + 0.02 * overall) / (sums[3] + 0.02),
-            (sums[4] - sums[2] + 0.02 * overall) / (sums[5] - sums[3] + 0.02),
+            points, brightness, light + brightness, (outer_mismatch + overall) / (outer + 0.02), inner_mismatch
         )

@@ -1,45 +1,45 @@
-"""The plan for a frame's margin: which neighbours fill it, where they lie, and how they are joined.
+"""Margin fusion: how a frame's chosen neighbours are joined to it and to each other.
 
-1. The mesh nodes in and beside the margin are followed into each neighbour along the outpainted flow.
-2. Neighbours are taken nearest first, if they see enough of what is still open (the paper's Algorithm 3). Each is
-   re-aligned on the overlap, and is opaque only where it then matches.
-3. The past and the future are stacked apart and cross-faded by their distance in time, so nothing pops when the
+1. The past and the future are stacked apart and cross-faded by their distance in time, so nothing pops when the
    nearest view of a spot changes sides. Where they disagree the fade is short, so nothing is doubled.
-4. The frame is kept from its centre out to where it stops agreeing with the fill (Algorithm 2).
+2. A poorly matched neighbour shows only where nothing better does, and a badly matched one not at all.
+3. The frame is kept from its centre out to where it stops agreeing with the fill (the paper's Algorithm 2).
+4. What no frame saw fades to the blurred colours of the nearest edges.
 """
 
-from collections.abc import Iterator
+import math
 from enum import IntEnum
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..geometry import COARSE, Array, lattice, sample, smoothstep
+from ..geometry import COARSE, Array, as_complex, sample_each, smoothstep
 from ..motion.survey import Survey
-from ..timeline import SAME_EXPOSURE, Exposure, Neighbour, Step, Window, walk
-from .align import DEEPEST, Alignment, Overlap, light_at
+from ..timeline import Window
+from .align import DEEPEST, NODE_MULTIPLE
 from .mesh import Mesh
-from .outpaint import WideFlow
+from .neighbours import FADE, Chosen, Scene, choose
 
-LAYER_FEATHER = 2.0  # pixels over which a neighbour fades out at its own edge
+MIN_MARGIN = 0.02  # pixels
 MAX_INSET, MAX_FEATHER = 6.0, 4.0
-_MIN_GAIN = 0.5  # nodes that a neighbour must add
-_SPOT = lattice((2, 2), 4).ravel()
+TOLERATED = (1.3, 1.9)  # mismatches over which a neighbour fades out altogether
+_AROUND = np.ones((7, 7), np.uint8)
 
 
 class Stack(IntEnum):
     PAST = 0
     FUTURE = 1
-    FALLBACK = 2  # poorly matched, and shown only where nothing better is
+    FALLBACK = 2
 
 
 class Layer(NamedTuple):
     frame: int
-    stack: Stack
+    stack: int
     points: Array  # mesh: where each node lies in that frame
     blend: Array  # mesh of (opacity, brightness to add)
-    exposure: Exposure
+    gain: float  # with the offsets, one a plane, matches its exposure to the frame's
+    offsets: list[float]
 
 
 class Fill(NamedTuple):
@@ -49,156 +49,102 @@ class Fill(NamedTuple):
     backdrop: Array  # mesh of colours, for what no frame saw
 
 
-class Scene(NamedTuple):
-    """What is known of the frames around the one being filled."""
+class _Band(NamedTuple):
+    """The nodes in and beside the margin, as indices into the flattened mesh."""
 
-    steps: Window[Step]
-    flows: Window[WideFlow]
-    surveys: Window[Survey]
+    nodes: Array
+    shape: tuple[int, ...]
 
+    def on_mesh(self, values: Array) -> Array:
+        """(..., channels, nodes) -> (..., rows, columns, channels), with zeros elsewhere."""
+        *batch, channels, _ = values.shape
+        meshes = np.zeros((*batch, math.prod(self.shape), channels), np.float32)
+        for channel in range(channels):
+            meshes[..., self.nodes, channel] = values[..., channel, :]
+        return meshes.reshape(*batch, *self.shape, channels)
 
-class _Side:
-    """The neighbours in one direction of time, and what those taken so far cover, node by node."""
-
-    def __init__(self, frame: int, stack: Stack, points: Array, mesh: Mesh, scene: Scene, radius: int) -> None:
-        self.stack, self._scene = stack, scene
-        direction = 1 if stack == Stack.FUTURE else -1
-        self.waiting = [each for each in walk(scene.steps, frame, radius, direction) if each.confidence > 0.3]
-        linear, shift = np.array([each.pose for each in self.waiting], np.complex64).reshape(-1, 2).T[..., None]
-        self._might_see = mesh.depth(linear * points + shift) > -3
-        self._times = np.abs([each.time for each in self.waiting])
-        self._frame, self._points, self._exposure = frame, points, SAME_EXPOSURE
-        self.open = np.ones(len(points), np.float32)
-        self.sums = np.zeros((4, len(points)), np.float32)  # of time, light, outer mismatch and inner mismatch
-
-    def means(self) -> Array:
-        means: Array = self.sums / np.maximum(1 - self.open, 1e-4)
-        return means
-
-    def wanted(self, other: "_Side") -> tuple[Array, Array]:
-        """How open each node is, and the time beyond which the other side's view of it would take all the weight."""
-        return self.open, np.where(other.open > 0.1, np.inf, 2 * other.means()[0] + 0.5)
-
-    def skip_useless(self, needed: Array, other: "_Side") -> None:
-        """Pass over the neighbours that, by their pose alone, have nothing to add."""
-        is_open, too_far = self.wanted(other)
-        count = len(self._times)
-        times, sees = self._times[count - len(self.waiting) :], self._might_see[count - len(self.waiting) :]
-        nodes = np.flatnonzero(is_open * needed > 0.05)
-        gains = ((sees[:, nodes] & (times[:, None] < too_far[nodes])) * is_open[nodes]).sum(1)
-        useful = np.flatnonzero(gains >= _MIN_GAIN)
-        self.waiting = self.waiting[useful[0] :] if len(useful) else []
-
-    def follow_next(self) -> tuple[Neighbour, Array, Exposure]:
-        """The next neighbour, where the nodes lie in it, and the exposure that matches it to the frame."""
-        neighbour, (steps, flows, _) = self.waiting.pop(0), self._scene
-        points = self._points[None]
-        for frame in range(self._frame, neighbour.frame):
-            points, self._exposure = flows[frame].to_later(points), self._exposure.then(steps[frame].exposure)
-        for frame in reversed(range(neighbour.frame, self._frame)):
-            points = flows[frame].to_earlier(points)
-            self._exposure = self._exposure.then(steps[frame].exposure.inverse())
-        self._frame, self._points = neighbour.frame, points[0]
-        return neighbour, self._points, self._exposure.inverse()
+    def smoothed(self, values: Array, weight: Array | float, default: float = 0) -> Array:
+        """(channels, nodes) -> (rows, columns, channels), by a weighted blur."""
+        stacked = np.concatenate([values, np.ones_like(values[:1])]) * weight
+        sums = cv2.GaussianBlur(self.on_mesh(stacked), (7, 7), 1.5)
+        smoothed: Array = (sums[..., :-1] + 1e-3 * default) / (sums[..., -1:] + 1e-3)
+        return smoothed
 
 
-class _Taken(NamedTuple):
-    neighbour: Neighbour
-    stack: Stack
-    aligned: Alignment
-    exposure: Exposure
-    trust: Array
-
-
-def _select(frame: int, points: Array, mesh: Mesh, scene: Scene, sides: list[_Side]) -> Iterator[_Taken]:
-    depth = mesh.depth(points)
-    overlap, needed = Overlap(scene.surveys[frame].picture, points, depth), depth < 0
-    for side in sides:
-        side.skip_useless(needed, sides[1 - side.stack])
-    while busy := [side for side in sides if side.waiting]:
-        side = min(busy, key=lambda each: abs(each.waiting[0].time))
-        other = sides[1 - side.stack]
-        neighbour, there, exposure = side.follow_next()
-        inside, time = mesh.depth(there), abs(neighbour.time)
-        cover = np.minimum(np.maximum(inside / LAYER_FEATHER, 0), 1)
-        is_open, too_far = side.wanted(other)
-        if (cover * is_open)[needed & (time < too_far)].sum() >= _MIN_GAIN:
-            picture = scene.surveys[neighbour.frame].picture
-            aligned = overlap.align(picture, there, inside, neighbour.pose.linear, exposure)
-            trust = 1 - smoothstep(np.minimum(aligned.outer_mismatch, aligned.inner_mismatch), 0.7, 1.1)
-            weight = side.open * cover * trust
-            light = light_at(picture, aligned.points[:, None] + _SPOT, exposure).sum(1) / len(_SPOT)
-            side.sums += weight * np.stack([np.full_like(light, time), light + aligned.brightness, *aligned[2:]])
-            side.open -= weight
-            yield _Taken(neighbour, side.stack, aligned, exposure, trust)
-        side.skip_useless(needed, other)
-
-
-def _on_mesh(active: Array, *values: Array) -> Array:
-    meshes = np.zeros((*active.shape, len(values)), np.float32)
-    meshes[active] = np.stack(values, 1)
-    return meshes
-
-
-def _smoothed(active: Array, values: Array, weight: Array, default: float = 0) -> Array:
-    sums = cv2.GaussianBlur(_on_mesh(active, values * weight, weight), (7, 7), 1.5)
-    smoothed: Array = (sums[..., 0] + 1e-3 * default) / (sums[..., 1] + 1e-3)
-    return smoothed
-
-
-def _future_share(active: Array, past: _Side, future: _Side) -> Array:
-    (past_time, past_light, *_), (future_time, future_light, *_) = past.means(), future.means()
-    both = (1 - past.open) * (1 - future.open)
-    conflict = smoothstep(_smoothed(active, np.abs(past_light - future_light), both), 0.03, 0.09)
-    lead = np.log(np.clip((past_time + 0.01) / (future_time + 0.01), 0.4, 2.5))
-    lead = both * lead + np.float32(0.9) * (past.open - future.open)
-    lead = _smoothed(active, lead, np.ones_like(lead))
-    share: Array = 0.002 + 0.996 * smoothstep(lead * (1 + 5 * conflict), -0.7, 0.7)
+def _future_share(band: _Band, chosen: Chosen) -> Array:
+    is_future = chosen.neighbours.is_future
+    by_side = np.stack([~is_future, is_future])[..., None] * chosen.weights
+    cover = by_side.sum(1)
+    time, light = (
+        (by_side * each).sum(1) / (cover + 1e-4) for each in (chosen.neighbours.times[:, None], chosen.aligned.light)
+    )
+    both = cover[0] * cover[1]
+    conflict = smoothstep(band.smoothed(np.abs(light[:1] - light[1:]), both), 0.04, 0.12)
+    lead = np.clip(np.log((time[0] + 0.01) / (time[1] + 0.01)) / math.log(FADE), -1.3, 1.3)
+    lead = band.smoothed((both * lead + 1.3 * (cover[1] - cover[0]))[None], 1)
+    share: Array = 0.002 + 0.996 * smoothstep(lead * (1 + 2 * conflict), -1, 1)[..., 0]
     return share
 
 
-def _seam(active: Array, depth: Array, sides: list[_Side]) -> Array:
-    cover = 2 - sides[0].open - sides[1].open
-    mismatches = (sides[0].sums[2:] + sides[1].sums[2:]) / np.maximum(cover, 1e-4)
-    outer, inner = (_smoothed(active, mismatch, cover, 1) for mismatch in mismatches)
+def _seam(band: _Band, depth: Array, chosen: Chosen) -> Array:
+    cover = chosen.weights.sum(0)
+    mismatches = (np.stack(chosen.aligned[3:]) * chosen.weights).sum(1) / (cover + 1e-4)
+    outer, inner = band.smoothed(mismatches, cover, 1).transpose(2, 0, 1)
     # The seam never retreats, nor spreads, by much more than the margin beside it is wide.
-    width = cv2.blur(cv2.dilate(np.maximum(-depth, 0), np.ones((7, 7), np.uint8)), (3, 3))
+    width = cv2.blur(cv2.dilate(np.maximum(-depth, 0), _AROUND), (3, 3))
     inset = np.minimum(MAX_INSET * smoothstep(outer - inner, 0.25, 0.6), width)
     feather = np.minimum(MAX_FEATHER - 2.5 * smoothstep(np.minimum(outer, inner), 0.4, 0.9), width) + 0.01
-    return np.dstack([inset, feather])
+    return np.stack([inset, feather], axis=-1)
 
 
-def _backdrop(frame: int, points: Array, layers: list[Layer], mesh: Mesh, surveys: Window[Survey]) -> Array:
-    """Each frame's blurred colours carried beyond its edge, the nearest edge counting most."""
-    total, weights = np.zeros((), np.float32), np.zeros((), np.float32)
-    views = [(frame, points, SAME_EXPOSURE), *((layer.frame, layer.points, layer.exposure) for layer in layers)]
-    for number, there, exposure in views:
-        weight = (1 / (4 + np.maximum(-mesh.depth(there), 0)) ** 2)[..., None] ** 2
-        colours = surveys[number].colours * np.float32(exposure.gain) + np.float32(exposure.offsets)
-        total, weights = total + weight * np.atleast_3d(sample(colours, COARSE, there)), weights + weight
-    return np.atleast_3d(cv2.blur(total / weights, (3, 3)))
+def _backdrop(frame: int, points: Array, chosen: Chosen, mesh: Mesh, surveys: Window[Survey]) -> Array:
+    """(planes, nodes): each frame's blurred colours carried beyond its edge, the nearest edge counting most."""
+    near = chosen.neighbours
+    there = as_complex(np.concatenate([points[None], chosen.aligned.points]).transpose(0, 2, 1))
+    colours = sample_each(
+        [surveys[number].colours for number in (frame, *near.frames.tolist())], COARSE, there[:, None]
+    )
+    colours = colours[:, 0].transpose(0, 2, 1)
+    colours[1:] = colours[1:] * near.gains[:, None, None] + near.offsets[:, : colours.shape[1], None]
+    weights = np.square(np.square(1 / (4 + np.maximum(-mesh.depth(there), 0))))
+    weights[1:] *= chosen.trust
+    backdrop: Array = np.einsum("kn,kcn->cn", weights, colours) / weights.sum(0)
+    return backdrop
 
 
-def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius: int) -> Fill | None:
-    """None where the frame has no margin."""
+def _layers(band: _Band, source_points: Array, chosen: Chosen, is_untrusted: Array) -> list[Layer]:
+    near, aligned = chosen.neighbours, chosen.aligned
+    linear, shift = near.poses.astype(np.complex64).T[..., None]
+    points = linear * source_points.ravel() + shift
+    points[:, band.nodes] = as_complex(aligned.points.transpose(0, 2, 1))
+    points = points.reshape(-1, *band.shape)
+    rows, stacks, opacity = np.arange(len(points)), near.is_future.astype(int), chosen.trust
+    if is_untrusted.any():
+        doubtful = np.flatnonzero(((chosen.trust < 1) & is_untrusted).any(1))
+        doubtful = doubtful[np.argsort(near.times[doubtful], kind="stable")]
+        rows, stacks = np.append(rows, doubtful), np.append(stacks, np.full(len(doubtful), Stack.FALLBACK))
+        opacity = np.concatenate([opacity, 1 - smoothstep(aligned.outer_mismatch[doubtful], *TOLERATED)])
+    blends = band.on_mesh(np.stack([opacity, aligned.brightness[rows]], axis=1))
+    frames, gains, offsets = near.frames.tolist(), near.gains.tolist(), near.offsets.tolist()
+    return [
+        Layer(frames[row], stack, points[row], blend, gains[row], offsets[row])
+        for row, stack, blend in zip(rows.tolist(), stacks.tolist(), blends, strict=True)
+    ]
+
+
+def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius: int) -> Fill:
+    """For a frame that has a margin of more than MIN_MARGIN."""
     depth = mesh.depth(source_points)
-    margin = (depth < -0.02).astype(np.uint8)
-    if not margin.any():
-        return None
-    active = (cv2.dilate(margin, np.ones((7, 7), np.uint8)) > 0) & (depth < DEEPEST)
-    points = source_points[active]
-    sides = [_Side(frame, stack, points, mesh, scene, radius) for stack in (Stack.PAST, Stack.FUTURE)]
-    taken, layers = list(_select(frame, points, mesh, scene, sides)), []
-    for neighbour, stack, aligned, exposure, trust in taken:
-        there = neighbour.pose(source_points)
-        there[active] = aligned.points
-        layers.append(Layer(neighbour.frame, stack, there, _on_mesh(active, trust, aligned.brightness), exposure))
-    has_gaps = (sides[0].open * sides[1].open)[depth[active] < 0].max() > 0.01
-    backdrop = _backdrop(frame, source_points, layers if has_gaps else [], mesh, scene.surveys)
-    for layer, each in zip(layers.copy(), taken, strict=True):
-        if each.trust.min() < 1:
-            tolerable = 1 - smoothstep(np.minimum(*each.aligned[2:]), 1.8, 2.6)
-            layers.append(
-                layer._replace(stack=Stack.FALLBACK, blend=_on_mesh(active, tolerable, each.aligned.brightness))
-            )
-    return Fill(layers, _seam(active, depth, sides), _future_share(active, *sides), backdrop)
+    nodes = np.flatnonzero(cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), _AROUND) & (depth < DEEPEST))
+    spare = np.full(-len(nodes) % NODE_MULTIPLE, np.argmin(depth))
+    band = _Band(np.append(nodes, spare), depth.shape)
+    needed = depth.ravel()[band.nodes] < 0
+    needed[len(nodes) :] = False
+    points = source_points.ravel()[band.nodes]
+    points = np.array([points.real, points.imag], np.float32)
+
+    chosen = choose(frame, points, needed, mesh, scene, radius)
+    is_untrusted = needed & (chosen.weights.sum(0) < 0.99)
+    backdrop = band.on_mesh(_backdrop(frame, points, chosen, mesh, scene.surveys))
+    layers = _layers(band, source_points, chosen, is_untrusted)
+    return Fill(layers, _seam(band, depth, chosen), _future_share(band, chosen), backdrop)

@@ -3,9 +3,10 @@
 from functools import lru_cache
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from ..geometry import CELL, Array, Flow, depth_inside
+from ..geometry import CELL, Array, Flow, as_complex, as_pairs
 from ..layout import Layout
 from ..smoothing.correction import Correction
 from ..smoothing.warp import unwarp
@@ -19,7 +20,12 @@ class Mesh(NamedTuple):
     nodes: Flow
 
     def depth(self, points: Array) -> Array:
-        return depth_inside(points - self.centre, self.half_size)
+        return self.depth_of(points.real, points.imag)
+
+    def depth_of(self, x: Array, y: Array) -> Array:
+        centre, half = self.centre, self.half_size
+        depth: Array = np.minimum(half.real - np.abs(x - centre.real), half.imag - np.abs(y - centre.imag))
+        return depth
 
     def index(self, layout: Layout) -> tuple[complex, complex]:
         """Where a plane's first sample lies among the nodes, and the step to the next, as column + i row."""
@@ -29,6 +35,13 @@ class Mesh(NamedTuple):
         return complex(first.real * across, first.imag * down), complex(
             layout.step.real * across, layout.step.imag * down
         )
+
+    def densely(self, points: Array, layout: Layout) -> Flow:
+        """A mesh of points at every sample of a plane."""
+        first, step = self.index(layout)
+        mesh_from_plane = np.array([[step.real, 0, first.real], [0, step.imag, first.imag]])
+        size, flags = (layout.width, layout.height), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return as_complex(cv2.warpAffine(as_pairs(points), mesh_from_plane, size, None, flags, cv2.BORDER_REPLICATE))
 
     def source_points(self, correction: Correction, warp: Array | None, strength: float, zoom: float = 1) -> Array:
         """Where in the source frame each node of the output lies."""

@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from ..geometry import CELL, Array, as_complex, as_pairs, sample
+from ..geometry import CELL, Array, sample
 from ..motion.flow import Match
 from ..planes import Plane
 from .mesh import Mesh
@@ -15,11 +15,7 @@ _NEEDLE_GAIN = 2
 def draw_overlay(planes: list[Plane], mesh: Mesh, source_points: Array, mask: Array, found: Match) -> None:
     layout = planes[0].layout
     rows, columns = layout.height, layout.width
-    first, step = mesh.index(layout)
-    mesh_from_plane = np.array([[step.real, 0, first.real], [0, step.imag, first.imag]])
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    pairs = as_pairs(source_points)
-    points = as_complex(cv2.warpAffine(pairs, mesh_from_plane, (columns, rows), None, flags, cv2.BORDER_REPLICATE))
+    points = mesh.densely(source_points, layout)
     in_margin = mesh.depth(points) < 0
     unshared = (sample(mask.astype(np.float32), CELL, points) < 0.5) & ~in_margin
     thickness = max(1, max(rows, columns) // 900)

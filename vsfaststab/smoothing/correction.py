@@ -27,11 +27,12 @@ class Correction(NamedTuple):
 class Limits(NamedTuple):
     shift: complex  # across and down
     spin: complex  # log scale and angle
+    radius: float  # of the frame
 
     @classmethod
     def of(cls, half_size: complex, max_shift: float, max_angle: float) -> "Limits":
         # A change of scale shifts the edges, so it shares the shift's limit.
-        return cls(2 * max_shift * half_size, complex(max_shift, math.radians(max_angle)))
+        return cls(2 * max_shift * half_size, complex(max_shift, math.radians(max_angle)), abs(half_size))
 
     def apply(self, correction: Correction) -> Correction:
         shift, spin = (

@@ -21,7 +21,8 @@ class Charge(NamedTuple):
     deliberate: float  # above this the cost tails off
 
 
-CHARGES = (Charge(1, 0.8, 0.3, 3), Charge(2, 0.4, 1.5, 60), Charge(3, 0.012, 20, 600))
+CHARGES = (Charge(1, 0.5, 0.15, 1), Charge(2, 0.4, 1, 60), Charge(3, 0.02, 15, 600))
+_WHIP_RATE = 0.02
 
 
 def spline_basis(positions: Array) -> Array:
@@ -34,8 +35,8 @@ def spline_basis(positions: Array) -> Array:
 class TrendFit:
     """Fits (frames, 2) signals. Each `refine` is one round, and takes the signal anew, since it may depend on the fit."""
 
-    def __init__(self, times: Array, knot: float, slack: Array) -> None:
-        """`slack` is how far each step may be wrong, in units of the shake; 0 where it was measured."""
+    def __init__(self, times: Array, knot: float, slack: Array, whips: Array) -> None:
+        """`slack` is how far each step may be wrong, in shakes. Where `whips` is 1, turning is nearly free."""
         self._basis, self._knot = spline_basis(times / knot), knot
         self._splines = self._basis.shape[1]
         doubtful = np.flatnonzero(slack > 0.01)
@@ -48,6 +49,8 @@ class TrendFit:
         )
         counts = [self._splines - charge.order for charge in CHARGES]
         _, self._rate, self._small, self._deliberate = np.repeat(np.array(CHARGES), counts, axis=0).T
+        middles = np.concatenate([np.arange(n) + each.order / 2 - 1 for n, each in zip(counts, CHARGES, strict=True)])
+        self._rate = self._rate * _WHIP_RATE ** np.interp(middles * knot, times, whips)
         self._sizes = 10 * self._small
 
     def refine(self, signal: Array, shake: float, closeness: Array) -> Array:

@@ -10,12 +10,23 @@ from collections.abc import Sequence
 import cv2
 import numpy as np
 
-from ..geometry import COARSE, Array, Similarity, as_complex, as_pairs, from_channels, lattice, sample
+from ..geometry import (
+    COARSE,
+    Array,
+    Similarity,
+    as_complex,
+    as_pairs,
+    each_applied,
+    from_channels,
+    lattice,
+    sample,
+    sample_each,
+)
 from ..inference import Network
 from ..timeline import Listed, Neighbour, Step, Window, shot, walk
 from .kicks import HISTORY, Kick, activity, network_inputs
 
-MAX_STRAIN = 0.12  # the steepest slope that a warp may have, in pixels a pixel
+MAX_STRAIN = 0.2  # the steepest slope that a warp may have, in pixels a pixel
 
 
 def radius(sigma: float) -> int:
@@ -33,17 +44,10 @@ def kick_weights(times: Array, sigma: float) -> Array:
 
 
 def _brought_here(fields: Sequence[Array], neighbours: Sequence[Neighbour]) -> Array:
-    """Other frames' vector fields as they lie on this frame, (N, rows, columns). One remap reads them all."""
-    rows, columns = fields[0].shape
-    linear, shift = np.array([each.pose for each in neighbours], np.complex64).T[..., None, None]
-    index = as_pairs(linear * lattice((rows, columns), 1) + (shift / COARSE + complex(columns - 1, rows - 1) / 2))
-    down = index[..., 1]
-    np.clip(down, 0, rows - 1, out=down)
-    down += rows * np.arange(len(fields), dtype=np.float32)[:, None, None]
-    sheet, index = as_pairs(np.concatenate(fields)), index.reshape(-1, columns, 2)
-    moved = cv2.remap(sheet, index, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
-    here: Array = as_complex(moved).reshape(-1, rows, columns) * (1 / linear)
-    return here
+    """Other frames' vector fields as they lie on this frame, (N, rows, columns)."""
+    points = each_applied([each.pose for each in neighbours], lattice(fields[0].shape, COARSE))
+    moved = as_complex(sample_each([as_pairs(field) for field in fields], COARSE, points))
+    return moved * np.array([1 / each.pose.linear for each in neighbours], np.complex64)[:, None, None]
 
 
 def camera_kicks(
@@ -95,10 +99,14 @@ def kicks_left(kicks: Window[Kick | None], warps: Window[Array | None], steps: W
 
 def unwarp(points: Array, warp: Array, strength: float) -> Array:
     """Where warped points came from. A warp that would visibly bend the picture is scaled down as a whole."""
-    slope = max(float(np.abs(np.diff(warp, axis=axis)).max()) for axis in (0, 1)) / COARSE
-    warp = warp * (strength / (1 + (slope / MAX_STRAIN) ** 4) ** 0.25)
     # B-spline upsampling, from a border that carries the slope on, leaves no kinks in straight lines.
-    padded = as_pairs(np.pad(warp, 3, "reflect", reflect_type="odd"))
+    padded = 2 * cv2.copyMakeBorder(as_pairs(warp), *[3] * 4, cv2.BORDER_REPLICATE)
+    padded -= cv2.copyMakeBorder(as_pairs(warp), *[3] * 4, cv2.BORDER_REFLECT_101)
     fine = as_complex(cv2.pyrUp(padded)[:-1, :-1])
+    inside = fine[5:-5, 5:-5]
+    slope = max(float(np.abs(each).max()) for each in (inside[1:] - inside[:-1], inside[:, 1:] - inside[:, :-1])) / (
+        COARSE / 2
+    )
+    fine *= strength / (1 + (slope / MAX_STRAIN) ** 8) ** 0.125
     source: Array = points - sample(fine, COARSE / 2, points - sample(fine, COARSE / 2, points))
     return source

@@ -1,0 +1,1 @@
+"""The paper's ablations, and each network against its classical stand-in."""

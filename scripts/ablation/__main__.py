@@ -1,0 +1,40 @@
+"""Print the ablation tables, measured on synthetic validation clips, as Markdown."""
+
+import argparse
+from pathlib import Path
+
+from onnx_export.synthetic.store import Corpus
+from onnx_export.training.measured import measured_clips
+from vsfaststab.inference import Networks
+
+from .margins import margin_table
+from .stages import Table, flow_table, outpainting_table, pose_table, smoothing_table
+
+STAGES = {"flow": flow_table, "pose": pose_table, "smooth": smoothing_table, "outpaint": outpainting_table}
+
+
+def show(title: str, table: Table) -> None:
+    columns = list(next(iter(table.values()), {}))
+    print(f"| {title} | {' | '.join(columns)} |\n|{'---|' * (len(columns) + 1)}")
+    for row, values in table.items():
+        print(f"| {row} | {' | '.join(f'{value:#.3g}' for value in values.values())} |")
+    print(flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m scripts.ablation", description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=[*STAGES, "margins"], default=[*STAGES, "margins"])
+    parser.add_argument("--photos", type=Path, help="folder of pictures; without it textures are procedural")
+    parser.add_argument("--run", type=Path, default=Path("runs"), help="folder in which rendered clips are kept")
+    parser.add_argument("--clips", type=int, default=48, help="for the stages; the margins take an eighth as many")
+    args = parser.parse_args()
+    if stages := [name for name in args.only if name in STAGES]:
+        clips = list(measured_clips(Corpus(args.run, "validation", args.clips, args.photos)))
+        for name in stages:
+            show(name, STAGES[name](clips, Networks()))
+    if "margins" in args.only:
+        show("margins", margin_table(args.photos, max(1, args.clips // 8)))
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,111 @@
+"""Clips with planted motion, and measurements of a result that owe nothing to the stabilizer."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+import vapoursynth as vs
+
+from onnx_export.synthetic.textures import procedural
+
+core = vs.core
+SIZE = (256, 144)
+
+
+@cache
+def world(seed=0, side=768):
+    """A grey scene from 0.15 to 0.85, so that black can only be a border."""
+    grey = cv2.cvtColor(procedural(np.random.default_rng(seed), side), cv2.COLOR_RGB2GRAY).astype(np.float32)
+    grain = cv2.GaussianBlur(np.random.default_rng(seed).standard_normal((side, side), np.float32), (0, 0), 2)
+    return cv2.normalize(grey + 60 * grain, None, 0.15, 0.85, cv2.NORM_MINMAX)
+
+
+def tremor(count, size=3.0, roll=0.5, seed=0):
+    """Rows of x, y and degrees."""
+    noise = cv2.GaussianBlur(np.random.default_rng(seed).normal(size=(count + 8, 3)), (1, 7), 0.9)[4:-4]
+    return noise / 0.56 * (size, size, roll)
+
+
+def view(scene, pose, size=SIZE, stretch=(1, 1), row_shift=0):
+    """The scene from a camera at (x, y, degrees) off its centre. `stretch` is a pixel's size in the scene."""
+    x, y = np.meshgrid(*((np.arange(side) - (side - 1) / 2) * by for side, by in zip(size, stretch, strict=True)))
+    points = (x + row_shift + 1j * y) * np.exp(1j * np.radians(pose[2])) + complex(*pose[:2])
+    points += complex(scene.shape[1] - 1, scene.shape[0] - 1) / 2
+    maps = points.real.astype(np.float32), points.imag.astype(np.float32)
+    return cv2.remap(scene, *maps, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REFLECT)
+
+
+def film(path, seed=0, **how):
+    return [view(world(seed), pose, **how) for pose in path]
+
+
+def clip_of(pictures, format=vs.GRAYS, fps=(30, 1), props=lambda n: {}):
+    """Each picture is an array for all planes, or a list of planes, in the format's own values."""
+    rows, columns = np.shape(pictures[0][0] if isinstance(pictures[0], list) else pictures[0])
+    blank = core.std.BlankClip(None, columns, rows, format, len(pictures), *fps)
+
+    def draw(n, f):
+        frame = f.copy()
+        for index in range(frame.format.num_planes):
+            np.asarray(frame[index])[:] = pictures[n][index] if isinstance(pictures[n], list) else pictures[n]
+        frame.props.update(props(n))
+        return frame
+
+    return blank.std.ModifyFrame(blank, draw)
+
+
+def planes_of(frame):
+    return [np.array(frame[index]) for index in range(frame.format.num_planes)]
+
+
+def render(clip, plane=0):
+    return [np.array(frame[plane]) for frame in clip.frames()]
+
+
+def prop(clip, name):
+    return [frame.props.get(name) for frame in clip.frames()]
+
+
+def stabilized(pictures, **options):
+    return render(core.faststab.Stabilize(clip_of(pictures), **options))
+
+
+def _bytes(picture):
+    picture = picture.astype(np.float32)
+    return np.clip((picture - picture.mean()) / (picture.std() + 1e-9) * 45 + 128, 0, 255).astype(np.uint8)
+
+
+def motion(first, second, region=np.s_[:, :]):
+    """The flow at a lattice of points in the middle of a region, as complex numbers."""
+    first, second = _bytes(first[region]), _bytes(second[region])
+    x, y = np.meshgrid(*(np.linspace(0.25, 0.75, 5) * side for side in first.shape[::-1]))
+    points = np.float32(np.column_stack([x.ravel(), y.ravel()]))
+    moved, _, _ = cv2.calcOpticalFlowPyrLK(first, second, points, None, winSize=(25, 25), maxLevel=3)
+    return (moved - points) @ [1, 1j]
+
+
+def shake(pictures, region=np.s_[:, :]):
+    """Mean size of the second difference of tracked points, in pixels."""
+    triples = zip(pictures, pictures[1:], pictures[2:], strict=False)
+    return np.mean([np.median(np.abs(motion(b, a, region) + motion(b, c, region))) for a, b, c in triples])
+
+
+def camera_after(path, frames):
+    """Where the output's camera is, from the planted path and the correction that the frames report."""
+    poses = []
+    for (x, y, roll), frame in zip(path, frames, strict=True):
+        angle = roll - frame.props["FastStabAngle"]
+        turned = complex(*frame.props["FastStabShift"]) * np.exp(1j * np.radians(angle))
+        centre = complex(x, y) - turned / frame.props["FastStabScale"]
+        poses.append((centre.real, centre.imag, angle))
+    return np.array(poses)
+
+
+def psnr(first, second):
+    return -10 * np.log10(np.mean((np.float64(first) - second) ** 2) + 1e-20)
+
+
+def paste(picture, patch, x, y):
+    """A copy with the patch's top left corner at (x, y), to a fraction of a pixel."""
+    place, size = np.float32([[1, 0, x], [0, 1, y]]), picture.shape[::-1]
+    return picture * (1 - cv2.warpAffine(np.ones_like(patch), place, size)) + cv2.warpAffine(patch, place, size)

@@ -1,0 +1,131 @@
+"""Model files, `model_dir` and providers."""
+
+import shutil
+
+import numpy as np
+import onnx
+import pytest
+import vapoursynth as vs
+from onnx import TensorProto, helper
+from onnxruntime.capi.onnxruntime_pybind11_state import get_all_opkernel_def
+
+from tests.footage import clip_of, core, film, prop, render, stabilized, tremor
+from vsfaststab.inference import Networks, networks, providers
+from vsfaststab.inference.signatures import FORMAT_KEY, SIGNATURES
+
+HAS_GPU = Networks().provider == providers.CUDA
+
+
+def write_model(path, nodes, inputs, output, side=None):
+    def tensor(name, channels):
+        return helper.make_tensor_value_info(name, TensorProto.FLOAT, [None, channels, side, side])
+
+    graph = helper.make_graph(nodes, "test", [tensor(*each) for each in inputs], [tensor(*output)])
+    onnx.save(helper.make_model(graph, opset_imports=[helper.make_opsetid("", 17)], ir_version=8), path)
+
+
+def build(folder):
+    return core.faststab.Stabilize(core.std.BlankClip(), model_dir=str(folder))
+
+
+def test_a_file_in_model_dir_replaces_that_model_alone(tmp_path):
+    zero = helper.make_node("Sub", ["acceleration", "acceleration"], ["shake"])
+    write_model(tmp_path / "smooth.onnx", [zero], [("acceleration", 2)], ("shake", 2))
+    pictures = film(tremor(12))
+    replaced = stabilized(pictures, model_dir=str(tmp_path))
+    assert np.allclose(replaced, stabilized(pictures, warp=0), atol=1e-4)
+    assert not np.allclose(replaced, stabilized(pictures), atol=1e-4)
+
+
+@pytest.mark.parametrize(("side", "scale"), [(None, 1), (64, 255)], ids=["any size", "fixed size, 0 to 255"])
+def test_an_inpainting_model_paints_the_holes_and_nothing_else(tmp_path, side, scale):
+    white = [
+        helper.make_node("Max", ["image", "mask"], ["painted"]),
+        helper.make_node("Constant", [], ["scale"], value_float=float(scale)),
+        helper.make_node("Mul", ["painted", "scale"], ["result"]),
+    ]
+    write_model(tmp_path / "inpaint.onnx", white, [("image", 3), ("mask", 1)], ("result", 3), side)
+    source = clip_of(film(tremor(10))).resize.Point(format=vs.YUV420P8, matrix_s="709")
+    clip = core.faststab.Stabilize(source, fill_radius=0, model_dir=str(tmp_path))
+    plain = render(core.faststab.Stabilize(source, fill_radius=0))
+    for painted, smooth, share in zip(render(clip), plain, prop(clip, "FastStabInpainted"), strict=True):
+        assert np.mean(painted != smooth) == pytest.approx(share, abs=0.001)
+        assert np.median(painted[painted != smooth]) > 215
+
+
+def test_a_damaged_model_is_named(tmp_path):
+    (tmp_path / "flow.onnx").write_bytes((networks.SHIPPED / "flow.onnx").read_bytes()[:5000])
+    with pytest.raises(vs.Error, match=r"flow\.onnx is damaged"):
+        build(tmp_path)
+
+
+def test_a_missing_model_is_named(tmp_path, monkeypatch):
+    shutil.copytree(networks.SHIPPED, tmp_path, dirs_exist_ok=True, ignore=shutil.ignore_patterns("pose.onnx"))
+    monkeypatch.setattr(networks, "SHIPPED", tmp_path)
+    with pytest.raises(vs.Error, match=r"pose\.onnx is missing"):
+        core.faststab.Stabilize(core.std.BlankClip())
+
+
+def test_a_model_dir_with_no_model_is_refused(tmp_path):
+    with pytest.raises(vs.Error, match=r"model_dir must hold one of flow\.onnx"):
+        build(tmp_path)
+
+
+def test_a_model_with_the_wrong_signature_or_shape_is_named(tmp_path):
+    shutil.copy(networks.SHIPPED / "pose.onnx", tmp_path / "outpaint.onnx")
+    with pytest.raises(vs.Error, match=r"outpaint\.onnx must read from residual, confidence"):
+        build(tmp_path)
+    copy = helper.make_node("Identity", ["confidence"], ["wide_residual"])
+    write_model(tmp_path / "outpaint.onnx", [copy], [("confidence", 1)], ("wide_residual", 1))
+    with pytest.raises(vs.Error, match="must give wide_residual as float32"):
+        build(tmp_path)
+
+
+def test_a_model_of_a_later_format_is_refused(tmp_path):
+    model = onnx.load(networks.SHIPPED / "pose.onnx")
+    helper.set_model_props(model, {FORMAT_KEY: "2"})
+    onnx.save(model, tmp_path / "pose.onnx")
+    with pytest.raises(vs.Error, match="has format 2, and this release reads 1"):
+        build(tmp_path)
+
+
+@pytest.mark.parametrize("device", ["cuda", "tensorrt"])
+def test_a_gpu_that_does_not_start_is_an_error_that_names_the_fix(device, capfd):
+    with pytest.raises(vs.Error, match=f'device "{device}" does not start on GPU 200.*pip install'):
+        core.faststab.Stabilize(core.std.BlankClip(), device=device, device_id=200)
+    assert capfd.readouterr().out == ""
+
+
+def test_a_driver_whose_provider_fails_is_not_trusted(monkeypatch, capfd):
+    monkeypatch.setattr(providers, "_has_driver", lambda: True)
+    assert Networks("auto", 201).provider == providers.CPU
+    assert capfd.readouterr().out == ""
+
+
+def test_auto_logs_one_line():
+    lines = []
+    handle = core.add_log_handler(lambda level, text: lines.append((level, text)))
+    core.faststab.Stabilize(core.std.BlankClip())
+    core.remove_log_handler(handle)
+    assert [level for level, text in lines if text.startswith("Stabilize: ")] == [vs.MESSAGE_TYPE_INFORMATION]
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_shipped_graphs_use_only_operators_with_cuda_kernels(name):
+    """docs/models.md has the source of this list; where onnxruntime can load its CUDA kernels, they are asked too."""
+    with_kernels = """Abs Add AveragePool Cast Clip Concat ConstantOfShape Conv Div Equal Exp Expand Gather Identity
+        LeakyRelu Log MatMul MaxPool Mul Neg Pad Pow ReduceMean ReduceSum Relu Reshape Resize Shape Sigmoid Slice Split
+        Sqrt Sub Tanh Transpose Unsqueeze Where Flatten EyeLike"""
+    model = onnx.load(networks.SHIPPED / f"{name}.onnx")
+    used = {node.op_type for node in model.graph.node} - {"Constant"}
+    assert [each.version for each in model.opset_import] == [17]
+    assert used <= set(with_kernels.split())
+    if HAS_GPU:
+        assert used <= {kernel.op_name for kernel in get_all_opkernel_def() if kernel.provider == providers.CUDA}
+
+
+@pytest.mark.gpu
+@pytest.mark.skipif(not HAS_GPU, reason="no working CUDA device")
+def test_the_gpu_gives_the_picture_that_the_cpu_does():
+    pictures = film(tremor(20))
+    assert np.abs(np.subtract(stabilized(pictures, device="cuda"), stabilized(pictures, device="cpu"))).mean() < 1e-3

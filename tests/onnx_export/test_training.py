@@ -1,0 +1,68 @@
+"""The synthetic truth is true, and the trainers learn from it."""
+
+import importlib
+
+import cv2
+import numpy as np
+import pytest
+import torch
+
+from onnx_export import checkpoint
+from onnx_export.synthetic.scene import Scene
+from onnx_export.synthetic.store import Corpus
+from onnx_export.synthetic.textures import load_photos
+from onnx_export.training import loop
+from vsfaststab.geometry import lattice, sample
+from vsfaststab.layout import Layout
+
+
+@pytest.fixture(scope="module")
+def corpus(tmp_path_factory):
+    return Corpus(tmp_path_factory.mktemp("run"), "training", 2, seed=3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_true_flow_carries_one_rendered_frame_onto_the_next(seed):
+    scene, layout = Scene.random(np.random.default_rng(seed)), Layout.of_frame(480, 272, area=10**6)
+    first, second = (scene.render(layout, time)[..., 1].astype(np.float32) for time in (0, 1))
+    points = lattice(first.shape, 1)[40:-40:3, 40:-40:3]
+    flow = scene.truth(points, 0, 1).flow
+    right, off = (np.abs(sample(second, 1, points + flow + miss) - first[40:-40:3, 40:-40:3]) for miss in (0, 1))
+    assert np.quantile(right, 0.9) < 0.5 * np.quantile(off, 0.9)
+
+
+def test_no_photograph_is_in_both_splits(tmp_path):
+    for shade in range(20):
+        cv2.imwrite(tmp_path / f"{shade}.png", np.full((8, 8, 3), shade, np.uint8))
+    shades = [photo.max() for split in ("training", "validation") for photo in load_photos(tmp_path, split)]
+    assert sorted(shades) == list(range(20))
+
+
+@pytest.mark.parametrize("name", checkpoint.NETWORKS)
+def test_training_lowers_the_loss(corpus, tmp_path, name):
+    loss = importlib.import_module(f"onnx_export.training.{name}").prepare(corpus, "cpu")
+    values = []
+
+    def on_one_batch(network, rng, done):
+        values.append(loss(network, np.random.default_rng(0), 0))
+        return values[-1]
+
+    loop.train(name, on_one_batch, loop.Schedule(8), tmp_path / "run.pt")
+    assert values[-1] < values[0]
+
+
+def test_a_resumed_run_equals_an_unbroken_one(corpus, tmp_path, monkeypatch):
+    monkeypatch.setattr(loop, "SAVE_EVERY", 2)
+    loss = importlib.import_module("onnx_export.training.pose").prepare(corpus, "cpu")
+
+    def interrupted(network, rng, done):
+        if done > 0.6:
+            raise KeyboardInterrupt
+        return loss(network, rng, done)
+
+    with pytest.raises(KeyboardInterrupt):
+        loop.train("pose", interrupted, loop.Schedule(4), tmp_path / "broken.pt")
+    for file in ("broken.pt", "whole.pt"):
+        loop.train("pose", loss, loop.Schedule(4), tmp_path / file)
+    broken, whole = (checkpoint.load(tmp_path / file, "pose")[1]["weights"] for file in ("broken.pt", "whole.pt"))
+    assert all(torch.equal(broken[key], whole[key]) for key in whole)

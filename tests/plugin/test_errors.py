@@ -1,0 +1,58 @@
+"""Bad input is refused when the graph is built, with its cause."""
+
+import re
+
+import pytest
+import vapoursynth as vs
+
+import vsfaststab
+
+core = vs.core
+
+
+@pytest.mark.parametrize("call", [vsfaststab.stabilize, lambda *a, **k: core.faststab.Stabilize(*a, **k)])
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"border": "crop"}, 'border must be one of fill, zoom, mirror, black; got "crop"'),
+        ({"smoothing": -1.0}, "smoothing must be a number from 0 to 30; got -1.0"),
+        ({"smoothing": float("nan")}, "smoothing must be a number from 0 to 30; got nan"),
+        ({"warp": 1.5}, "warp must be a number from 0 to 1; got 1.5"),
+        ({"iterations": 0}, "iterations must be a whole number from 1 to 8; got 0"),
+        ({"fill_radius": 10**6}, "fill_radius must be a whole number from 0 to 120"),
+        ({"tripod": 10}, "tripod must be a frame number from 0 to 9; got 10"),
+        ({"debug": 2}, "debug must be True or False; got 2"),
+        ({"model_dir": "no such folder"}, 'model_dir must be a folder; got "no such folder"'),
+    ],
+)
+def test_a_wrong_option(call, options, message):
+    with pytest.raises(vs.Error, match="^Stabilize: " + re.escape(message)):
+        call(core.std.BlankClip(length=10), **options)
+
+
+@pytest.mark.parametrize(
+    ("how", "message"),
+    [
+        ({"width": 15}, "from 16 to 16384 pixels a side; got 15x480"),
+        ({"height": 16386}, "from 16 to 16384 pixels a side; got 640x16386"),
+        ({"varformat": True}, "clip must have a constant format and size"),
+        ({"varsize": True}, "clip must have a constant format and size"),
+        ({"format": vs.GRAY32}, "8 to 16 bits a sample, or floats; got Gray32"),
+    ],
+)
+def test_a_clip_beyond_the_limits(how, message):
+    with pytest.raises(vs.Error, match=message):
+        core.faststab.Stabilize(core.std.BlankClip(**how))
+
+
+def test_a_mask_must_be_a_constant_clip():
+    with pytest.raises(vs.Error, match="mask must have a constant format"):
+        core.faststab.Stabilize(core.std.BlankClip(), mask=core.std.BlankClip(varformat=True))
+    with pytest.raises(vs.Error, match="mask must be a video clip; got str"):
+        vsfaststab.stabilize(core.std.BlankClip(), mask="mask.png")
+
+
+def test_alpha_of_another_size_is_an_error():
+    clip = core.std.BlankClip(length=2).std.ClipToProp(core.std.BlankClip(width=32, format=vs.GRAY8))
+    with pytest.raises(vs.Error, match="_Alpha must be 640x480; got 32x480"):
+        core.faststab.Stabilize(clip).get_frame(0)

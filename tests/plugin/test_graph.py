@@ -1,0 +1,156 @@
+"""Each frame is a pure function of a bounded window, whatever the host does."""
+
+import gc
+import signal
+import subprocess
+import sys
+import textwrap
+import weakref
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+import pytest
+import vapoursynth as vs
+
+from tests.footage import clip_of, core, film, render, tremor
+from vsfaststab.plugin import build
+
+PICTURES = film(tremor(130), size=(128, 80))
+
+
+@pytest.fixture
+def threads():
+    before = core.num_threads
+    yield lambda count: setattr(core, "num_threads", count)
+    core.num_threads = before
+
+
+def logged(clip, log):
+    def note(n, f):
+        log.append(n)
+        return f
+
+    return clip.std.ModifyFrame(clip, note)
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"border": "zoom", "iterations": 2, "tripod": 5}], ids=["defaults", "all stages"]
+)
+def test_order_and_threads_change_no_bit(threads, options):
+    threads(1)
+    in_order = render(core.faststab.Stabilize(clip_of(PICTURES), **options))
+    threads(32)
+    clip = core.faststab.Stabilize(clip_of(PICTURES), **options)
+    futures = {n: clip.get_frame_async(int(n)) for n in np.random.default_rng(0).permutation(len(PICTURES))}
+    assert all(np.array_equal(future.result()[0], in_order[n]) for n, future in futures.items())
+    assert np.array_equal(render(core.faststab.Stabilize(clip_of(PICTURES), **options)[97:103]), in_order[97:103])
+
+
+@pytest.mark.parametrize("frame", [500_000, 500_011])
+def test_a_frame_of_a_huge_clip_reads_at_most_150_each_way(frame):
+    log = []
+    clip = core.faststab.Stabilize(logged(clip_of(PICTURES[:100]) * 10_000, log))
+    assert not log
+    clip.get_frame(frame)
+    assert 50 < max(abs(n - frame) for n in log) <= 150
+
+
+def test_a_long_run_reads_each_frame_once_in_flat_memory():
+    log, used = [], []
+    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 6, log), preset="fast")
+    for _ in clip.frames(close=True):
+        used.append(core.used_cache_size)
+    assert set(Counter(log).values()) == {1}
+    assert max(used[550:]) <= 1.1 * max(used[:400])
+
+
+def test_an_upstream_error_reaches_the_user():
+    def fail(n, f):
+        if n == 30:
+            raise RuntimeError("the tape is chewed")
+        return f
+
+    source = clip_of(PICTURES)
+    clip = core.faststab.Stabilize(source.std.ModifyFrame(source, fail))
+    for _ in range(2):
+        with pytest.raises(vs.Error, match="the tape is chewed"):
+            clip.get_frame(10)
+
+
+def test_a_dropped_graph_frees_its_networks(monkeypatch):
+    made, real = [], build.Networks
+
+    def track(*arguments):
+        made.append(weakref.ref(networks := real(*arguments)))
+        return networks
+
+    monkeypatch.setattr(build, "Networks", track)
+    clip = core.faststab.Stabilize(clip_of(PICTURES[:12]))
+    clip.get_frame(5)
+    assert made[0]() is not None
+    del clip
+    for _ in range(20):  # each pass frees one layer of nodes
+        gc.collect()
+    assert made[0]() is None
+
+
+def vspipe(tmp_path, length):
+    script = tmp_path / "script.vpy"
+    script.write_text(
+        textwrap.dedent(f"""
+        import vapoursynth as vs
+        clip = vs.core.std.BlankClip(width=160, height=96, format=vs.GRAY8, length={length}, color=77)
+        vs.core.faststab.Stabilize(vs.core.faststab.Stabilize(clip)).set_output()
+        """)
+    )
+    return [Path(vs.__file__).with_name("vspipe"), script, "-"]
+
+
+def test_vspipe_gets_nothing_but_frames_on_standard_output(tmp_path):
+    result = subprocess.run(vspipe(tmp_path, 5), capture_output=True, check=True, timeout=120)
+    assert result.stdout == bytes([77]) * (160 * 96 * 5)
+
+
+def test_ctrl_c_stops_vspipe(tmp_path):
+    with subprocess.Popen(vspipe(tmp_path, 10**6), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
+        assert process.stdout.read(1)
+        process.send_signal(signal.SIGINT)
+        process.communicate(timeout=60)
+        assert process.returncode != 0
+
+
+def test_a_previewer_can_reload_a_script():
+    program = """
+        import vapoursynth as vs
+
+        class Policy(vs.EnvironmentPolicy):
+            current = None
+            def on_policy_registered(self, api): self.api = api
+            def on_policy_cleared(self): pass
+            def get_current_environment(self): return self.current
+            def set_environment(self, environment):
+                previous, self.current = self.current, environment
+                return previous
+
+        vs.register_policy(policy := Policy())
+        for shade in (50, 100, 150):
+            environment = policy.api.create_environment()
+            with policy.api.wrap_environment(environment).use():
+                clip = vs.core.faststab.Stabilize(vs.core.std.BlankClip(None, 64, 64, vs.GRAY8, 9, color=shade))
+                print(clip.get_frame(4)[0][0, 0])
+                del clip
+            policy.api.destroy_environment(environment)
+    """
+    result = subprocess.run([sys.executable, "-c", textwrap.dedent(program)], capture_output=True, timeout=120)
+    assert (result.returncode, result.stdout.split()) == (0, [b"50", b"100", b"150"])
+
+
+def test_running_imports_no_training_code():
+    program = """
+        import sys, vapoursynth as vs
+        vs.core.faststab.Stabilize(vs.core.std.BlankClip(length=3)).get_frame(1)
+        print(sorted({"torch", "onnx_export", "onnxruntime"} & sys.modules.keys()))
+    """
+    result = subprocess.run([sys.executable, "-c", textwrap.dedent(program)], capture_output=True, check=True)
+    assert result.stdout.strip() == b"['onnxruntime']"

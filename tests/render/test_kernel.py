@@ -1,0 +1,117 @@
+"""Every build of the native kernels against their NumPy reference."""
+
+import numpy as np
+import pytest
+
+from tests.footage import view, world
+from tests.render import reference
+from vsfaststab.geometry import COARSE, Similarity
+from vsfaststab.layout import Layout
+from vsfaststab.motion.picture import normalise
+from vsfaststab.planes import Plane
+from vsfaststab.render import align, native
+from vsfaststab.render.fill import Fill, Layer, Stack
+from vsfaststab.render.kernel import TAPS, Edge, Painter
+from vsfaststab.render.mesh import mesh_over
+
+PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
+
+
+@pytest.fixture(autouse=True, params=native.levels())
+def each_level(request, monkeypatch):
+    monkeypatch.setattr(native, "levels", lambda: (request.param,))
+
+
+def random_plane(rng, layout, dtype):
+    peak = PEAKS[dtype]
+    low = -1 if peak == 1 else 0
+    samples = rng.uniform(low, peak, (layout.height, layout.width + 3)).astype(dtype)[:, :-3]
+    return Plane(samples, layout, "light", peak / 16, peak, (2 * low, peak))
+
+
+def random_points(rng, mesh):
+    shift, wobble = complex(*rng.normal(0, 7, 2)), rng.normal(0, 0.05, (*mesh.nodes.shape, 2)) @ [1, 1j]
+    return np.complex64(mesh.nodes * np.exp(1j * rng.normal(0, 0.03)) + shift + wobble)
+
+
+def check(mesh, points, sources, kernel, edge, fill):
+    dtype = sources[0].samples.dtype.type
+    canvas = np.full(np.add(sources[0].samples.shape, 2), 1, dtype)
+    Painter(mesh, points, kernel, edge, fill).paint(canvas[1:-1, 1:-1], 0, sources)
+    error = np.abs(canvas[1:-1, 1:-1] - reference.paint(mesh, points, sources, kernel, edge, fill))
+    assert error.max() < 2e-3 * PEAKS[dtype] + 0.5 * (PEAKS[dtype] > 1)
+    canvas[1:-1, 1:-1] = 1
+    assert (canvas == 1).all()
+
+
+@pytest.mark.parametrize("kernel", TAPS)
+@pytest.mark.parametrize("dtype", PEAKS)
+def test_warping(kernel, dtype):
+    rng = np.random.default_rng(0)
+    for size, edge in (
+        ((131, 70), Edge.REPEAT),
+        ((96, 65), Edge.MIRROR),
+        ((70, 99), Edge.BLANK),
+        ((4, 4), Edge.REPEAT),
+    ):
+        layout = Layout.of_frame(*size)
+        mesh = mesh_over(layout)
+        check(mesh, random_points(rng, mesh), [random_plane(rng, layout, dtype)], kernel, edge, None)
+
+
+@pytest.mark.parametrize("dtype", PEAKS)
+@pytest.mark.parametrize("seed", range(3))
+def test_filling(dtype, seed):
+    rng, layout = np.random.default_rng(seed), Layout.of_frame(131, 70)
+    mesh = mesh_over(layout)
+
+    def field(*ranges):
+        return np.dstack([rng.uniform(*bounds, mesh.nodes.shape) for bounds in ranges])
+
+    stacks = [Stack.PAST, Stack.FUTURE, Stack.PAST, Stack.FALLBACK]
+    layers = [Layer(0, stack, random_points(rng, mesh), field((0.5, 1), (0, 0.1)), 0.9, [0.02]) for stack in stacks]
+    fill = Fill(layers, field((2, 2), (3, 3)), field((0.1, 0.9))[..., 0], field((0, 1)))
+    sources = [random_plane(rng, layout, dtype) for _ in range(5)]
+    check(mesh, random_points(rng, mesh), sources, "bicubic", Edge.REPEAT, fill)
+
+
+@pytest.mark.parametrize("wild", [np.nan, np.inf, -1e30])
+def test_a_wild_map_reads_nothing_outside_the_plane(wild):
+    layout = Layout.of_frame(64, 64)
+    mesh, output = mesh_over(layout), np.zeros((64, 64), np.uint8)
+    source = Plane(np.pad(np.full((64, 64), 9, np.uint8), 8)[8:-8, 8:-8], layout, "light", 0, 255, (0, 255))
+    Painter(mesh, np.full(mesh.nodes.shape, complex(wild, wild)), "lanczos", Edge.REPEAT, None).paint(
+        output, 0, [source]
+    )
+    assert (output == 9).all()
+
+
+def split(points):
+    return np.array([points.real, points.imag], np.float32)
+
+
+def test_following():
+    rng = np.random.default_rng(0)
+    points, fields = rng.normal(0, 60, (48, 2)) @ [1, 1j], rng.normal(0, 2, (3, 9, 12, 2)) @ [1, 1j]
+    poses = [Similarity(1.01 + 0.02j * n, 3 - n * 1j) for n in range(3)]
+    for found, pose, field in zip(align.follow(split(points), poses, fields), poses, fields, strict=True):
+        points = pose(points) + reference.at_points(field, COARSE, points)
+        assert found == pytest.approx(split(points), abs=1e-3)
+
+
+def test_aligning():
+    mesh = mesh_over(Layout.of_frame(256, 144))
+    points = mesh.nodes.ravel()[:160] - 12j
+    frame, neighbour = (normalise(view(world(), pose), 0, 1) for pose in ((0, 0, 0), (0, -20, 1)))
+    linear = np.exp(-1j * np.radians(1))
+    true = linear * (points + 20j)
+    guess = true + 0.5 - 0.4j
+    overlap = align.Overlap(frame, split(points), mesh.depth(points))
+    (found,), (results,) = overlap.compare(
+        [align.View.of(neighbour, 1, 0, linear)], split(guess)[None], mesh.depth(guess)[None]
+    )
+    light = [picture.floor + picture.level * picture.pixels for picture in (frame, neighbour)]
+    there, wanted = reference.compare(light[0], points, mesh.depth(points), light[1], guess, mesh.depth(guess), linear)
+    assert found == pytest.approx(split(there), abs=1e-3)
+    assert results == pytest.approx(wanted, abs=1e-3)
+    assert np.abs(there - true).mean() < 0.2
