@@ -57,7 +57,7 @@ def build_bridge(root: Path, version: str) -> Path:
 
 def build_kernels(root: Path) -> Path:
     levels = {"portable": [], **(X86_LEVELS if platform.machine() == "x86_64" else {})}
-    library = root / "vsfaststab" / "render" / f"libkernels{SUFFIX}"
+    library = root / "vsfaststab" / f"libkernels{SUFFIX}"
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
 
         def build_level(level: str, name: str) -> Path:
@@ -65,8 +65,8 @@ def build_kernels(root: Path) -> Path:
             _compile("-c", *levels[level], f"-DLEVEL={level}", root / "native" / f"{name}.c", "-o", built)
             return built
 
-        parts = [pool.submit(build_level, level, name) for level in levels for name in ("paint", "overlap")]
-        _compile("-shared", *(part.result() for part in parts), root / "native" / "cpu.c", "-lm", "-o", library)
+        parts = [pool.submit(build_level, level, name) for level in levels for name in ("paint", "overlap", "pull")]
+        _compile("-shared", *(part.result() for part in parts), root / "native" / "cpu.c", "-o", library)
     return library
 
 

@@ -4,13 +4,13 @@
  * linear in the row, so no full-size map is ever stored. vsfaststab/render/kernel.py mirrors these structures,
  * and tests/render/reference.py says in NumPy what is computed. Compiled once for each instruction set. */
 
-#include <math.h>
 #include <stddef.h>
 
 #include "sampling.h"
 
 #define TILE_ROWS 32
-#define NEGLIGIBLE 1e-4f
+#define NEGLIGIBLE 5e-4f
+#define GUESS_REACH 16 /* how far beyond its edge a frame still colours a hole */
 #define SEAM_REACH 16 /* no seam lies deeper in the frame than this */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
@@ -126,71 +126,122 @@ INLINE Floats matched(const Job *job, const Layer *layer, Place place, Ramp brig
 /* Near a frame a hole repeats its edge; further out it fades to the backdrop. */
 INLINE Floats nearness(Floats inside) {
     Floats weight = 1 / (0.25f + 0.5f * most(-inside, all(0)));
-    return weight * weight * weight * weight;
+    const float faintest = 1 / (0.25f + 0.5f * GUESS_REACH);
+    return most(weight * weight * weight * weight - faintest * faintest * faintest * faintest, all(0));
 }
 
-INLINE int is_transparent(const Job *job, const Tile *tile, const Layer *layer) {
-    float sum = 0;
-    for (int node = tile->node[0] / 4; node <= tile->node[LANES - 1] / 4 + 2; node += 2)
-        sum += layer->blend[node] + layer->blend[node + 2 * job->mesh_columns];
-    return sum == 0;
+/* Whether a layer is transparent at all of a tile's nodes, or they all lie over `reach` beyond one of its edges. */
+INLINE int is_hidden(const Job *job, const Tile *tile, const Layer *layer, float reach) {
+    float left = layer->origin_x - job->step_x / 2 - reach, right = left + layer->plane.width * job->step_x + 2 * reach;
+    float top = layer->origin_y - job->step_y / 2 - reach, bottom = top + layer->plane.height * job->step_y + 2 * reach;
+    int reasons = 31;
+    for (int row = 0; row < 2; row++) {
+        for (int node = tile->node[0] / 4; node <= tile->node[LANES - 1] / 4 + 2; node += 2) {
+            int index = node + 2 * row * job->mesh_columns;
+            float x = layer->points[index], y = layer->points[index + 1];
+            reasons &= (x < left) | (x > right) << 1 | (y < top) << 2 | (y > bottom) << 3 | !layer->blend[index] << 4;
+        }
+    }
+    return reasons;
+}
+
+/* A tile's margin as its layers are laid, row by row. */
+typedef struct {
+    Floats open[3][TILE_ROWS], sum[3][TILE_ROWS], guess[TILE_ROWS], guess_weight[TILE_ROWS];
+} Margin;
+
+/* Lays one stack, nearest on top, wherever `wanted`; then leaves in `wanted` what is still open. */
+static int lay_stack(const Job *job, const Tile *tile, Margin *margin, int stack, Floats *wanted) {
+    const float per_feather = 1 / job->layer_feather;
+    Floats *open = margin->open[stack];
+    int is_open = 1;
+    for (const Layer *layer = job->layers + 1; is_open && layer < job->layers + job->layer_count; layer++) {
+        if (layer->stack != stack || is_hidden(job, tile, layer, 0))
+            continue;
+        Place place = read_place(job, tile, layer);
+        Ramp opacity = read_mesh(job, tile, layer->blend), brightness = read_mesh(job, tile, layer->blend + 1);
+        is_open = 0;
+        for (int row = 0; row < tile->rows; row++) {
+            if (!above(wanted[row] * open[row], NEGLIGIBLE))
+                continue;
+            Floats weight = open[row] * clamp(depth(job, &layer->plane, place, row) * per_feather, 0, 1) * at(opacity, row);
+            if (above(wanted[row] * weight, NEGLIGIBLE)) {
+                margin->sum[stack][row] += weight * matched(job, layer, place, brightness, row);
+                open[row] -= weight;
+            }
+            is_open = 1;
+        }
+    }
+    is_open = 0;
+    for (int row = 0; row < tile->rows; row++)
+        is_open |= above(wanted[row] *= open[row], NEGLIGIBLE);
+    return is_open;
+}
+
+static void guess_holes(const Job *job, const Tile *tile, Margin *margin, const Floats *wanted) {
+    for (const Layer *layer = job->layers + 1; layer < job->layers + job->layer_count; layer++) {
+        if (is_hidden(job, tile, layer, GUESS_REACH))
+            continue;
+        Place place = read_place(job, tile, layer);
+        Ramp opacity = read_mesh(job, tile, layer->blend), brightness = read_mesh(job, tile, layer->blend + 1);
+        for (int row = 0; row < tile->rows; row++) {
+            Floats weight = nearness(depth(job, &layer->plane, place, row)) * at(opacity, row);
+            if (above(wanted[row], NEGLIGIBLE) & above(weight, 0)) {
+                margin->guess[row] += weight * matched(job, layer, place, brightness, row);
+                margin->guess_weight[row] += weight;
+            }
+        }
+    }
 }
 
 static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp feather) {
     const Plane *plane = &job->layers->plane;
-    Floats open[3][TILE_ROWS], sum[3][TILE_ROWS], guess[TILE_ROWS], guess_weight[TILE_ROWS], lost[TILE_ROWS];
+    Margin margin;
+    Floats lost[TILE_ROWS], wanted[TILE_ROWS], also_wanted[TILE_ROWS];
     for (int row = 0; row < tile->rows; row++) {
         lost[row] = 1 - clamp((depth(job, plane, own, row) - at(inset, row)) / at(feather, row), 0, 1);
-        open[PAST][row] = open[FUTURE][row] = open[FALLBACK][row] = choose(lost[row] > 0, all(1), all(0));
-        sum[PAST][row] = sum[FUTURE][row] = sum[FALLBACK][row] = guess[row] = guess_weight[row] = all(0);
+        wanted[row] = also_wanted[row] = choose(lost[row] > 0, all(1), all(0));
+        for (int stack = 0; stack < 3; stack++)
+            margin.open[stack][row] = all(1), margin.sum[stack][row] = all(0);
+        margin.guess[row] = margin.guess_weight[row] = all(0);
     }
-    /* Each stack is laid nearest on top; then what all three leave open is guessed. */
-    unsigned is_open[3] = {1, 1, 1};
-    for (int guessing = 0; guessing < 2 && is_open[FALLBACK]; guessing++) {
-        for (int index = 1; index < job->layer_count; index++) {
-            const Layer *layer = job->layers + index;
-            if ((!guessing && !is_open[layer->stack]) || is_transparent(job, tile, layer))
-                continue;
-            Place place = read_place(job, tile, layer);
-            Ramp opacity = read_mesh(job, tile, layer->blend), brightness = read_mesh(job, tile, layer->blend + 1);
-            for (int row = 0; row < tile->rows; row++) {
-                Floats inside = depth(job, &layer->plane, place, row), *left = &open[layer->stack][row];
-                Floats wanted = guessing || layer->stack == FALLBACK ? open[PAST][row] * open[FUTURE][row] : all(1);
-                Floats weight = guessing ? nearness(inside) : *left * clamp(inside / job->layer_feather, 0, 1);
-                weight *= at(opacity, row);
-                if (!above(wanted * (guessing ? open[FALLBACK][row] : weight), NEGLIGIBLE))
-                    continue;
-                Floats value = weight * matched(job, layer, place, brightness, row);
-                if (guessing)
-                    guess[row] += value, guess_weight[row] += weight;
-                else
-                    sum[layer->stack][row] += value, *left -= weight;
-            }
-            Floats past = all(0), future = all(0), all_three = all(0);
-            for (int row = 0; row < tile->rows; row++) {
-                past = most(past, open[PAST][row]), future = most(future, open[FUTURE][row]);
-                all_three = most(all_three, open[PAST][row] * open[FUTURE][row] * open[FALLBACK][row]);
-            }
-            is_open[PAST] = above(past, NEGLIGIBLE), is_open[FUTURE] = above(future, NEGLIGIBLE);
-            is_open[FALLBACK] = above(all_three, NEGLIGIBLE);
-        }
+    /* A side that has no share of this tile is needed only where the other leaves it open. */
+    Ramp share = read_mesh(job, tile, job->backdrop);
+    Floats last_share = at(share, tile->rows - 1);
+    int first = above(most(share.first, last_share), NEGLIGIBLE) ? FUTURE : PAST;
+    int is_shared = first == FUTURE && above(1 - least(share.first, last_share), NEGLIGIBLE);
+    int is_open = lay_stack(job, tile, &margin, first, wanted);
+    if (is_shared) {
+        is_open = 0;
+        lay_stack(job, tile, &margin, PAST, also_wanted);
+        for (int row = 0; row < tile->rows; row++)
+            is_open |= above(wanted[row] *= also_wanted[row], NEGLIGIBLE);
+    } else if (is_open) {
+        is_open = lay_stack(job, tile, &margin, first == PAST ? FUTURE : PAST, wanted);
     }
-    Ramp share = read_mesh(job, tile, job->backdrop), backdrop = read_mesh(job, tile, job->backdrop + 1);
+    const int has_holes = is_open && lay_stack(job, tile, &margin, FALLBACK, wanted);
+    Ramp backdrop = {0};
+    if (has_holes) {
+        guess_holes(job, tile, &margin, wanted);
+        backdrop = read_mesh(job, tile, job->backdrop + 1);
+    }
+
     for (int row = 0; row < tile->rows; row++) {
-        Floats value = sample(job, plane, own, row);
-        if (!above(lost[row], 0)) {
-            put(job, tile, row, value, job->type);
-            continue;
+        Floats inside = depth(job, plane, own, row), future = at(share, row), value = all(0);
+        Floats past_open = margin.open[PAST][row], future_open = margin.open[FUTURE][row];
+        Floats seen = (1 - past_open) * (1 - future) + (1 - future_open) * future, untrusted = past_open * future_open;
+        Floats fill = (margin.sum[PAST][row] * (1 - future) + margin.sum[FUTURE][row] * future) / most(seen, all(1e-12f));
+        fill = (1 - untrusted) * fill + untrusted * margin.sum[FALLBACK][row];
+        Floats hole = untrusted * margin.open[FALLBACK][row];
+        if (has_holes || above(1 - lost[row], 0))
+            value = sample(job, plane, own, row);
+        Floats guessed = fill;
+        if (has_holes) {
+            Floats own_weight = nearness(inside) + 1e-9f + choose(inside > 0, all(1e6f), all(0));
+            guessed = (margin.guess[row] + own_weight * value + job->backdrop_weight * at(backdrop, row)) /
+                      (margin.guess_weight[row] + own_weight + job->backdrop_weight);
         }
-        Floats inside = depth(job, plane, own, row), future = at(share, row);
-        Floats untrusted = open[PAST][row] * open[FUTURE][row], hole = untrusted * open[FALLBACK][row];
-        Floats seen = (1 - open[PAST][row]) * (1 - future) + (1 - open[FUTURE][row]) * future;
-        Floats fill = (sum[PAST][row] * (1 - future) + sum[FUTURE][row] * future) / most(seen, all(1e-12f));
-        Floats own_weight = nearness(inside) + choose(inside > 0, all(1e6f), all(0));
-        Floats guessed = (guess[row] + own_weight * value + job->backdrop_weight * at(backdrop, row)) /
-                         (guess_weight[row] + own_weight + job->backdrop_weight);
-        fill = (1 - untrusted) * fill + untrusted * sum[FALLBACK][row] + hole * guessed;
-        put(job, tile, row, value + lost[row] * (fill - value), job->type);
+        put(job, tile, row, choose(lost[row] > 0, value + lost[row] * (fill + hole * guessed - value), value), job->type);
 
         unsigned outside = above(-inside, 0) & ((1u << tile->count) - 1), unseen = outside & above(hole, 0.5f);
         job->outside_count += __builtin_popcount(outside);
@@ -226,7 +277,7 @@ static void paint_tile(Job *job, const Tile *tile) {
     }
 }
 
-INLINE int cell_of(float index, int nodes) { return (int)fminf(fmaxf(index, 0), nodes - 2); }
+INLINE int cell_of(float index, int nodes) { return index < 0 ? 0 : index < nodes - 2 ? (int)index : nodes - 2; }
 
 void EXPORTED(paint)(Job *job) {
     Tile tile = {.down_step = job->node_dy};

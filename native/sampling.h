@@ -79,10 +79,12 @@ INLINE void delay(Floats *weights, Ints is_late, int taps) {
         weights[tap] = choose(is_late, tap ? weights[tap - 1] : all(0), weights[tap]);
 }
 
-INLINE Floats weighted_block(const char *row, int stride, const Floats *across, const Floats *down, int type, int taps) {
+INLINE Floats weighted_block(const Plane *plane, int x, int y, const Floats *across, const Floats *down, int type, int taps) {
     Floats sum = all(0);
 #pragma GCC unroll 7
-    for (int j = 0; j < taps; j++, row += stride) {
+    for (int j = 0; j < taps; j++) {
+        int line_number = y + j < 0 ? 0 : y + j < plane->height ? y + j : plane->height - 1;
+        const char *row = plane->data + line_number * plane->stride + x * sample_size(type);
         Floats line = across[0] * load(row, type);
 #pragma GCC unroll 7
         for (int i = 1; i < taps; i++)
@@ -110,13 +112,12 @@ INLINE Floats interpolate(const Plane *plane, Floats x, Floats y, int type, int 
     int first_x = start[0] < start[LANES - 1] ? start[0] : start[LANES - 1];
     int first_y = top[0] < top[LANES - 1] ? top[0] : top[LANES - 1];
     Ints late_x = start - first_x, late_y = top - first_y, late = late_x | late_y;
-    if (first_x >= 0 && first_y >= 0 && first_x + LANES + taps <= plane->width && first_y + taps < plane->height) {
-        const char *corner = plane->data + first_y * plane->stride + first_x * size;
+    if (first_x >= 0 && first_x + LANES + taps <= plane->width) {
         if (same(late, all_ints(0)))
-            return weighted_block(corner, plane->stride, across, down, type, taps);
+            return weighted_block(plane, first_x, first_y, across, down, type, taps);
         if (same(late & ~1, all_ints(0))) {
             delay(across, -late_x, taps), delay(down, -late_y, taps);
-            return weighted_block(corner, plane->stride, across, down, type, taps + 1);
+            return weighted_block(plane, first_x, first_y, across, down, type, taps + 1);
         }
     }
 

@@ -13,12 +13,13 @@ class Effort:
     pose_turns: int
     iterations: int
     fill_radius: int
+    blends_sides: bool  # whether a margin cross-fades the past and the future, or takes the nearest view alone
 
 
 PRESETS = {
-    "fast": Effort(QUICK, 352 * 198, pose_turns=1, iterations=1, fill_radius=12),
-    "balanced": Effort(USUAL, 480 * 270, pose_turns=2, iterations=1, fill_radius=30),
-    "quality": Effort(CLOSE, 480 * 270, pose_turns=3, iterations=2, fill_radius=45),
+    "fast": Effort(QUICK, 256 * 144, pose_turns=1, iterations=1, fill_radius=12, blends_sides=False),
+    "balanced": Effort(USUAL, 480 * 270, pose_turns=2, iterations=1, fill_radius=30, blends_sides=True),
+    "quality": Effort(CLOSE, 480 * 270, pose_turns=3, iterations=2, fill_radius=45, blends_sides=True),
 }
 
 

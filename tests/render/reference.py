@@ -43,7 +43,7 @@ def paint(mesh, points, sources, kernel, edge, fill=None):
         return offset.real / layout.step.real + 1j * offset.imag / layout.step.imag
 
     def nearness(depth):
-        return (0.25 + 0.5 * np.maximum(-depth, 0)) ** -4
+        return np.maximum((0.25 + 0.5 * np.maximum(-depth, 0)) ** -4 - 8.25**-4, 0)
 
     index, depth = index_of(points), mesh.depth(dense(points))
     if edge == Edge.MIRROR:

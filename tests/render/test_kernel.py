@@ -5,11 +5,13 @@ import pytest
 
 from tests.footage import view, world
 from tests.render import reference
-from vsfaststab.geometry import COARSE, Similarity
+from vsfaststab import native
+from vsfaststab.geometry import CELL, COARSE, Similarity, lattice
 from vsfaststab.layout import Layout
+from vsfaststab.motion.flow import pull
 from vsfaststab.motion.picture import normalise
 from vsfaststab.planes import Plane
-from vsfaststab.render import align, native
+from vsfaststab.render import align
 from vsfaststab.render.fill import Fill, Layer, Stack
 from vsfaststab.render.kernel import TAPS, Edge, Painter
 from vsfaststab.render.mesh import mesh_over
@@ -88,6 +90,14 @@ def test_a_wild_map_reads_nothing_outside_the_plane(wild):
 
 def split(points):
     return np.array([points.real, points.imag], np.float32)
+
+
+def test_pulling():
+    rng = np.random.default_rng(0)
+    picture, flow = rng.integers(256, size=(64, 88), dtype=np.uint8), rng.normal(2, 1, (8, 11, 2)) @ [1, 1j]
+    pixels = lattice(picture.shape, 1)
+    wanted = reference.at_points(picture / 255, 1, pixels + reference.at_points(flow, CELL, pixels))
+    assert pull(picture, flow) == pytest.approx(wanted, abs=1e-4)
 
 
 def test_following():

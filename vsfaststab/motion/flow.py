@@ -1,12 +1,13 @@
 """Flow and its confidence between two small pictures: DIS for the search, the flow network for the answer."""
 
+import ctypes
 import threading
 from dataclasses import dataclass
-from functools import lru_cache
 
 import cv2
 import numpy as np
 
+from .. import native
 from ..geometry import (
     CELL,
     Array,
@@ -18,7 +19,6 @@ from ..geometry import (
     depth_inside,
     from_channels,
     lattice,
-    remap,
     sample,
 )
 from ..inference import Network
@@ -76,16 +76,12 @@ def dis_flow(first: Array, second: Array, search: Search) -> Flow:
 
 
 def pull(picture: Array, flow: Flow) -> Array:
-    """The later picture, moved back onto the earlier one."""
-    rows, columns = picture.shape
-    index = cv2.resize(as_pairs(flow), (columns, rows), interpolation=cv2.INTER_LINEAR)
-    cv2.add(index, _pixel_index(picture.shape), index)
-    return remap(picture, index)
-
-
-@lru_cache(maxsize=8)
-def _pixel_index(shape: tuple[int, ...]) -> Array:
-    return as_pairs(lattice(shape, 1) + complex(shape[1] - 1, shape[0] - 1) / 2)
+    """The later uint8 picture moved back onto the earlier one, from 0 to 1."""
+    pairs, moved = as_pairs(flow), np.empty(picture.shape, np.float32)
+    if picture.shape != (flow.shape[0] * CELL, flow.shape[1] * CELL):
+        raise ValueError(f"a flow of shape {flow.shape} does not fit a picture of shape {picture.shape}")
+    native.function("pull")(ctypes.byref(native.Samples.of(picture)), native.address(pairs), native.address(moved))
+    return moved
 
 
 def network_inputs(first: Array, second: Array, search: Search, guess: Similarity | None = None) -> dict[str, Array]:
@@ -101,7 +97,7 @@ def network_inputs(first: Array, second: Array, search: Search, guess: Similarit
     return {
         "first": earlier[None, None],
         "second": later[None, None],
-        "aligned": pull(later, flow)[None, None],
+        "aligned": pull(second, flow)[None, None],
         "initial_flow": as_channels(flow[None]),
         "visible": np.clip(depth / CELL + 0.5, 0, 1)[None, None],
     }

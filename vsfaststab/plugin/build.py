@@ -71,9 +71,9 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
     rate, threads = float(clip.fps) or DEFAULT_RATE, vs.core.num_threads
     reaches = [Reach.of(options, rate, per_frame, threads) for per_frame in (1, 2)]
     source = Source(_held(clip, reaches[0].ahead + reaches[0].fill + BLOCK // 2 + threads))
-    masked, scans = None if mask is None else Source(mask), []
+    masked, effort, scans = None if mask is None else Source(mask), effort_for(options), []
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     for fields, reach in zip((False, True), reaches, strict=True):
-        reader = Reader(effort_for(options).analysis_area, rate, fields)
-        scans.append(Scan(reader, reach, analyse(source, masked, reader, networks, options, reach)))
+        reader = Reader(effort.analysis_area, rate, fields)
+        scans.append(Scan(reader, reach, effort, analyse(source, masked, reader, networks, options, reach)))
     return output_node(source, scans, networks, options)

@@ -8,7 +8,7 @@ import onnxruntime
 import vapoursynth as vs
 
 from ..inference import Networks
-from ..render.native import levels
+from ..native import levels
 from .build import build
 from .stages import internal
 

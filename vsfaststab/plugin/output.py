@@ -10,6 +10,7 @@ from ..inference import Networks
 from ..layout import Layout
 from ..options import Options
 from ..planes import Plane, between_bars
+from ..presets import Effort
 from ..render.fill import MIN_MARGIN, plan_fill
 from ..render.frame import Plan, paint_frame
 from ..render.kernel import Coverage
@@ -28,6 +29,7 @@ class Scan(NamedTuple):
 
     reader: Reader
     reach: Reach
+    effort: Effort
     analysis: Analysis
 
 
@@ -37,7 +39,7 @@ def _plan(scan: Scan, n: int, move: Move, options: Options) -> Work[Plan]:
     points, fill = mesh.source_points(move.correction, move.warp, options.warp, move.zoom), None
     if options.border == "fill" and mesh.depth(points).min() < -MIN_MARGIN:
         spans = [stage.around(move.original, radius) for stage in (analysis.steps, analysis.flows, analysis.surveys)]
-        fill = plan_fill(move.original, points, mesh, Scene(*(yield spans)), radius)
+        fill = plan_fill(move.original, points, mesh, Scene(*(yield spans)), radius, scan.effort.blends_sides)
     return Plan(move.bars, mesh, points, fill)
 
 

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import native
 from ..geometry import COARSE, Array, Similarity
 from ..motion.picture import SmallPicture
-from . import native
-from .native import address
+from ..native import address
 
 NODE_MULTIPLE = 16
 SHALLOWEST, MIDDLE, DEEPEST = 3, 11, 19  # pixels inside the frame: the two rings of probes

@@ -71,7 +71,7 @@ class _Band(NamedTuple):
         return smoothed
 
 
-def _future_share(band: _Band, chosen: Chosen) -> Array:
+def _future_share(band: _Band, chosen: Chosen, sharpness: float) -> Array:
     is_future = chosen.neighbours.is_future
     by_side = np.stack([~is_future, is_future])[..., None] * chosen.weights
     cover = by_side.sum(1)
@@ -82,7 +82,7 @@ def _future_share(band: _Band, chosen: Chosen) -> Array:
     conflict = smoothstep(band.smoothed(np.abs(light[:1] - light[1:]), both), 0.04, 0.12)
     lead = np.clip(np.log((time[0] + 0.01) / (time[1] + 0.01)) / math.log(FADE), -1.3, 1.3)
     lead = band.smoothed((both * lead + 1.3 * (cover[1] - cover[0]))[None], 1)
-    share: Array = 0.002 + 0.996 * smoothstep(lead * (1 + 2 * conflict), -1, 1)[..., 0]
+    share: Array = 0.0004 + 0.9992 * smoothstep(lead * (sharpness + 2 * conflict), -1, 1)[..., 0]
     return share
 
 
@@ -132,7 +132,7 @@ def _layers(band: _Band, source_points: Array, chosen: Chosen, is_untrusted: Arr
     ]
 
 
-def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius: int) -> Fill:
+def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius: int, blends_sides: bool) -> Fill:
     """For a frame that has a margin of more than MIN_MARGIN."""
     depth = mesh.depth(source_points)
     nodes = np.flatnonzero(cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), _AROUND) & (depth < DEEPEST))
@@ -143,8 +143,8 @@ def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius
     points = source_points.ravel()[band.nodes]
     points = np.array([points.real, points.imag], np.float32)
 
-    chosen = choose(frame, points, needed, mesh, scene, radius)
+    chosen = choose(frame, points, needed, mesh, scene, radius, blends_sides)
     is_untrusted = needed & (chosen.weights.sum(0) < 0.99)
     backdrop = band.on_mesh(_backdrop(frame, points, chosen, mesh, scene.surveys))
     layers = _layers(band, source_points, chosen, is_untrusted)
-    return Fill(layers, _seam(band, depth, chosen), _future_share(band, chosen), backdrop)
+    return Fill(layers, _seam(band, depth, chosen), _future_share(band, chosen, 1 if blends_sides else 8), backdrop)

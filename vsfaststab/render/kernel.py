@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import native
 from ..geometry import Array
 from ..planes import Plane
-from . import native
 from .fill import Fill
 from .mesh import Mesh
 from .neighbours import LAYER_FEATHER

@@ -109,7 +109,9 @@ def _stacked(opacity: Array, is_future: Array) -> tuple[Array, Array]:
     return weights, left_open
 
 
-def choose(frame: int, points: Array, needed: Array, mesh: Mesh, scene: Scene, radius: int) -> Chosen:
+def choose(
+    frame: int, points: Array, needed: Array, mesh: Mesh, scene: Scene, radius: int, blends_sides: bool
+) -> Chosen:
     """`points` are the nodes as they lie in the frame itself, and `needed` marks those in the margin."""
     frames = shot(scene.steps, frame, radius)
     near = _joined(*(_one_side(frame, direction, points, scene, frames) for direction in (-1, 1)))
@@ -119,12 +121,12 @@ def choose(frame: int, points: Array, needed: Array, mesh: Mesh, scene: Scene, r
     margin_cover = cover[:, needed]
     first_seen = np.where(margin_cover > 0.9, times, np.inf)
     soonest = np.array([first_seen[rows].min(0, initial=np.inf) for rows in sides])
-    worth = margin_cover * (times < FADE * soonest[1 - near.is_future] + 0.5)
+    worth = margin_cover * (times < (FADE if blends_sides else 1) * soonest[1 - near.is_future] + 0.5)
 
     overlap = Overlap(scene.surveys[frame].picture, points, mesh.depth_of(points[0], points[1]))
     order, aligned = np.zeros(0, int), None
     left_open = np.ones((2, len(needed)), np.float32)
-    for least in _MIN_GAINS:
+    for least in _MIN_GAINS if blends_sides else _MIN_GAINS[:1]:
         wanted = left_open[:, needed]
         new = np.concatenate(
             [

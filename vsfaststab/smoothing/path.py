@@ -50,7 +50,7 @@ def _bridged(steps: Array, durations: Array, confidence: Array) -> Array:
         return steps
     numbers = np.arange(len(steps))
     nearby = np.exp(-0.5 * ((numbers - numbers[:, None]) / 4) ** 2) * confidence
-    pace = nearby @ (steps / durations) / (nearby.sum(1) + 0.05)
+    pace = (nearby * (steps / durations)).sum(1) / (nearby.sum(1) + 0.05)
     bridged: Array = confidence * steps + (1 - confidence) * pace * durations
     return bridged
 
@@ -143,7 +143,7 @@ def solve_shot(steps: list[Step], window: PathWindow, limits: Limits) -> list[Co
     for _ in range(ROUNDS):
         offsets = spin_fit.refine(_pairs(spin_path), spin_shake, spin_closeness)
         spin_closeness = _pulled_in(spin_closeness, offsets, limits.spin * arm)
-    spin = offsets @ [1 / arm, 1j / arm]
+    spin = (offsets[:, 0] + 1j * offsets[:, 1]) / arm
     shift = np.zeros_like(spin)
     for _ in range(ROUNDS):
         # The centre of the output moves by this plus the change in `shift`, exactly.
@@ -151,7 +151,7 @@ def solve_shot(steps: list[Step], window: PathWindow, limits: Limits) -> list[Co
         path = _pairs(np.cumsum(np.append(0, carried)))
         offsets = shift_fit.refine(path, shift_shake, shift_closeness)
         shift_closeness = _pulled_in(shift_closeness, offsets, limits.shift)
-        shift = offsets @ [1, 1j]
+        shift = offsets[:, 0] + 1j * offsets[:, 1]
     instants = np.cumsum([0, *(not step.repeat for step in steps)])
     return [Correction(complex(unrest * shift[n]), complex(unrest * spin[n]), unrest) for n in instants]
 

@@ -5,6 +5,7 @@ and even pans. The charge is in proportion to the shake and tails off for moves 
 is its own trend, and a whip pan is followed. Solved by iteratively reweighted least squares.
 """
 
+import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ class Charge(NamedTuple):
     deliberate: float  # above this the cost tails off
 
 
-CHARGES = (Charge(1, 0.5, 0.15, 1), Charge(2, 0.4, 1, 60), Charge(3, 0.02, 15, 600))
+CHARGES = (Charge(1, 0.5, 0.15, 1), Charge(2, 0.4, 3, 300), Charge(3, 0.02, 15, 2000))
 _WHIP_RATE = 0.02
 
 
@@ -30,6 +31,13 @@ def spline_basis(positions: Array) -> Array:
     distance = np.abs(positions[:, None] - np.arange(-1, int(positions[-1]) + 3))
     basis: Array = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
     return basis
+
+
+def _gram(rows: Array, weights: Array) -> Array:
+    """rows.T @ diag(weights) @ rows, in pieces too small for BLAS to wake its threads, which then spin for long."""
+    weighted = rows.T * weights
+    pieces = [weighted[:, first : first + 32] @ rows[first : first + 32] for first in range(0, len(rows), 32)]
+    return functools.reduce(np.add, pieces)
 
 
 class TrendFit:
@@ -55,14 +63,14 @@ class TrendFit:
 
     def refine(self, signal: Array, shake: float, closeness: Array) -> Array:
         """The trend less the signal. `closeness` weighs each frame's distance from the trend."""
-        weighted = self._design.T * (self._span * closeness)
+        weights = self._span * closeness
         stiffness = (
             self._knot * self._rate / (np.hypot(self._sizes, self._small) * (1 + self._sizes / self._deliberate))
         )
-        normal = weighted @ self._design + np.diag(self._prior)
-        normal[: self._splines, : self._splines] += (self._differences.T * stiffness) @ self._differences
+        normal = _gram(self._design, weights) + np.diag(self._prior)
+        normal[: self._splines, : self._splines] += _gram(self._differences, stiffness)
         centred = signal - signal.mean(0)
-        solution = np.linalg.solve(normal, weighted @ centred)
+        solution = np.linalg.solve(normal, self._design.T @ (weights[:, None] * centred))
         self._sizes = np.linalg.norm(self._differences @ solution[: self._splines], axis=1) / shake
         offsets: Array = self._design @ solution - centred
         return offsets

@@ -1,4 +1,4 @@
-"""The library of native kernels. ctypes lets go of the GIL while one runs."""
+"""Private: the library of native kernels. ctypes lets go of the GIL while one runs."""
 
 import ctypes
 import sys
@@ -6,10 +6,10 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
-from ..geometry import Array
+from .geometry import Array
 
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
-_ARGUMENTS = {"paint": "p", "follow": "pippiiif", "prepare": "ppipifpp", "align": "ppipippfpppp"}
+_ARGUMENTS = {"paint": "p", "pull": "ppp", "follow": "pippiiif", "prepare": "ppipifpp", "align": "ppipippfpppp"}
 
 
 @cache
