@@ -16,7 +16,7 @@ from .export import export
 from .synthetic.store import Corpus
 from .training.loop import Schedule, train
 
-STEPS = {"flow": 5000, "pose": 3000, "smooth": 3000, "outpaint": 4000}
+STEPS = {"flow": 4000, "pose": 2000, "smooth": 2000, "outpaint": 7000}
 
 
 def _parser() -> argparse.ArgumentParser:

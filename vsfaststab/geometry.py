@@ -46,7 +46,7 @@ def lattice(shape: tuple[int, ...], spacing: float) -> Flow:
     """The positions of a field's nodes."""
     rows, columns = shape
     x, y = np.arange(columns) - (columns - 1) / 2, np.arange(rows) - (rows - 1) / 2
-    points = ((x + 1j * y[:, None]) * spacing).astype(np.complex64)
+    points: Flow = ((x + 1j * y[:, None]) * spacing).astype(np.complex64)
     points.flags.writeable = False
     return points
 
@@ -71,7 +71,7 @@ def from_channels(channels: Array) -> Flow:
 
 def remap(values: Array, index: Array, border: int = cv2.BORDER_REPLICATE) -> Array:
     """Bilinear interpolation at pairs of column and row."""
-    return cv2.remap(values, index, None, cv2.INTER_LINEAR, borderMode=border)  # type: ignore[call-overload,no-any-return]
+    return cv2.remap(values, index, None, cv2.INTER_LINEAR, borderMode=border)
 
 
 def sample(field: Array, spacing: float, points: Array, border: int = cv2.BORDER_REPLICATE) -> Array:

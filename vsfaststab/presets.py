@@ -10,6 +10,7 @@ from .options import Options
 class Effort:
     search: Search
     analysis_area: int  # pixels in the small picture
+    mask_chain: int  # links between key frames over which a region must be shared
     pose_turns: int
     iterations: int
     fill_radius: int
@@ -17,9 +18,9 @@ class Effort:
 
 
 PRESETS = {
-    "fast": Effort(QUICK, 256 * 144, pose_turns=1, iterations=1, fill_radius=12, blends_sides=False),
-    "balanced": Effort(USUAL, 480 * 270, pose_turns=2, iterations=1, fill_radius=30, blends_sides=True),
-    "quality": Effort(CLOSE, 480 * 270, pose_turns=3, iterations=2, fill_radius=45, blends_sides=True),
+    "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=1, fill_radius=12, blends_sides=False),
+    "balanced": Effort(USUAL, 480 * 270, mask_chain=5, pose_turns=3, iterations=1, fill_radius=30, blends_sides=True),
+    "quality": Effort(CLOSE, 480 * 270, mask_chain=5, pose_turns=4, iterations=2, fill_radius=45, blends_sides=True),
 }
 
 

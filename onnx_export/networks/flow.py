@@ -38,7 +38,8 @@ def _solve(system: Tensor, damping: Tensor | float) -> Tensor:
     """(N, 5, h, w) holding a 2x2 symmetric matrix and a right-hand side -> (N, 2, h, w)."""
     xx, xy, yy, x, y = system.split(1, 1)
     xx, yy = 1.001 * xx + damping, 1.001 * yy + damping
-    return torch.cat([yy * x - xy * y, xx * y - xy * x], 1) / (xx * yy - xy * xy)
+    determinant: Tensor = xx * yy - xy * xy
+    return torch.cat([yy * x - xy * y, xx * y - xy * x], 1) / determinant
 
 
 class FlowNet(nn.Module):

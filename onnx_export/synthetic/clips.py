@@ -42,7 +42,7 @@ def labelled_clip(rng: np.random.Generator, photos: Sequence[Array], layout: Lay
     scene, sensor = Scene.random(rng, photos, rigid), Sensor.random(rng)
     grey = tuple(replace(layer, picture=cv2.cvtColor(layer.picture, cv2.COLOR_RGB2GRAY)) for layer in scene.layers)
     scene = replace(scene, layers=grey)
-    times = np.arange(FRAMES) - FRAMES // 2
+    times = range(-(FRAMES // 2), FRAMES - FRAMES // 2)
     pictures = []
     for time in times:
         velocity = (scene.camera.pan(time + 0.5) - scene.camera.pan(time - 0.5)) / layout.step.real

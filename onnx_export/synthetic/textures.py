@@ -54,13 +54,14 @@ def procedural(rng: np.random.Generator, side: int) -> Array:
             end = rng.normal((x, y), 4 * size).astype(int).tolist()
             cv2.line(picture, (x, y), end, colour, int(rng.integers(1, 4)), cv2.LINE_AA)
     grain = sum(smooth_noise(rng, side, side // period) for period in (3, 9, 27)) * rng.uniform(0, 7)
-    return cv2.GaussianBlur(np.clip(picture + np.atleast_3d(grain), 0, 255).astype(np.uint8), (0, 0), 0.8)
+    grainy: Array = np.clip(picture + np.atleast_3d(grain), 0, 255).astype(np.uint8)
+    return cv2.GaussianBlur(grainy, (0, 0), 0.8)
 
 
 def texture(rng: np.random.Generator, side: int, photos: Sequence[Array], flat_share: float = 0) -> Array:
     """A square RGB texture, of which about `flat_share` is washed out like a wall or a sky."""
     if photos and rng.random() < 0.65:
-        photo = photos[rng.integers(len(photos))]
+        photo = photos[int(rng.integers(len(photos)))]
         scale = rng.uniform(0.45, 1)
         photo = cv2.resize(photo, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
         photo = cv2.copyMakeBorder(photo, 0, side, 0, side, cv2.BORDER_REFLECT_101)

@@ -43,7 +43,7 @@ def clip_inputs(kicks: list[Kick]) -> dict[str, Array]:
 def _extra_kicks(rng: np.random.Generator, kicks: list[Kick]) -> Array:
     """What layered scenes lack: a shutter that shivers within a frame, and relief at every scale."""
     rows, columns = kicks[0].change.shape
-    points, times = lattice((rows, columns), 2 / rows), np.arange(len(kicks))
+    points, times = lattice((rows, columns), 2 / rows), range(len(kicks))
     extra = np.zeros((len(kicks), rows, columns), np.complex64)
 
     def signal() -> Array:
@@ -86,7 +86,8 @@ def motion_loss(shake: Tensor, truth: Tensor, confidence: Tensor) -> Tensor:
     left = truth + warp[:, 2:] - 2 * warp[:, 1:-1] + warp[:, :-2]
 
     def size(fields: Tensor, weight: Tensor | float = 1) -> Tensor:
-        return (length(fields.flatten(0, 1)).unflatten(0, (len(fields), -1)) * weight).flatten(1).mean(1)
+        lengths: Tensor = length(fields.flatten(0, 1)).unflatten(0, (len(fields), -1))
+        return (lengths * weight).flatten(1).mean(1)
 
     # Shake shows where there is detail to see it by.
     weight = (0.15 + confidence) / (0.15 + confidence).mean((1, 2, 3, 4), keepdim=True)

@@ -20,7 +20,7 @@ from vsfaststab.geometry import Array
 from vsfaststab.inference import Network, Networks
 from vsfaststab.layout import Bars, Layout, window
 from vsfaststab.plugin import build, output
-from vsfaststab.render import align, fill
+from vsfaststab.render import align, fill, neighbours
 from vsfaststab.render.frame import Plan, paint_frame
 
 from ..arrays import clip_of, picture_of
@@ -50,7 +50,7 @@ def _variants() -> dict[str, list[Any]]:
         return patch.object(fill, "_seam", lambda active, *_: np.full((*active.shape, 2), (0, 0.01)))
 
     def no_selection() -> Any:
-        return patch.object(fill, "TRUSTED", (1e8, 1e9))
+        return patch.object(neighbours, "TRUSTED", (1e8, 1e9))
 
     return {
         "whole method": [],

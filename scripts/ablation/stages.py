@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -24,7 +25,7 @@ LAYOUT = LAYOUTS["validation"]
 PIXEL = LAYOUT.step.real
 
 
-def _table(values: dict[str, list[Array]], **columns: Callable[[Array], float]) -> Table:
+def _table(values: dict[str, list[Any]], **columns: Callable[[Array], float]) -> Table:
     pooled = {row: np.concatenate([np.ravel(each) for each in found]) / PIXEL for row, found in values.items()}
     return {
         row: {name.replace("_", " "): float(of(each)) for name, of in columns.items()} for row, each in pooled.items()
@@ -51,7 +52,8 @@ def flow_table(clips: Sequence[Measured], _: Networks) -> Table:
 def pose_table(clips: Sequence[Measured], networks: Networks) -> Table:
     """Corner error on the clips that have moving objects and one exact pose."""
     corners = np.array([1, -1]) * np.array([[LAYOUT.half_size], [LAYOUT.half_size.conjugate()]])
-    errors, turns = defaultdict(list), PRESETS["balanced"].pose_turns
+    errors: dict[str, list[float]] = defaultdict(list)
+    turns = PRESETS["balanced"].pose_turns
     for clip, links, masks in clips:
         if clip.rigid and clip.moving.any():
             everything = [np.ones_like(mask) for mask in masks]

@@ -1,13 +1,16 @@
 """Model files, `model_dir` and providers."""
 
+import mmap
+import re
 import shutil
+from pathlib import Path
 
 import numpy as np
 import onnx
+import onnxruntime
 import pytest
 import vapoursynth as vs
 from onnx import TensorProto, helper
-from onnxruntime.capi.onnxruntime_pybind11_state import get_all_opkernel_def
 
 from tests.footage import clip_of, core, film, prop, render, stabilized, tremor
 from vsfaststab.inference import Networks, networks, providers
@@ -110,18 +113,21 @@ def test_auto_logs_one_line():
     assert [level for level, text in lines if text.startswith("Stabilize: ")] == [vs.MESSAGE_TYPE_INFORMATION]
 
 
-@pytest.mark.parametrize("name", SIGNATURES)
-def test_shipped_graphs_use_only_operators_with_cuda_kernels(name):
-    """docs/models.md has the source of this list; where onnxruntime can load its CUDA kernels, they are asked too."""
-    with_kernels = """Abs Add AveragePool Cast Clip Concat ConstantOfShape Conv Div Equal Exp Expand Gather Identity
-        LeakyRelu Log MatMul MaxPool Mul Neg Pad Pow ReduceMean ReduceSum Relu Reshape Resize Shape Sigmoid Slice Split
-        Sqrt Sub Tanh Transpose Unsqueeze Where Flatten EyeLike"""
-    model = onnx.load(networks.SHIPPED / f"{name}.onnx")
-    used = {node.op_type for node in model.graph.node} - {"Constant"}
-    assert [each.version for each in model.opset_import] == [17]
-    assert used <= set(with_kernels.split())
-    if HAS_GPU:
-        assert used <= {kernel.op_name for kernel in get_all_opkernel_def() if kernel.provider == providers.CUDA}
+CUDA_LIBRARY = Path(onnxruntime.__file__).parent / "capi" / "libonnxruntime_providers_cuda.so"
+
+
+@pytest.mark.skipif(not CUDA_LIBRARY.exists(), reason="onnxruntime-gpu has no wheel for this platform")
+def test_shipped_graphs_use_only_operators_with_cuda_kernels():
+    """The CUDA provider cannot be loaded without a driver, but its library holds the name of each kernel's class."""
+    with CUDA_LIBRARY.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as library:
+        found = re.findall(rb"N11onnxruntime4cuda(\d+)(\w+)", library)
+    classes = {name[: int(length)].decode() for length, name in found}
+    assert "Det" not in classes
+    models = [onnx.load(networks.SHIPPED / f"{name}.onnx") for name in SIGNATURES]
+    assert {each.version for model in models for each in model.opset_import} == {17}
+    used = {node.op_type for model in models for node in model.graph.node} - {"Constant", "Shape"}  # touch no data
+    class_of = {"AveragePool": "Pool", "MaxPool": "Pool", "Split": "SplitKernel"}
+    assert {class_of.get(operator, operator) for operator in used} <= classes
 
 
 @pytest.mark.gpu

@@ -37,7 +37,7 @@ def test_the_flow_is_better_than_its_start_and_its_confidence_is_calibrated(meas
 def test_the_pose_is_found_to_a_tenth_of_a_pixel_among_moving_objects(measured):
     corners, errors = np.array([-224 - 149j, 224 - 149j, -224 + 149j, 224 + 149j]), []
     for clip, links, masks in measured:
-        poses, _ = regress(NETWORKS.pose, links, gather_evidence(links, masks), 2)
+        poses, _ = regress(NETWORKS.pose, links, gather_evidence(links, masks), 3)
         errors += [np.abs(pose(corners) - true(corners)).mean() for pose, true in zip(poses, clip.poses, strict=True)]
     assert np.median(errors) * 720 / 448 < 0.1
 

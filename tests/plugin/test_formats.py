@@ -7,7 +7,8 @@ import vapoursynth as vs
 from tests.footage import camera_after, clip_of, core, film, planes_of, psnr, render, tremor, view, world
 
 PATH = tremor(10)
-FORMATS = "GRAY8 GRAY16 GRAYH YUV420P8 YUV420P10 YUV422P12 YUV444P16 YUV410P8 YUV411P8 YUV440P8 YUV444PS RGB24 RGB30 RGBH RGBS"
+FORMATS = """GRAY8 GRAY16 GRAYH YUV420P8 YUV420P10 YUV422P12 YUV444P16 YUV410P8 YUV411P8 YUV440P8
+    YUV444PS RGB24 RGB30 RGBH RGBS"""
 
 
 def coloured(path):

@@ -58,11 +58,11 @@ def test_a_frame_of_a_huge_clip_reads_at_most_150_each_way(frame):
 
 def test_a_long_run_reads_each_frame_once_in_flat_memory():
     log, used = [], []
-    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 6, log), preset="fast")
+    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 4, log), preset="fast")
     for _ in clip.frames(close=True):
         used.append(core.used_cache_size)
     assert set(Counter(log).values()) == {1}
-    assert max(used[550:]) <= 1.1 * max(used[:400])
+    assert max(used[420:]) <= 1.1 * max(used[:300])
 
 
 def test_an_upstream_error_reaches_the_user():

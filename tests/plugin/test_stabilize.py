@@ -61,8 +61,11 @@ def test_black_borders_are_the_share_that_is_reported(shaky):
 def test_mirrored_borders_reflect_the_picture():
     path = np.zeros((21, 3))
     path[10, 0] = 8
-    picture = stabilized(film(path), border="mirror")[10]
-    assert psnr(picture[:, :8], picture[:, 15:7:-1]) > 35
+    pictures = film(path)
+    frame = core.faststab.Stabilize(clip_of(pictures), border="mirror", warp=0).get_frame(10)
+    x, y = frame.props["FastStabShift"]
+    assert x > 6
+    assert psnr(np.asarray(frame[0]), view(pictures[10], (-x, -y, 0))) > 45
 
 
 def test_zoom_hides_the_margin_smoothly_and_only_where_needed():

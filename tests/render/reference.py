@@ -32,7 +32,7 @@ def interpolate(samples, index, kernel):
 
 def paint(mesh, points, sources, kernel, edge, fill=None):
     own, layout = sources[0], sources[0].layout
-    first, step = mesh.index(layout)
+    first, step = mesh.locate(layout)
     x, y = np.meshgrid(np.arange(layout.width), np.arange(layout.height))
 
     def dense(values):

@@ -7,7 +7,8 @@ import numpy as np
 from ..geometry import CELL, Similarity, depth_inside, fit_similarity, lattice, sample, smoothstep
 from ..inference import Network
 from .flow import USUAL, Match, match
-from .links import comparable, far_shift, rough_pose
+from .links import comparable, far_shift
+from .rough import rough_pose
 from .survey import Survey
 
 

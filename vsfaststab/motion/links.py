@@ -5,15 +5,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..geometry import CELL, COARSE, Array, Similarity, as_pairs, depth_inside, lattice, pool, sample
+from ..geometry import CELL, COARSE, Array, Similarity, depth_inside, lattice, pool, sample
 from ..inference import Network
 from ..layout import Edges
 from ..timeline import Exposure
 from .flow import Match, Search, match
+from .rough import rough_pose
 from .survey import Marks, Survey
 
 _POOR_MATCH = 0.15  # mean confidence
-_FIT_CELLS = 400
 
 
 class Link(NamedTuple):
@@ -25,20 +25,6 @@ class Link(NamedTuple):
     exposure: Exposure
     edges: Edges
     marks: Marks  # of the earlier frame; `ends_shot` also where the later one starts a shot
-
-
-def rough_pose(found: Match) -> Similarity:
-    """The motion that most confident cells share, by least median of squares."""
-    confident = np.flatnonzero(found.confidence > max(0.05, 0.6 * float(found.confidence.max())))
-    if len(confident) < 6:
-        return Similarity()
-    confident = confident[:: -(-len(confident) // _FIT_CELLS)]
-    points = found.points.ravel()[confident]
-    moved = points + found.flow.ravel()[confident]
-    matrix, _ = cv2.estimateAffinePartial2D(as_pairs(points), as_pairs(moved), method=cv2.LMEDS, refineIters=2)
-    if matrix is None or not 0.5 < np.hypot(*matrix[:, 0]) < 2:
-        return Similarity()
-    return Similarity(complex(*matrix[:, 0]), complex(*matrix[:, 2]))
 
 
 def far_shift(first: Array, second: Array) -> Similarity:

@@ -2,7 +2,7 @@
 
 1. Every KEY_SPACING-th frame is a key. Each key is matched to the next, where objects that merely creep have had
    time to part from the scene.
-2. From up to CHAIN keys ahead, the confident region is pulled back link by link, and cut down to what is confident
+2. From several keys ahead, the confident region is pulled back link by link, and cut down to what is confident
    at each. A chain that leaves too little, as in a fast pan, is shortened.
 3. The same is done frame by frame from a key back to the key before it.
 """
@@ -19,7 +19,6 @@ from .links import Link, masked_match
 from .survey import Survey
 
 KEY_SPACING = 10
-CHAIN = 5
 CONFIDENT = 0.5
 _ENOUGH = 0.3  # of a frame's own confident region
 

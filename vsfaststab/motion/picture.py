@@ -9,6 +9,7 @@ from ..geometry import Array
 from ..layout import Layout
 
 MIN_CONTRAST = 0.06  # of the full range: below this, stretching would only amplify noise
+_HALVE_BELOW = 0.51  # of the spacing; a plane whose samples are closer than this is halved first
 _SPAN = 200  # grey levels given to the picture's usual range
 
 
@@ -26,9 +27,9 @@ def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: int 
     if plane.dtype == np.float16:
         plane = plane.astype(np.float32)
     # OpenCV halves far faster than it shrinks by any other factor.
-    while layout.step.real < 0.51 * spacing or layout.step.imag < 0.51 * spacing:
-        across = 2 if layout.step.real < 0.51 * spacing and layout.width > 1 else 1
-        down = 2 if layout.step.imag < 0.51 * spacing and layout.height > 1 else 1
+    while layout.step.real < _HALVE_BELOW * spacing or layout.step.imag < _HALVE_BELOW * spacing:
+        across = 2 if layout.step.real < _HALVE_BELOW * spacing and layout.width > 1 else 1
+        down = 2 if layout.step.imag < _HALVE_BELOW * spacing and layout.height > 1 else 1
         if across == down == 1:
             break
         layout = layout.subsampled(across, down)

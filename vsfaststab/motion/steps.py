@@ -38,11 +38,13 @@ def measure_steps(
         batch = [links[frame] for frame in numbers]
         evidence = gather_evidence(batch, alike)
         poses, residuals = regress(network, batch, evidence, turns)
-        for frame, link, *measured in zip(numbers, batch, poses, residuals, evidence.confidence, strict=True):
+        for frame, link, pose, residual, confidence in zip(
+            numbers, batch, poses, residuals, evidence.confidence, strict=True
+        ):
             if link.marks.ends_shot or (find_cuts and is_cut(links, frame)):
                 steps.append(Step(Similarity(), 0, cut=True, edges=link.edges))
             elif is_repeat(links, frame):
                 steps.append(Step(Similarity(), float(link.matched > 0), repeat=True, edges=link.edges))
             else:
-                steps.append(_step(link, *measured))
+                steps.append(_step(link, pose, residual, confidence))
     return steps

@@ -8,6 +8,7 @@ from ..inference import InferenceError, Networks
 from ..inference.providers import CPU
 from ..options import MAX_ASPECT, MAX_SIDE, MIN_SIDE, RULES, Options
 from ..presets import effort_for
+from .context import Context
 from .frames import Reader
 from .graph import analyse
 from .output import Scan, output_node
@@ -16,7 +17,7 @@ from .stages import Source, internal
 
 DEFAULT_RATE = 30  # for a clip that states none
 MAX_LENGTH = 10**9
-_MAX_HELD_BYTES = 4 * 10**9  # beyond this, frames are decoded a second time instead
+_MAX_HELD_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
 
 
 def _check_clip(name: str, clip: object) -> None:
@@ -75,5 +76,6 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     for fields, reach in zip((False, True), reaches, strict=True):
         reader = Reader(effort.analysis_area, rate, fields)
-        scans.append(Scan(reader, reach, effort, analyse(source, masked, reader, networks, options, reach)))
+        context = Context(options, effort, networks, reader, reach, clip.num_frames * reader.per_frame)
+        scans.append(Scan(context, analyse(context, source, masked)))
     return output_node(source, scans, networks, options)

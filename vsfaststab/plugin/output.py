@@ -10,7 +10,6 @@ from ..inference import Networks
 from ..layout import Layout
 from ..options import Options
 from ..planes import Plane, between_bars
-from ..presets import Effort
 from ..render.fill import MIN_MARGIN, plan_fill
 from ..render.frame import Plan, paint_frame
 from ..render.kernel import Coverage
@@ -18,28 +17,27 @@ from ..render.mesh import mesh_over
 from ..render.neighbours import Scene
 from ..render.overlay import draw_overlay
 from ..timeline import Step, Window
-from .frames import Reader, alpha_of, is_interlaced, layout_of
-from .graph import Analysis, Move
-from .reach import Reach
+from .context import Context
+from .correcting import Move
+from .frames import alpha_of, is_interlaced, layout_of
+from .graph import Analysis
 from .stages import Source, Work, create_node
 
 
 class Scan(NamedTuple):
     """The graph for progressive frames, or the one for fields."""
 
-    reader: Reader
-    reach: Reach
-    effort: Effort
+    context: Context
     analysis: Analysis
 
 
 def _plan(scan: Scan, n: int, move: Move, options: Options) -> Work[Plan]:
-    analysis, radius = scan.analysis, scan.reach.fill
+    analysis, radius = scan.analysis, scan.context.reach.fill
     mesh = mesh_over(move.layout.without(move.bars))
     points, fill = mesh.source_points(move.correction, move.warp, options.warp, move.zoom), None
     if options.border == "fill" and mesh.depth(points).min() < -MIN_MARGIN:
         spans = [stage.around(move.original, radius) for stage in (analysis.steps, analysis.flows, analysis.surveys)]
-        fill = plan_fill(move.original, points, mesh, Scene(*(yield spans)), radius, scan.effort.blends_sides)
+        fill = plan_fill(move.original, points, mesh, Scene(*(yield spans)), radius, scan.context.effort.blends_sides)
     return Plan(move.bars, mesh, points, fill)
 
 
@@ -64,7 +62,7 @@ def output_node(source: Source, scans: Sequence[Scan], networks: Networks, optio
     core = vs.core.core
 
     def paint(scan: Scan, move: Move, number: int, own: list[Plane], outputs: list[Plane]) -> Work[Coverage]:
-        reader, (_, links, masks, *_) = scan.reader, scan.analysis
+        reader, (_, links, masks, *_) = scan.context.reader, scan.analysis
         plan = yield from _plan(scan, number, move, options)
         wanted = sorted({layer.frame for layer in plan.fill.layers}) if plan.fill else []
         clips = (yield [source.around(each // reader.per_frame) for each in wanted]) if wanted else []
@@ -82,7 +80,7 @@ def output_node(source: Source, scans: Sequence[Scan], networks: Networks, optio
         (clip,) = yield [source.around(n)]
         frame, alpha = clip[n], alpha_of(clip[n])
         scan = scans[is_interlaced(frame)]
-        reader, analysis = scan.reader, scan.analysis
+        reader, analysis = scan.context.reader, scan.analysis
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
         moves, steps = yield [
             analysis.moves.around(numbers),

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..motion.masks import CHAIN, KEY_SPACING
+from ..motion.masks import KEY_SPACING
 from ..options import Options
 from ..presets import effort_for
 from ..smoothing import kicks, tripod, warp
@@ -34,5 +34,5 @@ class Reach(NamedTuple):
         fill = effort.fill_radius * per_frame * (options.border == "fill")
         around_move = max(path.half, MAX_REPEATS + tripod.REACH * (options.tripod is not None))
         rounds = effort.iterations * (warp.radius(sigma) + kicks.HISTORY + BLOCK + 2) + 2 * BLOCK
-        ahead = max(max(path.reach, around_move, rounds) + 2 * zoom, fill) + (CHAIN + 1) * BLOCK
+        ahead = max(max(path.reach, around_move, rounds) + 2 * zoom, fill) + (effort.mask_chain + 1) * BLOCK
         return cls(path, sigma, zoom, fill, around_move, ahead, ahead + max(path.reach, fill) + 2 * BLOCK + 2 * threads)

@@ -22,7 +22,7 @@ from .mesh import Mesh
 from .neighbours import FADE, Chosen, Scene, choose
 
 MIN_MARGIN = 0.02  # pixels
-MAX_INSET, MAX_FEATHER = 6.0, 4.0
+MAX_INSET, MAX_FEATHER = 6.0, 3.0  # pixels of a 480x270 picture, and less in a smaller one
 TOLERATED = (1.3, 1.9)  # mismatches over which a neighbour fades out altogether
 _AROUND = np.ones((7, 7), np.uint8)
 
@@ -86,14 +86,14 @@ def _future_share(band: _Band, chosen: Chosen, sharpness: float) -> Array:
     return share
 
 
-def _seam(band: _Band, depth: Array, chosen: Chosen) -> Array:
+def _seam(band: _Band, depth: Array, chosen: Chosen, scale: float) -> Array:
     cover = chosen.weights.sum(0)
     mismatches = (np.stack(chosen.aligned[3:]) * chosen.weights).sum(1) / (cover + 1e-4)
     outer, inner = band.smoothed(mismatches, cover, 1).transpose(2, 0, 1)
     # The seam never retreats, nor spreads, by much more than the margin beside it is wide.
     width = cv2.blur(cv2.dilate(np.maximum(-depth, 0), _AROUND), (3, 3))
-    inset = np.minimum(MAX_INSET * smoothstep(outer - inner, 0.25, 0.6), width)
-    feather = np.minimum(MAX_FEATHER - 2.5 * smoothstep(np.minimum(outer, inner), 0.4, 0.9), width) + 0.01
+    inset = np.minimum(scale * MAX_INSET * smoothstep(outer - inner, 0.25, 0.6), width)
+    feather = np.minimum(scale * MAX_FEATHER * (1 - 0.5 * smoothstep(np.minimum(outer, inner), 0.4, 0.9)), width) + 0.01
     return np.stack([inset, feather], axis=-1)
 
 
@@ -135,7 +135,7 @@ def _layers(band: _Band, source_points: Array, chosen: Chosen, is_untrusted: Arr
 def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius: int, blends_sides: bool) -> Fill:
     """For a frame that has a margin of more than MIN_MARGIN."""
     depth = mesh.depth(source_points)
-    nodes = np.flatnonzero(cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), _AROUND) & (depth < DEEPEST))
+    nodes = np.flatnonzero((cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), _AROUND) > 0) & (depth < DEEPEST))
     spare = np.full(-len(nodes) % NODE_MULTIPLE, np.argmin(depth))
     band = _Band(np.append(nodes, spare), depth.shape)
     needed = depth.ravel()[band.nodes] < 0
@@ -147,4 +147,9 @@ def plan_fill(frame: int, source_points: Array, mesh: Mesh, scene: Scene, radius
     is_untrusted = needed & (chosen.weights.sum(0) < 0.99)
     backdrop = band.on_mesh(_backdrop(frame, points, chosen, mesh, scene.surveys))
     layers = _layers(band, source_points, chosen, is_untrusted)
-    return Fill(layers, _seam(band, depth, chosen), _future_share(band, chosen, 1 if blends_sides else 8), backdrop)
+    return Fill(
+        layers,
+        _seam(band, depth, chosen, min(1, abs(mesh.half_size) / 275)),
+        _future_share(band, chosen, 1 if blends_sides else 8),
+        backdrop,
+    )

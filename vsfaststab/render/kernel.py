@@ -81,7 +81,7 @@ class Painter:
     def paint(self, output: Array, index: int, sources: Sequence[Plane], holes: Array | None = None) -> Coverage:
         """Paint plane number `index`. `sources` has it for the frame, then for each layer of the fill."""
         own, fill = sources[0], self._fill
-        first, step = self._mesh.index(own.layout)
+        first, step = self._mesh.locate(own.layout)
         job = _Job(native.Samples.of(output), _TYPES.index(output.dtype.type), self._taps, self._edge)
         job.mesh_rows, job.mesh_columns = self._mesh.nodes.shape
         job.node_x, job.node_y, job.node_dx, job.node_dy = first.real, first.imag, step.real, step.imag

@@ -27,7 +27,7 @@ class Mesh(NamedTuple):
         depth: Array = np.minimum(half.real - np.abs(x - centre.real), half.imag - np.abs(y - centre.imag))
         return depth
 
-    def index(self, layout: Layout) -> tuple[complex, complex]:
+    def locate(self, layout: Layout) -> tuple[complex, complex]:
         """Where a plane's first sample lies among the nodes, and the step to the next, as column + i row."""
         rows, columns = self.nodes.shape
         across, down = (columns - 1) / (2 * self.half_size.real), (rows - 1) / (2 * self.half_size.imag)
@@ -38,7 +38,7 @@ class Mesh(NamedTuple):
 
     def densely(self, points: Array, layout: Layout) -> Flow:
         """A mesh of points at every sample of a plane."""
-        first, step = self.index(layout)
+        first, step = self.locate(layout)
         mesh_from_plane = np.array([[step.real, 0, first.real], [0, step.imag, first.imag]])
         size, flags = (layout.width, layout.height), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
         return as_complex(cv2.warpAffine(as_pairs(points), mesh_from_plane, size, None, flags, cv2.BORDER_REPLICATE))

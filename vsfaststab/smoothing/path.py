@@ -17,7 +17,7 @@ from ..timeline import Step, Window, shot
 from .correction import Correction, Limits
 from .trend import TrendFit
 
-ROUNDS = 8
+ROUNDS = 6
 MAX_HALF_WINDOW = 600
 STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets in
 
@@ -61,7 +61,7 @@ def _neighbourhoods(values: Array, reach: int) -> Array:
 
 
 def _detours(path: Array, reach: int) -> float:
-    """The mean size of moves that turn back within `reach`. A running median passes any one-way move, however sudden."""
+    """The mean size of moves that turn back within `reach`. A running median passes even a sudden one-way move."""
     return float(_off_median(_neighbourhoods(path, reach)).mean())
 
 

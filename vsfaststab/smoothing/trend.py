@@ -5,7 +5,6 @@ and even pans. The charge is in proportion to the shake and tails off for moves 
 is its own trend, and a whip pan is followed. Solved by iteratively reweighted least squares.
 """
 
-import functools
 from typing import NamedTuple
 
 import numpy as np
@@ -37,11 +36,12 @@ def _gram(rows: Array, weights: Array) -> Array:
     """rows.T @ diag(weights) @ rows, in pieces too small for BLAS to wake its threads, which then spin for long."""
     weighted = rows.T * weights
     pieces = [weighted[:, first : first + 32] @ rows[first : first + 32] for first in range(0, len(rows), 32)]
-    return functools.reduce(np.add, pieces)
+    total: Array = sum(pieces[1:], pieces[0])
+    return total
 
 
 class TrendFit:
-    """Fits (frames, 2) signals. Each `refine` is one round, and takes the signal anew, since it may depend on the fit."""
+    """Fits (frames, 2) signals. Each `refine` is one round, and takes the signal anew: it may depend on the fit."""
 
     def __init__(self, times: Array, knot: float, slack: Array, whips: Array) -> None:
         """`slack` is how far each step may be wrong, in shakes. Where `whips` is 1, turning is nearly free."""

@@ -88,11 +88,13 @@ def _kick_left(frame: int, kick: Kick, warps: Window[Array | None], steps: Windo
         if here is None or side is None or (there := warps[side.frame]) is None:
             return kick
         change = change + (_brought_here([there], [side])[0] - here) / abs(side.time)
-    return kick._replace(change=change)
+    # What still moves far more than the rest of the picture is no part of the shared region.
+    size = np.abs(change)
+    return kick._replace(change=change, mask=kick.mask * (size < 0.2 + 5 * np.median(size)))
 
 
 def kicks_left(kicks: Window[Kick | None], warps: Window[Array | None], steps: Window[Step]) -> Window[Kick | None]:
-    """The kicks once `warps` are applied: what the next round of the fixed-point iteration works on."""
+    """The kicks and masks once `warps` are applied: what the next round of the fixed-point iteration works on."""
     left = [None if (kick := kicks[n]) is None else _kick_left(n, kick, warps, steps) for n in kicks.frames]
     return Listed(left, kicks.frames.start)
 
@@ -100,8 +102,8 @@ def kicks_left(kicks: Window[Kick | None], warps: Window[Array | None], steps: W
 def unwarp(points: Array, warp: Array, strength: float) -> Array:
     """Where warped points came from. A warp that would visibly bend the picture is scaled down as a whole."""
     # B-spline upsampling, from a border that carries the slope on, leaves no kinks in straight lines.
-    padded = 2 * cv2.copyMakeBorder(as_pairs(warp), *[3] * 4, cv2.BORDER_REPLICATE)
-    padded -= cv2.copyMakeBorder(as_pairs(warp), *[3] * 4, cv2.BORDER_REFLECT_101)
+    padded: Array = 2 * cv2.copyMakeBorder(as_pairs(warp), 3, 3, 3, 3, cv2.BORDER_REPLICATE)
+    padded -= cv2.copyMakeBorder(as_pairs(warp), 3, 3, 3, 3, cv2.BORDER_REFLECT_101)
     fine = as_complex(cv2.pyrUp(padded)[:-1, :-1])
     inside = fine[5:-5, 5:-5]
     slope = max(float(np.abs(each).max()) for each in (inside[1:] - inside[:-1], inside[:, 1:] - inside[:, :-1])) / (

@@ -1,0 +1,98 @@
+"""The example scripts and the experiments run, and do what the manual says."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import imageio_ffmpeg
+import numpy as np
+import pytest
+import vapoursynth as vs
+
+from scripts import fixed_point
+from tests.footage import core, film, motion, render, shake, tremor
+
+EXAMPLES = Path(__file__).parents[2] / "scripts" / "examples"
+FFMPEG = imageio_ffmpeg.get_ffmpeg_exe()
+PICTURES = film(tremor(16))
+
+
+@pytest.fixture(scope="module")
+def source(tmp_path_factory):
+    path = tmp_path_factory.mktemp("examples") / "it's: shaky.mkv"
+    inputs = [
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        "gray",
+        "-s",
+        "256x144",
+        "-r",
+        "30",
+        "-i",
+        "-",
+        "-f",
+        "lavfi",
+        "-i",
+        "sine=d=0.5",
+        "-pix_fmt",
+        "yuv420p",
+        "-crf",
+        "8",
+    ]
+    frames = np.uint8(255 * np.array(PICTURES)).tobytes()
+    subprocess.run([FFMPEG, "-v", "error", *inputs, f"file:{path}"], input=frames, check=True)
+    return path
+
+
+@pytest.fixture(autouse=True)
+def private_index_folder(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path))
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+
+
+def run(name, source, tmp_path):
+    command = [Path(vs.__file__).with_name("vspipe"), "-c", "y4m", "-a", f"source={source}", EXAMPLES / name]
+    subprocess.run([*command, tmp_path / "out.y4m"], check=True)
+    return render(core.bs.VideoSource(tmp_path / "out.y4m", cachemode=0))
+
+
+def test_mask(source, tmp_path):
+    assert shake(run("mask.vpy", source, tmp_path)) < 0.05 * shake(PICTURES)
+
+
+def test_tripod(source, tmp_path):
+    assert max(np.abs(motion(PICTURES[8], picture)).mean() for picture in run("tripod.vpy", source, tmp_path)) < 0.3
+
+
+def test_preview(source, tmp_path):
+    output = run("preview.vpy", source, tmp_path)
+    assert shake(output, np.s_[:, 640:]) < 0.3 * shake(output, np.s_[:, :640])
+
+
+def test_the_pipe_into_ffmpeg_keeps_audio_and_colour(source, tmp_path):
+    (tmp_path / "ffmpeg").symlink_to(FFMPEG)
+    path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
+    output = tmp_path / "steady.mkv"
+    subprocess.run(
+        [EXAMPLES / "encode.sh", EXAMPLES / "basic.vpy", source, output], env=os.environ | {"PATH": path}, check=True
+    )
+    clip = core.bs.VideoSource(output, cachemode=0)
+    assert shake(render(clip)) < 0.05 * shake(PICTURES)
+    assert [clip.get_frame(0).props[name] for name in ("_Matrix", "_Primaries", "_Transfer")] == [1, 1, 1]
+    assert core.bs.AudioSource(output, cachemode=0).num_samples > 20000
+
+
+def test_a_steady_clip_is_the_fixed_point():
+    first, second = fixed_point.movement_by_pass(fixed_point.footage(True, 20), 2)
+    assert second < first / 5
+    assert fixed_point.movement_by_pass(fixed_point.footage(False, 20), 1)[0] < 0.01
+
+
+def test_the_ablation_prints_every_table(tmp_path):
+    command = [sys.executable, "-m", "scripts.ablation", "--clips", "1", "--run", tmp_path]
+    printed = subprocess.run(command, cwd=EXAMPLES.parents[1], capture_output=True, text=True, check=True).stdout
+    rows = {line.split("|")[1].strip(): line.split("|")[2] for line in printed.splitlines() if line}
+    assert {"flow", "pose", "smooth", "outpaint", "margins"} <= rows.keys()
+    assert float(rows["whole method"]) > float(rows["pose alone"])
