@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import Array, as_channels, lattice
+from vsfaststab.geometry import Array, as_channels, lattice, pool
 from vsfaststab.motion.flow import Match
 from vsfaststab.smoothing.kicks import HISTORY, Kick, activity, kick, network_inputs
 from vsfaststab.smoothing.warp import kick_weights
@@ -67,7 +67,8 @@ def _examples(measured: Measured, rng: np.random.Generator) -> Iterator[Tensor]:
     # As in the paper the loss is on the measured flow, since blur and compression make a shimmer that viewers see too.
     # The truth serves as its mask: it takes over where the measurement is far off, or follows a moving object.
     miss = np.stack([each.change for each in plain]) - truth
-    truth = truth + miss * np.stack([each.confidence for each in plain]) * np.exp(-((np.abs(miss) / SHIMMER) ** 2))
+    believed = np.stack([each.confidence for each in plain]) * (pool(measured.clip.moving[1:].astype(np.float32)) == 0)
+    truth = truth + miss * believed * np.exp(-((np.abs(miss) / SHIMMER) ** 2))
     for extra in (0 * truth, *(_extra_kicks(rng, plain) for _ in range(2))):
         seen = [each._replace(change=each.change + more) for each, more in zip(plain, extra, strict=True)]
         yield stacked(*clip_inputs(seen).values(), as_channels(truth + extra))

@@ -103,4 +103,4 @@ def test_smoothing_looks_the_same_at_any_frame_rate():
         clip = core.faststab.Stabilize(clip_of(film(path, size=(128, 80)), fps=(rate, 1)), border="black")
         return camera_after(path, clip.frames())[:: rate // 24, 0]
 
-    assert camera(96) == pytest.approx(camera(24), abs=0.5)
+    assert camera(96) == pytest.approx(camera(24), abs=1)

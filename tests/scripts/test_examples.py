@@ -21,26 +21,8 @@ PICTURES = film(tremor(16))
 @pytest.fixture(scope="module")
 def source(tmp_path_factory):
     path = tmp_path_factory.mktemp("examples") / "it's: shaky.mkv"
-    inputs = [
-        "-f",
-        "rawvideo",
-        "-pix_fmt",
-        "gray",
-        "-s",
-        "256x144",
-        "-r",
-        "30",
-        "-i",
-        "-",
-        "-f",
-        "lavfi",
-        "-i",
-        "sine=d=0.5",
-        "-pix_fmt",
-        "yuv420p",
-        "-crf",
-        "8",
-    ]
+    video = ["-f", "rawvideo", "-pix_fmt", "gray", "-s", "256x144", "-r", "30", "-i", "-"]
+    inputs = [*video, "-f", "lavfi", "-i", "sine=d=0.5", "-pix_fmt", "yuv420p", "-crf", "8"]
     frames = np.uint8(255 * np.array(PICTURES)).tobytes()
     subprocess.run([FFMPEG, "-v", "error", *inputs, f"file:{path}"], input=frames, check=True)
     return path

@@ -1,6 +1,5 @@
 """Where native/bridge.c enters Python."""
 
-from importlib.metadata import version
 from typing import Any
 
 import cv2
@@ -21,6 +20,8 @@ def _stabilize(**arguments: Any) -> dict[str, Any]:
 
 
 def _version() -> dict[str, str]:
+    from importlib.metadata import version  # slow to import, and `Stabilize` has no use for it
+
     return {
         "version": version("vsfaststab"),
         "vapoursynth": str(vs.__version__),

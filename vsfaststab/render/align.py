@@ -18,7 +18,7 @@ NODE_MULTIPLE = 16
 SHALLOWEST, MIDDLE, DEEPEST = 3, 11, 19  # pixels inside the frame: the two rings of probes
 DAMPING = 0.008  # holds the step back where the overlap has little detail
 SPREAD = 26  # pixels over which a probe has a say
-_SEAM_REACH = 16  # pixels over which a difference at the seam dies away
+_SEAM_REACH = 24  # pixels over which a difference at the seam dies away
 _PATCH_FLOATS, _SUMS = 52, 7  # as in native/overlap.c
 
 
