@@ -24,8 +24,11 @@ def test_onnxruntime_gives_what_torch_gives_from_a_fresh_export_and_from_the_shi
         session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
         for size in ((1, 4, 4), (3, 21, 9), (1, 34, 60)):
             inputs = example_inputs(name, network, *size)
-            if "position" in inputs:
-                inputs["position"] = 2 * inputs["position"] - 1  # centred, as in use; else the fit is ill-conditioned
+            if name == "smooth":
+                # Pure noise gets weights so near zero that the fit amplifies rounding.
+                inputs["position"] = 2 * inputs["position"] - 1
+                inputs["acceleration"] = 0.1 * inputs["acceleration"] + 0.1 * inputs["position"]
+                inputs["activity"] *= torch.tensor([0.2, 0.2, 5])[:, None, None]
             with torch.no_grad():
                 wanted = network(**inputs)
             outputs = session.run(None, {key: value.numpy() for key, value in inputs.items()})

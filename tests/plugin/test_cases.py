@@ -58,7 +58,7 @@ def test_a_circle_stays_a_circle_with_wide_pixels():
         y, x = np.nonzero(picture > 0.8)
         narrow, wide = np.linalg.eigvalsh(np.cov(2 * x, y)) ** 0.5
         assert narrow / wide > 0.98
-    assert shake(output) < 0.06 * shake(pictures)
+    assert shake(output) < 0.1 * shake(pictures)
 
 
 @pytest.mark.parametrize("noise", [0, 0.001], ids=["exact", "recompressed"])

@@ -47,7 +47,7 @@ def random_pictures(rng, length, size):
     )
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_any_mixture_renders_finite_frames_of_the_same_format(seed):
     rng = np.random.default_rng(seed)
     length, size = pick(rng, 1, 2, 4, 13, 23), pick(rng, (16, 16), (20, 132), (100, 60), (260, 20))

@@ -59,8 +59,8 @@ def test_black_borders_are_the_share_that_is_reported(shaky):
 
 
 def test_mirrored_borders_reflect_the_picture():
-    path = np.zeros((21, 3))
-    path[10, 0] = 8
+    path = tremor(21, roll=0)
+    path[10, 0] = 10
     pictures = film(path)
     frame = core.faststab.Stabilize(clip_of(pictures), border="mirror", warp=0).get_frame(10)
     x, y = frame.props["FastStabShift"]

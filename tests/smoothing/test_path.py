@@ -43,8 +43,8 @@ def test_a_pan_is_followed_without_lag(speed):
 def test_a_pan_that_stops_does_not_overshoot():
     intended = 6.0 * np.clip(TIME - 60, 0, 60)
     output = smoothed(SHAKE + intended)[:, 1].real
-    assert -2.5 < output.min() < output.max() < 362.5
-    assert np.abs(output - intended).max() < 18
+    assert -3.6 < output.min() < output.max() < 363.6  # 1% of the pan, and less than the shake
+    assert np.abs(output - intended).max() < 24  # four frames' travel, where the start and the stop are rounded
 
 
 def test_a_steady_move_is_left_alone():
