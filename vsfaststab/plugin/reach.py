@@ -32,7 +32,8 @@ class Reach(NamedTuple):
         sigma = min(max(min(_WARP_SECONDS, options.smoothing / 3) * rate, 0.8), _MAX_WARP_SIGMA)
         zoom = min(max(1, round(_ZOOM_SECONDS * path.smoothing)), _MAX_ZOOM_RADIUS) * (options.border == "zoom")
         fill = effort.fill_radius * per_frame * (options.border == "fill")
-        around_move = max(path.half, MAX_REPEATS + tripod.REACH * (options.tripod is not None))
+        # Asking for the path's whole reach at once lets a decoder run forwards through it after a seek.
+        around_move = max(path.reach, MAX_REPEATS + tripod.REACH * (options.tripod is not None))
         rounds = effort.iterations * (warp.radius(sigma) + kicks.HISTORY + BLOCK + 2) + 2 * BLOCK
         ahead = max(max(path.reach, around_move, rounds) + 2 * zoom, fill) + (effort.mask_chain + 1) * BLOCK
         return cls(path, sigma, zoom, fill, around_move, ahead, ahead + max(path.reach, fill) + 2 * BLOCK + 2 * threads)
