@@ -1,5 +1,6 @@
 """Checking what `Stabilize` is given, and building its graph."""
 
+from dataclasses import replace
 from typing import Any
 
 import vapoursynth as vs
@@ -12,7 +13,7 @@ from .context import Context
 from .frames import Reader
 from .graph import analyse
 from .output import Scan, output_node
-from .reach import BLOCK, Reach
+from .reach import Reach
 from .stages import Source, internal
 
 DEFAULT_RATE = 30  # for a clip that states none
@@ -45,12 +46,10 @@ def _check_source(clip: vs.VideoNode, options: Options) -> None:
         raise ValueError(f"tripod must be a frame number from 0 to {clip.num_frames - 1}; got {options.tripod}")
 
 
-def _held(clip: vs.VideoNode, frames: int) -> vs.VideoNode:
+def _affordable_frames(clip: vs.VideoNode) -> int:
     form = clip.format
     samples = clip.width * clip.height * (1 + (form.num_planes - 1) / 2 ** (form.subsampling_w + form.subsampling_h))
-    affordable = int(_MAX_HELD_BYTES / (samples * form.bytes_per_sample))
-    held: vs.VideoNode = internal("InternalHold")(clip, max(1, min(frames, affordable, clip.num_frames)))
-    return held
+    return max(1, int(_MAX_HELD_BYTES / (samples * form.bytes_per_sample)))
 
 
 def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) -> vs.VideoNode:
@@ -70,9 +69,12 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {where}")
 
     rate, threads = float(clip.fps) or DEFAULT_RATE, vs.core.num_threads
-    reaches = [Reach.of(options, rate, per_frame, threads) for per_frame in (1, 2)]
-    source = Source(_held(clip, reaches[0].ahead + reaches[0].fill + BLOCK // 2 + threads))
-    masked, effort, scans = None if mask is None else Source(mask), effort_for(options), []
+    effort, affordable = effort_for(options), _affordable_frames(clip)
+    if Reach.of(options, effort, rate, 1, threads).held > affordable:
+        effort = replace(effort, mask_chain=0)  # the masks' look-ahead is the cheapest to do without
+    reaches = [Reach.of(options, effort, rate, per_frame, threads) for per_frame in (1, 2)]
+    source = Source(internal("InternalHold")(clip, min(reaches[0].held + threads, affordable, clip.num_frames)))
+    masked, scans = None if mask is None else Source(mask), []
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     for fields, reach in zip((False, True), reaches, strict=True):
         reader = Reader(effort.analysis_area, rate, fields)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from ..motion.masks import KEY_SPACING
 from ..options import Options
-from ..presets import effort_for
+from ..presets import Effort
 from ..smoothing import kicks, tripod, warp
 from ..smoothing.path import PathWindow
 
@@ -25,9 +25,14 @@ class Reach(NamedTuple):
     ahead: int  # the furthest that any output frame looks
     keep: int
 
+    @property
+    def held(self) -> int:
+        """The source frames between analysis and the last use in a margin."""
+        return self.ahead + self.fill + BLOCK // 2
+
     @classmethod
-    def of(cls, options: Options, frame_rate: float, per_frame: int, threads: int) -> "Reach":
-        rate, effort = frame_rate * per_frame, effort_for(options)
+    def of(cls, options: Options, effort: Effort, frame_rate: float, per_frame: int, threads: int) -> "Reach":
+        rate = frame_rate * per_frame
         path = PathWindow.of(options.smoothing, rate)
         sigma = min(max(min(_WARP_SECONDS, options.smoothing / 3) * rate, 0.8), _MAX_WARP_SIGMA)
         zoom = min(max(1, round(_ZOOM_SECONDS * path.smoothing)), _MAX_ZOOM_RADIUS) * (options.border == "zoom")
