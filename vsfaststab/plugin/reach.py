@@ -28,7 +28,7 @@ class Reach(NamedTuple):
     @property
     def held(self) -> int:
         """The source frames between analysis and the last use in a margin."""
-        return self.ahead + self.fill + BLOCK // 2
+        return self.ahead + self.fill + BLOCK
 
     @classmethod
     def of(cls, options: Options, effort: Effort, frame_rate: float, per_frame: int, threads: int) -> "Reach":
