@@ -49,13 +49,13 @@ def measure(network: Network, pictures: Array) -> tuple[list[Link], list[Array]]
     return links, [mask for i, block in enumerate(blocks) for mask in shared_masks(block, ahead[i:])]
 
 
-def measured_clips(corpus: Corpus, order: range | None = None) -> Iterator[Measured]:
+def measured_clips(corpus: Corpus) -> Iterator[Measured]:
     """Measured with the run's own flow network if it has trained one, else with the shipped one."""
     own = corpus.cache / "flow.onnx"
     path = own if own.exists() else SHIPPED / "flow.onnx"
     network = Model(path, SIGNATURES["flow"], providers.provider_chain("cpu", 0), contextlib.nullcontext())
     digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
-    for index in order or range(corpus.count):
+    for index in range(corpus.count):
         clip = corpus.clip(index)
         yield Measured(
             clip, *remembered(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip.pictures))
