@@ -30,6 +30,11 @@ def length(field: Tensor) -> Tensor:
     return torch.sqrt(field[:, :1] ** 2 + field[:, 1:] ** 2 + 1e-10)
 
 
+def precise_sigmoid(logit: Tensor) -> Tensor:
+    """A sigmoid for weights that may all be tiny. onnxruntime's own is off by 1e-7, which would then be all of them."""
+    return 1 / (1 + torch.exp(-torch.clamp(logit, min=-40)))
+
+
 def weighted_mean(field: Tensor, weight: Tensor) -> Tensor:
     """(N, C, h, w) -> (N, C, 1, 1)."""
     return (field * weight).mean((2, 3), keepdim=True) / (weight.mean((2, 3), keepdim=True) + 1e-9)

@@ -8,24 +8,30 @@ and nothing that it outputs can tear a line.
 import torch
 from torch import Tensor, nn
 
-from .layers import Blur, UNet, conv, describe, head, sureness
+from .layers import Blur, UNet, conv, describe, head, precise_sigmoid, sureness
 
-_RIDGE = (1e-5, 1e-4, 1e-4, 3e-4, 5e-4, 1e-4)  # for 1, x, y, xy, xx, yy
+_RIDGE = (1e-5, 1e-4, 1e-4, 3e-4, 5e-4, 1e-4)  # for 1, x, y, xy, xx, yy: a term that no cell supports goes to zero
+_PRIOR_WEIGHT = 0.05  # in cells; with less weight than this in all, the fit fades out
 _DETAIL_SIGMAS = (2.0, 0.8)  # cells
 
 
 def polynomial_fit(field: Tensor, weight: Tensor, position: Tensor) -> Tensor:
-    """The weighted quadratic fit of (N, 2, h, w), solved by elimination since ONNX has no solver."""
+    """The weighted quadratic fit of (N, 2, h, w), by modified Gram-Schmidt.
+
+    The normal equations would square the condition number, which float32 cannot afford when the weight is in a corner.
+    """
     x, y = position.split(1, 1)
-    basis = torch.cat([torch.ones_like(x), x, y, x * y, x * x, y * y], 1).flatten(2)
-    weighted = basis * (weight / (weight.sum((2, 3), keepdim=True) + 0.05)).flatten(2)
-    identity = torch.eye(len(_RIDGE), device=field.device)
-    normal = weighted @ basis.transpose(1, 2) + identity * field.new_tensor(_RIDGE)
-    system = torch.cat([normal, weighted @ field.flatten(2).transpose(1, 2)], 2)
-    for index in range(len(_RIDGE)):
-        pivot = system[:, index : index + 1] / system[:, index : index + 1, index : index + 1]
-        system = system - (system[:, :, index : index + 1] - identity[:, index : index + 1]) * pivot
-    return (system[:, :, len(_RIDGE) :].transpose(1, 2) @ basis).reshape(field.shape)
+    left = torch.cat([torch.ones_like(x), x, y, x * y, x * x, y * y, field], 1).flatten(2)
+    weight = (weight / (weight.sum((2, 3), keepdim=True) + _PRIOR_WEIGHT)).flatten(2)
+    # The ridge is one more cell for each term, at which that term is 1 and all else is 0.
+    terms, each_item = len(_RIDGE), torch.ones_like(weight[..., :1])
+    left = torch.cat([left, each_item * torch.eye(terms + 2, terms, device=field.device)], 2)
+    weight = torch.cat([weight, each_item * field.new_tensor(_RIDGE)], 2)
+    for _ in range(terms):
+        term = left[:, :1]
+        products = (left * (term * weight)).sum(2, keepdim=True)
+        left = left[:, 1:] - products[:, 1:] / products[:, :1] * term
+    return field - left[..., :-terms].reshape(field.shape)
 
 
 class SmoothNet(nn.Module):
@@ -44,11 +50,11 @@ class SmoothNet(nn.Module):
         shown, _ = describe(acceleration, confidence, 0.02)
         history = torch.log(activity + 0.02)
         cues = torch.cat([shown[:, 2:], history / 2, history[:, :2] - history[:, 2:], sureness(confidence), mask], 1)
-        rough = polynomial_fit(acceleration, confidence * torch.sigmoid(3 * self.first_look(cues)), position)
+        rough = polynomial_fit(acceleration, confidence * precise_sigmoid(3 * self.first_look(cues)), position)
         left, _ = describe(acceleration - rough, confidence, 0.02)
         choices = 3 * self.choices(self.body(torch.cat([cues, left, position.abs()], 1)))
 
-        weights = confidence * torch.sigmoid(choices[:, :2] - left[:, 3:])
+        weights = confidence * precise_sigmoid(choices[:, :2] - left[:, 3:])
         shake = polynomial_fit(acceleration, weights[:, :1], position)
         gates = self.soften(torch.cat([torch.sigmoid(choices[:, 2:]), torch.ones_like(confidence)], 1))
         for index, blur in enumerate(self.blurs):
