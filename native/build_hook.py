@@ -49,7 +49,7 @@ def build_bridge(root: Path, version: str) -> Path:
         f"-I{Path(package.origin).parent / 'include'}",
         f'-DSTABILIZE_ARGUMENTS="{_stabilize_arguments(root)}"',
         f"-DPLUGIN_VERSION=VS_MAKE_VERSION({major}, {minor})",
-        *(root / "native" / f"{name}.c" for name in ("bridge", "stage", "hold")),
+        *sorted((root / "native" / "bridge").glob("*.c")),
         *("-ldl", "-o", library),
     )
     return library
@@ -57,16 +57,17 @@ def build_bridge(root: Path, version: str) -> Path:
 
 def build_kernels(root: Path) -> Path:
     levels = {"portable": [], **(X86_LEVELS if platform.machine() == "x86_64" else {})}
-    library = root / "vsfaststab" / f"libkernels{SUFFIX}"
+    library = root / "vsfaststab" / "core" / f"libkernels{SUFFIX}"
+    sources = root / "native" / "kernels"
     with tempfile.TemporaryDirectory() as folder, ThreadPoolExecutor() as pool:
 
         def build_level(level: str, name: str) -> Path:
             built = Path(folder) / f"{name}_{level}.o"
-            _compile("-c", *levels[level], f"-DLEVEL={level}", root / "native" / f"{name}.c", "-o", built)
+            _compile("-c", *levels[level], f"-DLEVEL={level}", sources / f"{name}.c", "-o", built)
             return built
 
-        parts = [pool.submit(build_level, level, name) for level in levels for name in ("paint", "overlap", "pull")]
-        _compile("-shared", *(part.result() for part in parts), root / "native" / "cpu.c", "-o", library)
+        parts = [pool.submit(build_level, level, name) for level in levels for name in ("paint", "overlap", "backwarp")]
+        _compile("-shared", *(part.result() for part in parts), sources / "cpu.c", "-o", library)
     return library
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import vapoursynth as vs
 
-from vsfaststab.geometry import Array
+from vsfaststab.core.geometry import Array
 
 
 def clip_of(pictures: Sequence[Array]) -> vs.VideoNode:

@@ -9,9 +9,10 @@ import numpy as np
 
 from onnx_export.synthetic.clips import sample_scene
 from vsfaststab import stabilize
-from vsfaststab.geometry import Array
-from vsfaststab.layout import Layout
-from vsfaststab.motion.flow import CLOSE, dis_flow
+from vsfaststab.core.geometry import Array
+from vsfaststab.core.layout import Layout
+from vsfaststab.motion.flow import dis_flow
+from vsfaststab.options import CLOSE
 
 from .arrays import clip_of, picture_of
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from onnx_export.synthetic.clips import shaky_frames
 from vsfaststab import stabilize
-from vsfaststab.geometry import Array
+from vsfaststab.core.geometry import Array
 
 from .arrays import clip_of, picture_of
 

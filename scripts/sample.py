@@ -9,7 +9,7 @@ import imageio_ffmpeg
 from tqdm import tqdm
 
 from onnx_export.synthetic.clips import shaky_frames
-from vsfaststab.cli.ffmpeg import url
+from vsfaststab.media.ffmpeg import url
 
 H264 = ("-c:v", "libx264", "-preset", "veryfast", "-crf", "18", "-pix_fmt", "yuv420p")
 

@@ -90,6 +90,11 @@ def shake(pictures, region=np.s_[:, :]):
     return np.mean([np.median(np.abs(motion(b, a, region) + motion(b, c, region))) for a, b, c in triples])
 
 
+def distance(firsts, seconds):
+    """How far tracked points lie from their places in the other clip, on average."""
+    return np.mean([np.abs(motion(first, second)) for first, second in zip(firsts, seconds, strict=True)])
+
+
 def camera_after(path, frames):
     """Where the output's camera is, from the planted path and the correction that the frames report."""
     poses = []
@@ -99,6 +104,50 @@ def camera_after(path, frames):
         centre = complex(x, y) - turned / frame.props["FastStabScale"]
         poses.append((centre.real, centre.imag, angle))
     return np.array(poses)
+
+
+def _roughly_registered(picture, pose):
+    """By tracking, which bridges many pixels. Whatever was pasted over the world is outvoted."""
+    size = picture.shape[::-1]
+    points, centre = (
+        np.float32(np.mgrid[12 : size[0] - 12 : 10, 12 : size[1] - 12 : 10].reshape(2, -1).T),
+        np.subtract(size, 1) / 2,
+    )
+    # Ranks are the same under any exposure or transfer curve.
+    blurred = (cv2.GaussianBlur(each, (0, 0), 1) for each in (view(world(), pose, size), picture))
+    known, shown = (np.uint8(np.searchsorted(np.quantile(each, np.arange(1, 256) / 256), each)) for each in blurred)
+    found, _, _ = cv2.calcOpticalFlowPyrLK(known, shown, points, None, winSize=(17, 17), maxLevel=3)
+    fit, _ = cv2.estimateAffinePartial2D(found - centre, points - centre, ransacReprojThreshold=0.5)
+    shift = complex(*fit[:, 2]) * np.exp(1j * np.radians(pose[2]))
+    return np.add(pose, (shift.real, shift.imag, np.angle(complex(*fit[:, 0]), deg=True)))
+
+
+def _registered(picture, pose):
+    """By Gauss-Newton steps on every pixel, with a fitted tone curve, leaving out the regions that do not fit."""
+    rows, columns = picture.shape
+    y, x = np.mgrid[:rows, :columns] - (np.array(picture.shape)[:, None, None] - 1) / 2
+    fits = np.ones(picture.shape, bool)
+    for _ in range(4):
+        known = view(world(), pose, (columns, rows))
+        toned = np.polyval(np.polyfit(np.float64(known[fits][::5]), picture[fits][::5], 4), known)
+        local = cv2.blur((picture - toned) ** 2, (7, 7))
+        fits = local < 4 * np.quantile(local, 0.3)
+        down, across = np.gradient(toned)
+        slopes = np.stack([across[fits], down[fits], (x * down - y * across)[fits]])
+        right, lower, turn = np.linalg.solve(
+            np.einsum("an,bn", slopes, slopes), (slopes * (picture - toned)[fits]).sum(1)
+        )
+        shift = complex(right, lower) * np.exp(1j * np.radians(pose[2]))
+        pose = np.add(pose, (shift.real, shift.imag, np.degrees(turn)))
+    return pose
+
+
+def camera_seen(pictures, guesses):
+    """Where each picture's camera is, from its pixels alone: it is registered to the world, from a nearby pose."""
+    finite = (np.nan_to_num(np.float32(picture), posinf=0, neginf=0) for picture in pictures)
+    return np.array(
+        [_registered(each, _roughly_registered(each, guess)) for each, guess in zip(finite, guesses, strict=True)]
+    )
 
 
 def psnr(first, second):

@@ -7,8 +7,7 @@ from pathlib import Path
 import vapoursynth as vs
 
 import vsfaststab
-from vsfaststab.options import RULES, Options
-from vsfaststab.presets import PRESETS
+from vsfaststab.options import PRESETS, RULES, Options
 
 MANUAL = (Path(__file__).parents[1] / "docs" / "options.md").read_text()
 

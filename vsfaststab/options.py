@@ -1,19 +1,41 @@
-"""Every option's name, default and range, stated once."""
+"""Every option's name, default and range, and what each preset does. The build hook reads this file on its own."""
 
 import math
 import numbers
 import os
-from dataclasses import dataclass, field, fields
-from typing import Any, Literal, get_args
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, Literal, NamedTuple, get_args
 
 Preset = Literal["fast", "balanced", "quality"]
 Border = Literal["fill", "zoom", "mirror", "black"]
 Kernel = Literal["bilinear", "bicubic", "lanczos"]
 Device = Literal["auto", "cpu", "cuda", "tensorrt"]
 
-MIN_SIDE = 16
-MAX_SIDE = 16384
-MAX_ASPECT = 128
+
+class Search(NamedTuple):
+    """How closely DIS looks for the flow."""
+
+    halvings: int  # of the small picture
+    stride: int  # pixels between its patches
+
+
+@dataclass(frozen=True)
+class Effort:
+    search: Search
+    analysis_area: int  # pixels in the small picture
+    mask_chain: int  # key-frame matches over which a region must be shared
+    pose_turns: int
+    iterations: int
+    fill_radius: int
+    blends_sides: bool  # whether a margin cross-fades the past and the future, or takes the nearest view alone
+
+
+QUICK, USUAL, CLOSE = Search(2, 6), Search(2, 4), Search(1, 5)
+PRESETS = {
+    "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=1, fill_radius=12, blends_sides=False),
+    "balanced": Effort(USUAL, 480 * 270, mask_chain=5, pose_turns=3, iterations=1, fill_radius=30, blends_sides=True),
+    "quality": Effort(CLOSE, 480 * 270, mask_chain=5, pose_turns=4, iterations=2, fill_radius=45, blends_sides=True),
+}
 
 
 @dataclass(frozen=True)
@@ -77,6 +99,11 @@ class Options:
             value = getattr(self, option.name)
             checked = option.default if value is None else RULES[option.name].check(option.name, value)
             object.__setattr__(self, option.name, checked)
+
+    def effort(self) -> Effort:
+        """The preset, with the options that override it."""
+        chosen = {name: value for name in ("iterations", "fill_radius") if (value := getattr(self, name)) is not None}
+        return replace(PRESETS[self.preset], **chosen)
 
 
 RULES: dict[str, Rule] = {option.name: option.metadata["rule"] for option in fields(Options)}

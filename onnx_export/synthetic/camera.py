@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vsfaststab.geometry import Array
+from vsfaststab.core.geometry import Array
 
 HALF_HEIGHT = 136  # of a 16:9 small picture
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 import cv2
 import numpy as np
 
-from vsfaststab.geometry import CELL, COARSE, Array, Similarity, fit_similarity, lattice, pool
-from vsfaststab.layout import Layout
+from vsfaststab.core.geometry import CELL, COARSE, Array, Similarity, fit_similarity, lattice, pool
+from vsfaststab.core.layout import Layout
 from vsfaststab.motion.masks import KEY_SPACING
-from vsfaststab.motion.picture import normalise, resample
-from vsfaststab.render.outpaint import OVERSCAN
+from vsfaststab.motion.small_picture import normalise, resample
+from vsfaststab.outpaint.flow import OVERSCAN
 
 from .camera import Camera, Wander
 from .scene import Layer, Scene, moving_object

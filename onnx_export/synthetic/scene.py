@@ -11,8 +11,8 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from vsfaststab.geometry import Array, Flow, as_pairs, lattice, remap, sample
-from vsfaststab.layout import Layout
+from vsfaststab.core.geometry import Array, Flow, as_pairs, lattice, remap, sample
+from vsfaststab.core.layout import Layout
 
 from .camera import Camera, Wander, direction, log_uniform
 from .textures import silhouette, texture

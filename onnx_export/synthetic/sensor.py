@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from vsfaststab.geometry import Array
+from vsfaststab.core.geometry import Array
 
 from .camera import Wander, log_uniform
 

@@ -7,11 +7,12 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from vsfaststab.layout import Layout
+from vsfaststab.core.layout import Layout
 
 from .clips import LabelledClip, labelled_clip, seeded
 from .textures import Split, load_photos
 
+CACHE_VERSION = 2  # rises when the pickled classes change, so that a run from an earlier release renders its clips anew
 LAYOUTS = {"training": Layout.of_frame(640, 360), "validation": Layout.of_frame(720, 480)}
 
 
@@ -39,7 +40,7 @@ class Corpus:
     @property
     def folder(self) -> Path:
         source = "procedural" if self.photos is None else self.photos.resolve().name
-        return self.cache / f"{source}-{self.split}-{self.seed}"
+        return self.cache / f"{source}-{self.split}-{self.seed}-v{CACHE_VERSION}"
 
     def clip(self, index: int) -> LabelledClip:
         def render() -> LabelledClip:

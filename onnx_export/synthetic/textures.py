@@ -8,7 +8,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from vsfaststab.geometry import Array, smoothstep
+from vsfaststab.core.geometry import Array, smoothstep
 
 type Split = Literal["training", "validation"]
 

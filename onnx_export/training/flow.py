@@ -5,9 +5,10 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from vsfaststab.geometry import CELL, Array, Similarity, as_channels, fit_similarity, lattice
-from vsfaststab.motion.flow import CLOSE, QUICK, USUAL, network_inputs
+from vsfaststab.core.geometry import CELL, Array, Similarity, as_channels, fit_similarity, lattice
+from vsfaststab.motion.flow import network_inputs
 from vsfaststab.motion.masks import KEY_SPACING
+from vsfaststab.options import CLOSE, QUICK, USUAL
 
 from ..networks.flow import FlowNet, cell_moments
 from ..networks.layers import length

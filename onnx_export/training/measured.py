@@ -2,7 +2,6 @@
 
 import contextlib
 import hashlib
-import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import NamedTuple
@@ -11,42 +10,53 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import CELL, Array, pool
+from vsfaststab.core.geometry import CELL, Array, pool
+from vsfaststab.core.layout import Layout
+from vsfaststab.core.planes import Tags
+from vsfaststab.core.timeline import Window
 from vsfaststab.inference import Network, providers
 from vsfaststab.inference.networks import SHIPPED, Model
 from vsfaststab.inference.signatures import SIGNATURES
-from vsfaststab.layout import Edges, Layout
-from vsfaststab.motion.flow import USUAL
-from vsfaststab.motion.links import Link, link
+from vsfaststab.motion.bars import Edges
 from vsfaststab.motion.masks import KEY_SPACING, key_match, shared_masks
-from vsfaststab.motion.picture import SmallPicture
-from vsfaststab.motion.survey import Marks, Survey
+from vsfaststab.motion.pairs import Pair, pair_at
+from vsfaststab.motion.small_picture import SmallFrame, SmallPicture
+from vsfaststab.options import USUAL
 
 from ..synthetic.clips import LabelledClip
 from ..synthetic.store import Corpus, remembered
 
 
-class Measured(NamedTuple):
-    clip: LabelledClip
-    links: list[Link]
+class Motion(NamedTuple):
+    """From each picture to the next."""
+
+    pairs: list[Pair]
     masks: list[Array]
 
 
-def _survey(pixels: Array) -> Survey:
+class Measured(NamedTuple):
+    clip: LabelledClip
+    pairs: list[Pair]
+    masks: list[Array]
+
+
+def _small_frame(pixels: Array) -> SmallFrame:
     colours = pool(pool(pool(pool(pixels / np.float32(255)))))[..., None]
     usable = np.ones([side // CELL for side in pixels.shape], bool)
-    return Survey(
-        SmallPicture(pixels, 0, 1 / 255), colours, usable, Edges(), Marks(), Layout.of_frame(*pixels.shape[::-1])
+    return SmallFrame(
+        SmallPicture(pixels, 0, 1 / 255), colours, usable, Edges(Layout.of_frame(*pixels.shape[::-1])), Tags()
     )
 
 
-def measure(network: Network, pictures: Array) -> tuple[list[Link], list[Array]]:
-    surveys = [_survey(pixels) for pixels in pictures]
-    links = [link(network, first, second, USUAL) for first, second in itertools.pairwise(surveys)]
-    blocks = [links[key : key + KEY_SPACING] for key in range(0, len(links), KEY_SPACING)]
-    keys = surveys[::KEY_SPACING]
-    ahead = [key_match(network, keys[i], keys[i + 1], blocks[i], USUAL) for i in range(1, len(blocks))]
-    return links, [mask for i, block in enumerate(blocks) for mask in shared_masks(block, ahead[i:])]
+def measure(network: Network, pictures: Array) -> Motion:
+    small, count = Window.of([_small_frame(pixels) for pixels in pictures]), len(pictures) - 1
+    pairs = Window(small.frames, lambda frame: pair_at(frame, small, network, USUAL))
+    keys = Window(small.frames, lambda key: key_match(key, small, small, pairs, network, USUAL))
+    masks = []
+    for key in range(0, count, KEY_SPACING):
+        ahead = Window(range(key + KEY_SPACING, count, KEY_SPACING), keys.__getitem__)
+        masks += shared_masks(range(key, min(key + KEY_SPACING, count)), pairs, ahead)
+    return Motion([pairs[frame] for frame in range(count)], masks)
 
 
 def measured_clips(corpus: Corpus) -> Iterator[Measured]:
@@ -57,9 +67,8 @@ def measured_clips(corpus: Corpus) -> Iterator[Measured]:
     digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
     for index in range(corpus.count):
         clip = corpus.clip(index)
-        yield Measured(
-            clip, *remembered(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip.pictures))
-        )
+        motion = remembered(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip.pictures))
+        yield Measured(clip, motion.pairs, motion.masks)
 
 
 def mirror(batch: Tensor, vectors: list[int], rng: np.random.Generator) -> Tensor:

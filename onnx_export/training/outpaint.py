@@ -4,9 +4,9 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import COARSE, Array, as_channels, lattice
-from vsfaststab.render.outpaint import OVERSCAN, known_flow, network_inputs
-from vsfaststab.timeline import Listed, Step
+from vsfaststab.core.geometry import COARSE, Array, as_channels, lattice
+from vsfaststab.core.timeline import Step, Window
+from vsfaststab.outpaint.flow import OVERSCAN, known_flow, network_inputs
 
 from ..networks.layers import length
 from ..networks.outpaint import OutpaintNet
@@ -17,10 +17,10 @@ from .measured import Measured, measured_clips, mirror, stacked
 BATCH = 16
 
 
-def known_flows(measured: Measured) -> tuple[range, Listed[Array], Listed[Step]]:
+def known_flows(measured: Measured) -> tuple[range, Window[Array], Window[Step]]:
     """A whole clip as the outpainting stage takes it."""
-    known = [known_flow(link.match, pose) for link, pose in zip(measured.links, measured.clip.poses, strict=True)]
-    return range(len(known)), Listed(known), Listed([Step(pose, 1) for pose in measured.clip.poses])
+    pairs, steps = Window.of(measured.pairs), Window.of([Step(pose, 1) for pose in measured.clip.poses])
+    return pairs.frames, Window(pairs.frames, lambda frame: known_flow(frame, pairs, steps)), steps
 
 
 def _examples(measured: Measured) -> Tensor:

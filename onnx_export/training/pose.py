@@ -4,8 +4,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import as_channels, pool
-from vsfaststab.motion.pose import gather_evidence
+from vsfaststab.core.geometry import as_channels, pool
+from vsfaststab.motion.pose import Evidence
 
 from ..networks.layers import length
 from ..networks.pose import PoseNet, update_flow
@@ -19,17 +19,21 @@ TURNS = 2
 
 def _examples(measured: Measured) -> Tensor:
     """(N, 9, h, w): the network's inputs, the flow of the true update, and the scale on which errors matter."""
-    clip, links, masks = measured
-    evidence, points = gather_evidence(links, masks), links[0].match.points
+    clip, pairs = measured.clip, measured.pairs
+    evidence, points = Evidence.of(pairs, measured.masks), pairs[0].match.points
     cells = evidence.position * evidence.radius
-    wanted = [true(at) - link.rough_pose(at) for true, link, at in zip(clip.poses, links, cells, strict=True)]
+    wanted = [true(at) - pair.rough_pose(at) for true, pair, at in zip(clip.poses, pairs, cells, strict=True)]
     # With parallax there is no one right pose, and missing it by a little matters less.
     unexplained = np.stack(
         [pool(flow - true.flow(points)) for flow, true in zip(clip.still_flow, clip.poses, strict=True)]
     )
     tolerance = 0.03 + 0.5 * np.abs(unexplained).mean((1, 2), keepdims=True) * np.ones(unexplained.shape)
-    inputs = evidence.network_inputs(evidence.residual).values()
-    return stacked(*inputs, as_channels(np.stack(wanted)), tolerance[:, None])
+    inputs = evidence.network_inputs(evidence.residual)
+    return stacked(
+        *(inputs[name] for name in ("residual", "confidence", "mask", "position")),
+        as_channels(np.stack(wanted)),
+        tolerance[:, None],
+    )
 
 
 def _parameters(flow: Tensor, position: Tensor) -> Tensor:

@@ -6,11 +6,12 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from vsfaststab.geometry import Array, as_channels, lattice, pool
+from vsfaststab.core.geometry import Array, as_channels, lattice, pool
+from vsfaststab.core.timeline import Step
 from vsfaststab.motion.flow import Match
-from vsfaststab.smoothing.kicks import HISTORY, Kick, activity, kick, network_inputs
-from vsfaststab.smoothing.warp import kick_weights
-from vsfaststab.timeline import Step
+from vsfaststab.stabilizer.acceleration import Acceleration, between
+from vsfaststab.stabilizer.fine_warp import acceleration_weights
+from vsfaststab.stabilizer.flow_smoothing import HISTORY, network_inputs
 
 from ..networks.layers import length
 from ..networks.smooth import SmoothNet
@@ -26,25 +27,29 @@ SHIMMER = 0.5  # pixels
 BENDING, STRETCHING = 0.02, 0.02
 
 
-def kicks_of(measured: Measured, matches: list[Match]) -> list[Kick]:
+def accelerations_of(measured: Measured, matches: list[Match]) -> list[Acceleration]:
     steps = [Step(pose, 1) for pose in measured.clip.poses]
-    return [kick(matches[n - 1], matches[n], steps[n - 1], steps[n], measured.masks[n]) for n in range(1, len(steps))]
+    return [
+        between(matches[n - 1], matches[n], steps[n - 1], steps[n], measured.masks[n]) for n in range(1, len(steps))
+    ]
 
 
-def true_kicks(measured: Measured) -> Array:
+def true_accelerations(measured: Measured) -> Array:
     exact = [Match(flow, np.ones(flow.shape, np.float32)) for flow in measured.clip.still_flow]
-    return np.stack([each.change for each in kicks_of(measured, exact)])
+    return np.stack([each.vectors for each in accelerations_of(measured, exact)])
 
 
-def clip_inputs(kicks: list[Kick]) -> dict[str, Array]:
-    return network_inputs(kicks, [activity(kicks[max(0, n - HISTORY) : n + HISTORY + 1]) for n in range(len(kicks))])
+def clip_inputs(accelerations: list[Acceleration]) -> dict[str, Array]:
+    return network_inputs(
+        accelerations, [accelerations[max(0, n - HISTORY) : n + HISTORY + 1] for n in range(len(accelerations))]
+    )
 
 
-def _extra_kicks(rng: np.random.Generator, kicks: list[Kick]) -> Array:
+def _extra_accelerations(rng: np.random.Generator, accelerations: list[Acceleration]) -> Array:
     """What layered scenes lack: a shutter that shivers within a frame, and relief at every scale."""
-    rows, columns = kicks[0].change.shape
-    points, times = lattice((rows, columns), 2 / rows), range(len(kicks))
-    extra = np.zeros((len(kicks), rows, columns), np.complex64)
+    rows, columns = accelerations[0].vectors.shape
+    points, times = lattice((rows, columns), 2 / rows), range(len(accelerations))
+    extra = np.zeros((len(accelerations), rows, columns), np.complex64)
 
     def signal() -> Array:
         wander = Wander.random(rng, 1, 0, rng.uniform(0.3, 1))
@@ -57,27 +62,27 @@ def _extra_kicks(rng: np.random.Generator, kicks: list[Kick]) -> Array:
     for _ in range(2):
         relief = sum(smooth_noise(rng, max(rows, columns), cells) * rng.random() for cells in (4, 7, 12, 20))
         extra += log_uniform(rng, 0.05, 1) * signal() * np.tanh(relief)[:rows, :columns]
-    size: float = log_uniform(rng, 0.01, 0.25) * sum(each.camera for each in kicks) / len(kicks)
+    size: float = log_uniform(rng, 0.01, 0.25) * sum(each.camera for each in accelerations) / len(accelerations)
     return size * extra
 
 
 def _examples(measured: Measured, rng: np.random.Generator) -> Iterator[Tensor]:
-    """(frames, 11, h, w): the network's inputs, and the true kick of the scene without its moving objects."""
-    plain, truth = kicks_of(measured, [link.match for link in measured.links]), true_kicks(measured)
+    """(frames, 11, h, w): the network's inputs, and the true acceleration of the scene without its moving objects."""
+    plain, truth = accelerations_of(measured, [pair.match for pair in measured.pairs]), true_accelerations(measured)
     # As in the paper the loss is on the measured flow, since blur and compression make a shimmer that viewers see too.
     # The truth serves as its mask: it takes over where the measurement is far off, or follows a moving object.
-    miss = np.stack([each.change for each in plain]) - truth
+    miss = np.stack([each.vectors for each in plain]) - truth
     believed = np.stack([each.confidence for each in plain]) * (pool(measured.clip.moving[1:].astype(np.float32)) == 0)
     truth = truth + miss * believed * np.exp(-((np.abs(miss) / SHIMMER) ** 2))
-    for extra in (0 * truth, *(_extra_kicks(rng, plain) for _ in range(2))):
-        seen = [each._replace(change=each.change + more) for each, more in zip(plain, extra, strict=True)]
+    for extra in (0 * truth, *(_extra_accelerations(rng, plain) for _ in range(2))):
+        seen = [each._replace(vectors=each.vectors + more) for each, more in zip(plain, extra, strict=True)]
         yield stacked(*clip_inputs(seen).values(), as_channels(truth + extra))
 
 
 def _warp_matrix() -> Tensor:
-    """(RUN + 2, RUN): the warp of each frame of a run, and of one more at each end, from its kicks."""
+    """(RUN + 2, RUN): the warp of each frame of a run, and of one more at each end, from its accelerations."""
     reach = RUN + int(3 * SIGMA)
-    weights = kick_weights(np.arange(-reach, reach + 1.0), SIGMA)
+    weights = acceleration_weights(np.arange(-reach, reach + 1.0), SIGMA)
     return torch.tensor(weights[reach + np.arange(RUN) - np.arange(-1, RUN + 1)[:, None]], dtype=torch.float32)
 
 

@@ -16,12 +16,13 @@ from onnx_export.synthetic.clips import FRAMES, seeded
 from onnx_export.synthetic.scene import Scene
 from onnx_export.synthetic.textures import load_photos
 from vsfaststab import stabilize
-from vsfaststab.geometry import Array
+from vsfaststab.core.geometry import Array
+from vsfaststab.core.layout import Bars, Layout, window
 from vsfaststab.inference import Network, Networks
-from vsfaststab.layout import Bars, Layout, window
+from vsfaststab.outpaint import alignment
 from vsfaststab.plugin import build, output
-from vsfaststab.render import align, fill, neighbours
-from vsfaststab.render.frame import Plan, paint_frame
+from vsfaststab.render.frame import paint_frame
+from vsfaststab.stabilizer.transform import Transform
 
 from ..arrays import clip_of, picture_of
 from . import stand_ins
@@ -44,21 +45,13 @@ def _outpainting(stand_in: Network) -> Any:
 
 def _variants() -> dict[str, list[Any]]:
     def no_realigning() -> Any:
-        return patch.object(align, "DAMPING", 1e9)
-
-    def no_seam() -> Any:
-        return patch.object(fill, "_seam", lambda active, *_: np.full((*active.shape, 2), (0, 0.01)))
-
-    def no_selection() -> Any:
-        return patch.object(neighbours, "TRUSTED", (1e8, 1e9))
+        return patch.object(alignment, "DAMPING", 1e9)
 
     return {
         "whole method": [],
         "affine extrapolation for the network": [_outpainting(stand_ins.affine_outpainting)],
-        "no margin fusion": [no_realigning(), no_seam()],
-        "no mask": [no_seam()],
-        "no frame selection": [no_selection()],
-        "pose alone": [_outpainting(stand_ins.no_outpainting), no_realigning(), no_seam(), no_selection()],
+        "no re-aligning": [no_realigning()],
+        "pose alone": [_outpainting(stand_ins.no_outpainting), no_realigning()],
     }
 
 
@@ -74,21 +67,21 @@ def _wide_clips(photos: Path | None, count: int) -> Iterator[list[Array]]:
 
 def _score(wide: list[Array]) -> tuple[float, float, float]:
     """PSNR and SSIM of the margin, and the mean change of its error from frame to frame, in grey levels."""
-    plans: list[Plan] = []
+    transforms: list[Transform] = []
 
-    def note_plan(*arguments: Any) -> Any:
-        plans.append(arguments[3])
+    def note_transform(*arguments: Any) -> Any:
+        transforms.extend(each for each in arguments if isinstance(each, Transform))
         return paint_frame(*arguments)
 
-    with patch.object(output, "paint_frame", note_plan):
+    with patch.object(output, "paint_frame", note_transform):
         clip = stabilize(clip_of([picture[window(OVERSCAN, picture.shape)] for picture in wide]))
         results = [picture_of(clip.get_frame(n)) for n in range(FRAMES)]
     errors, likeness, margins = [], [], []
-    for result, picture, plan in zip(results, wide, plans, strict=True):
-        points = plan.mesh.densely(plan.source_points, FRAME)
+    for result, picture, transform in zip(results, wide, transforms, strict=True):
+        points = transform.mesh.densely(transform.source_points, FRAME)
         index = (points - WIDE.origin) / WIDE.step.real
         truth = cv2.remap(picture, index.real.astype(np.float32), index.imag.astype(np.float32), cv2.INTER_CUBIC)
-        margins.append(plan.mesh.depth(points) < 0)
+        margins.append(transform.mesh.depth(points) < 0)
         errors.append(result.astype(np.float32) - truth)
         likeness.append(structural_similarity(result, truth, data_range=255, full=True)[1])
     error, margin = np.array(errors), np.array(margins)

@@ -9,13 +9,13 @@ import numpy as np
 from onnx_export.synthetic.store import LAYOUTS
 from onnx_export.training.measured import Measured
 from onnx_export.training.outpaint import known_flows
-from onnx_export.training.smooth import clip_inputs, kicks_of, true_kicks
-from vsfaststab.geometry import COARSE, Array, from_channels, lattice
+from onnx_export.training.smooth import accelerations_of, clip_inputs, true_accelerations
+from vsfaststab.core.geometry import COARSE, Array, from_channels, lattice
 from vsfaststab.inference import Network, Networks
-from vsfaststab.motion.flow import USUAL, dis_flow
-from vsfaststab.motion.pose import gather_evidence, regress
-from vsfaststab.presets import PRESETS
-from vsfaststab.render import outpaint
+from vsfaststab.motion.flow import dis_flow
+from vsfaststab.motion.pose import regress
+from vsfaststab.options import PRESETS, USUAL
+from vsfaststab.outpaint.flow import OVERSCAN, outpaint
 
 from . import stand_ins
 
@@ -35,13 +35,14 @@ def _table(values: dict[str, list[Any]], **columns: Callable[[Array], float]) ->
 def flow_table(clips: Sequence[Measured], _: Networks) -> Table:
     """The last column ranks the network's errors by each row's own confidence, and keeps the better half."""
     start, errors, doubt, confidence = [], [], [], []
-    for clip, links, _masks in clips:
-        for n in range(0, len(links), 3):
+    for measured in clips:
+        clip, pairs = measured.clip, measured.pairs
+        for n in range(0, len(pairs), 3):
             first, second = clip.pictures[n : n + 2]
             start.append(np.abs(dis_flow(first, second, USUAL) - clip.flow[n]))
-            errors.append(np.abs(links[n].match.flow - clip.flow[n]))
+            errors.append(np.abs(pairs[n].match.flow - clip.flow[n]))
             doubt.append(stand_ins.forward_backward_miss(first, second))
-            confidence.append(links[n].match.confidence)
+            confidence.append(pairs[n].match.confidence)
     names = "DIS, forward-backward check", "flow network, its confidence"
     table = _table(dict(zip(names, (start, errors), strict=True)), mean_error=np.mean, median_error=np.median)
     for name, rank in zip(names, (np.array(doubt), -np.array(confidence)), strict=True):
@@ -54,29 +55,33 @@ def pose_table(clips: Sequence[Measured], networks: Networks) -> Table:
     corners = np.array([1, -1]) * np.array([[LAYOUT.half_size], [LAYOUT.half_size.conjugate()]])
     errors: dict[str, list[float]] = defaultdict(list)
     turns = PRESETS["balanced"].pose_turns
-    for clip, links, masks in clips:
+    for measured in clips:
+        clip, pairs, masks = measured.clip, measured.pairs, measured.masks
         if clip.rigid and clip.moving.any():
             everything = [np.ones_like(mask) for mask in masks]
             for row, poses in {
-                "RANSAC": [stand_ins.ransac_pose(link.match) for link in links],
-                "reweighted least squares": [stand_ins.reweighted_pose(link.match, link.rough_pose) for link in links],
-                "pose network, no masks": regress(networks.pose, links, gather_evidence(links, everything), turns)[0],
-                "pose network": regress(networks.pose, links, gather_evidence(links, masks), turns)[0],
+                "RANSAC": [stand_ins.ransac_pose(pair.match) for pair in pairs],
+                "reweighted least squares": [stand_ins.reweighted_pose(pair.match, pair.rough_pose) for pair in pairs],
+                "pose network, no masks": [step.pose for step in regress(networks.pose, pairs, everything, turns)],
+                "pose network": [step.pose for step in regress(networks.pose, pairs, masks, turns)],
             }.items():
                 errors[row] += [np.abs(a(corners) - b(corners)).mean() for a, b in zip(poses, clip.poses, strict=True)]
     return _table(errors, mean_corner_error=np.mean, median=np.median)
 
 
 def smoothing_table(clips: Sequence[Measured], networks: Networks) -> Table:
-    """The still scene's kick that each method leaves, or adds where there was none."""
+    """The still scene's acceleration that each method leaves, or adds where there was none."""
     errors = defaultdict(list)
     for measured in clips:
-        inputs, truth = clip_inputs(kicks_of(measured, [link.match for link in measured.links])), true_kicks(measured)
+        inputs, truth = (
+            clip_inputs(accelerations_of(measured, [pair.match for pair in measured.pairs])),
+            true_accelerations(measured),
+        )
         for row, found in {
             "no fine warp": np.zeros_like(inputs["acceleration"]),
-            "Gaussian blur": stand_ins.blurred_kicks(inputs)[0],
-            "smoothing network, no masks": networks.smooth(inputs | {"mask": np.ones_like(inputs["mask"])})[0],
-            "smoothing network": networks.smooth(inputs)[0],
+            "Gaussian blur": stand_ins.blurred_acceleration(inputs)["shake"],
+            "smoothing network, no masks": networks.smooth(inputs | {"mask": np.ones_like(inputs["mask"])})["shake"],
+            "smoothing network": networks.smooth(inputs)["shake"],
         }.items():
             errors[row].append(np.abs(truth - from_channels(found)).mean())
     return _table(errors, mean_shake_left=np.mean, median=np.median)
@@ -94,9 +99,9 @@ def outpainting_table(clips: Sequence[Measured], networks: Networks) -> Table:
         clip = measured.clip
         points = lattice(clip.wide_flow.shape[1:], COARSE)
         beyond = np.ones(points.shape, bool)
-        beyond[(slice(outpaint.OVERSCAN, -outpaint.OVERSCAN),) * 2] = False
+        beyond[(slice(OVERSCAN, -OVERSCAN),) * 2] = False
         for row, method in methods.items():
-            flows = outpaint.outpaint(method, *known_flows(measured))
-            found = np.stack([hop.pose.flow(points) + hop.residual for hop, _ in flows])
+            flows = outpaint(*known_flows(measured), method)
+            found = np.stack([each.to_later.pose.flow(points) + each.to_later.residual for each in flows])
             errors[row].append(np.abs(found - clip.wide_flow)[:, beyond].mean())
     return _table(errors, mean_flow_error=np.mean, median=np.median)

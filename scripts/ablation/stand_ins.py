@@ -5,8 +5,9 @@ from collections.abc import Mapping
 import cv2
 import numpy as np
 
-from vsfaststab.geometry import CELL, Array, Similarity, as_pairs, fit_similarity, lattice, sample
-from vsfaststab.motion.flow import USUAL, Match, dis_flow
+from vsfaststab.core.geometry import CELL, Array, Similarity, as_pairs, fit_similarity, lattice, sample
+from vsfaststab.motion.flow import Match, dis_flow
+from vsfaststab.options import USUAL
 
 
 def forward_backward_miss(first: Array, second: Array) -> Array:
@@ -32,15 +33,15 @@ def reweighted_pose(found: Match, pose: Similarity) -> Similarity:
     return pose
 
 
-def blurred_kicks(inputs: Mapping[str, Array]) -> list[Array]:
+def blurred_acceleration(inputs: Mapping[str, Array]) -> dict[str, Array]:
     """A confidence-weighted Gaussian blur with a sigma of 24 pixels."""
     weights = inputs["confidence"] * (0.1 + inputs["mask"])
     sums = np.concatenate([inputs["acceleration"] * weights, weights], axis=1)
     sums = np.array([[cv2.GaussianBlur(channel, (0, 0), 1.5) for channel in each] for each in sums])
-    return [sums[:, :2] / (sums[:, 2:] + 0.01)]
+    return {"shake": sums[:, :2] / (sums[:, 2:] + 0.01)}
 
 
-def affine_outpainting(inputs: Mapping[str, Array]) -> list[Array]:
+def affine_outpainting(inputs: Mapping[str, Array]) -> dict[str, Array]:
     """The known flow where it is confident, and elsewhere the affine flow that fits it best."""
     points = lattice(inputs["residual"].shape[2:], 1).ravel()
     basis, fields = np.stack([np.ones(len(points)), points.real, points.imag], 1), []
@@ -48,8 +49,8 @@ def affine_outpainting(inputs: Mapping[str, Array]) -> list[Array]:
         weights = confidence.reshape(-1, 1)
         terms = np.linalg.lstsq(basis * weights, residual.reshape(2, -1).T * weights)[0]
         fields.append(confidence * residual + (1 - confidence) * (basis @ terms).T.reshape(residual.shape))
-    return [np.array(fields, np.float32)]
+    return {"wide_residual": np.array(fields, np.float32)}
 
 
-def no_outpainting(inputs: Mapping[str, Array]) -> list[Array]:
-    return [np.zeros_like(inputs["residual"])]
+def no_outpainting(inputs: Mapping[str, Array]) -> dict[str, Array]:
+    return {"wide_residual": np.zeros_like(inputs["residual"])}

@@ -8,7 +8,7 @@ import vapoursynth as vs
 
 from scripts.benchmark.process import measure
 from scripts.sample import H264, bundled_ffmpeg, write_shaky_video
-from vsfaststab.cli.ffmpeg import url
+from vsfaststab.media.ffmpeg import url
 
 type Size = tuple[int, int]
 

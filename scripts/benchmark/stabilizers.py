@@ -8,7 +8,7 @@ import vapoursynth as vs
 from scripts.benchmark.clips import Clip
 from scripts.benchmark.process import Command
 from scripts.sample import bundled_ffmpeg
-from vsfaststab.cli.ffmpeg import url
+from vsfaststab.media.ffmpeg import url
 
 type Stabilizer = Callable[[Clip, bool], list[Command]]
 """Given a clip, its passes. The last writes Y4M to standard output if the flag is set, and otherwise nothing."""

@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 from tests.cli.media import BUNDLED, COMMAND, ffmpeg, gray, install_script, make, stabilize
-from vsfaststab.cli.ffmpeg import find_ffmpeg
-from vsfaststab.cli.truncation import is_truncated
+from vsfaststab.media.ffmpeg import find_ffmpeg
+from vsfaststab.media.truncation import is_truncated
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and signals")
 

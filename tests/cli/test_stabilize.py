@@ -8,8 +8,8 @@ import pytest
 
 import vsfaststab
 from tests.cli.media import HEIGHT, LOSSLESS, WIDTH, ffmpeg, gray, listing, make, packets, stabilize
-from vsfaststab.cli.containers import CONTAINERS
-from vsfaststab.cli.source import open_video
+from vsfaststab.media.containers import CONTAINERS
+from vsfaststab.media.source import open_video
 
 
 def unrest(frames):

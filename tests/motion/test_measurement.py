@@ -6,10 +6,11 @@ import pytest
 from onnx_export.synthetic.clips import labelled_clip, seeded
 from onnx_export.training.measured import measure
 from tests.footage import film, paste, tremor, world
+from vsfaststab.core.layout import Layout
 from vsfaststab.inference import Networks
-from vsfaststab.layout import Layout
-from vsfaststab.motion.flow import USUAL, dis_flow
-from vsfaststab.motion.pose import gather_evidence, regress
+from vsfaststab.motion.flow import dis_flow
+from vsfaststab.motion.pose import regress
+from vsfaststab.options import USUAL
 
 NETWORKS = Networks("cpu")
 
@@ -22,11 +23,11 @@ def measured():
 
 def test_the_flow_is_better_than_its_start_and_its_confidence_is_calibrated(measured):
     start, errors, confidence = [], [], []
-    for clip, links, _ in measured:
+    for clip, pairs, _ in measured:
         for n in range(0, 30, 3):
             start.append(dis_flow(clip.pictures[n], clip.pictures[n + 1], USUAL) - clip.flow[n])
-            errors.append(links[n].match.flow - clip.flow[n])
-            confidence.append(links[n].match.confidence)
+            errors.append(pairs[n].match.flow - clip.flow[n])
+            confidence.append(pairs[n].match.confidence)
     assert np.median(np.abs(errors)) < 0.6 * np.median(np.abs(start))
     right, confidence = np.maximum(np.abs(np.real(errors)), np.abs(np.imag(errors))) < 0.5, np.array(confidence)
     for low, high in ((0.2, 0.5), (0.5, 0.8), (0.8, 1)):
@@ -36,17 +37,17 @@ def test_the_flow_is_better_than_its_start_and_its_confidence_is_calibrated(meas
 
 def test_the_pose_is_found_to_a_tenth_of_a_pixel_among_moving_objects(measured):
     corners, errors = np.array([-224 - 149j, 224 - 149j, -224 + 149j, 224 + 149j]), []
-    for clip, links, masks in measured:
-        poses, _ = regress(NETWORKS.pose, links, gather_evidence(links, masks), 3)
+    for clip, pairs, masks in measured:
+        poses = [step.pose for step in regress(NETWORKS.pose, pairs, masks, 3)]
         errors += [np.abs(pose(corners) - true(corners)).mean() for pose, true in zip(poses, clip.poses, strict=True)]
     assert np.median(errors) * 720 / 448 < 0.1
 
 
-def test_masks_drop_an_object_that_creeps_too_slowly_for_one_link_to_tell():
+def test_masks_drop_an_object_that_creeps_too_slowly_for_one_pair_to_tell():
     scenes = [paste(picture, world(1)[:80, :80], 90 + 0.4 * n, 32) for n, picture in enumerate(film(tremor(31, 0, 0)))]
-    links, masks = measure(NETWORKS.flow, np.uint8(255 * np.array(scenes)))
+    pairs, masks = measure(NETWORKS.flow, np.uint8(255 * np.array(scenes)))
     thing = np.s_[6:12, 14:20]
-    assert links[5].match.confidence[thing].mean() > 0.8
+    assert pairs[5].match.confidence[thing].mean() > 0.8
     assert masks[5][thing].mean() < 0.1
     assert masks[5][2:-2, 2:9].mean() > 0.8
 

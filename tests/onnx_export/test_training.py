@@ -12,8 +12,8 @@ from onnx_export.synthetic.scene import Scene
 from onnx_export.synthetic.store import Corpus
 from onnx_export.synthetic.textures import load_photos
 from onnx_export.training import loop
-from vsfaststab.geometry import lattice, sample
-from vsfaststab.layout import Layout
+from vsfaststab.core.geometry import lattice, sample
+from vsfaststab.core.layout import Layout
 
 
 @pytest.fixture(scope="module")

@@ -1,13 +1,16 @@
 """Inputs on which users report that other stabilizers fail."""
 
+from itertools import pairwise
+
 import cv2
 import numpy as np
 import pytest
 
 from tests.footage import (
-    camera_after,
+    camera_seen,
     clip_of,
     core,
+    distance,
     film,
     motion,
     paste,
@@ -23,8 +26,8 @@ from tests.footage import (
 
 
 def unsteadiness(path, pictures, **options):
-    """The size of the camera's second differences after stabilizing, over their size before."""
-    after = camera_after(path, core.faststab.Stabilize(clip_of(pictures), **options).frames())
+    """The size of the second differences of the camera that the output shows, over their size in the input."""
+    after = camera_seen(stabilized(pictures, **options), path)
     return np.abs(np.diff(after[:, :2], 2, axis=0)).mean() / np.abs(np.diff(path[:, :2], 2, axis=0)).mean()
 
 
@@ -50,7 +53,7 @@ def test_a_progressive_pan_that_is_tagged_interlaced_gains_no_combing():
     assert max(abs(np.median(motion(frame[::2], frame[1::2]).real)) for frame in output) < 0.15
 
 
-def test_a_circle_stays_a_circle_with_wide_pixels():
+def test_a_circle_stays_round_to_2_percent_with_wide_pixels():
     scene = cv2.circle(world().copy() * 0.7, (384, 384), 50, 1, -1)
     pictures = [view(scene, pose, (160, 180), (2, 1)) for pose in tremor(20, size=1, roll=3)]
     output = render(core.faststab.Stabilize(clip_of(pictures, props=lambda n: {"_SARNum": 2, "_SARDen": 1})))
@@ -77,7 +80,7 @@ def test_a_pan_at_a_variable_rate_keeps_its_speed():
     times = np.cumsum([0, *durations[:-1]])
     path = tremor(40, size=1.5) + np.outer(times, (3, 0, 0))
     clip = clip_of(film(path), fps=(0, 1), props=lambda n: {"_DurationNum": int(durations[n]), "_DurationDen": 40})
-    after = camera_after(path, core.faststab.Stabilize(clip).frames())
+    after = camera_seen(render(core.faststab.Stabilize(clip)), path)
     assert np.diff(after[:, 0]) / durations[:-1] == pytest.approx(3, abs=0.25)
 
 
@@ -90,7 +93,7 @@ def test_the_background_is_held_behind_an_object_over_40_percent_of_the_frame():
     assert unsteadiness(path, pictures) < 0.04
 
 
-def test_the_background_is_held_behind_many_objects_moving_together():
+def test_the_background_is_held_behind_many_objects_moving_together_and_the_fine_warp_adds_under_half():
     path, pictures = tremor(30), []
     for n, picture in enumerate(film(path)):
         for row, column in np.ndindex(3, 5):
@@ -98,7 +101,9 @@ def test_the_background_is_held_behind_many_objects_moving_together():
                 picture, world(1)[row * 30 :, column * 30 :][:26, :26], column * 50 + 2 * n - 20, row * 46 + 10
             )
         pictures.append(picture)
-    assert unsteadiness(path, pictures) < 0.04
+    rigid = unsteadiness(path, pictures, warp=0)
+    assert rigid < 0.04
+    assert unsteadiness(path, pictures) < 1.5 * rigid
 
 
 def test_a_burnt_in_timestamp_does_not_fool_the_motion():
@@ -128,9 +133,12 @@ def test_the_correction_eases_through_spoilt_frames(spoil):
     frames = list(core.faststab.Stabilize(clip_of([spoil(each, n) for n, each in enumerate(film(path))])).frames())
     assert not any("_SceneChangePrev" in frame.props for frame in frames)
     assert np.abs([frame.props["FastStabShift"] for frame in frames]).max() < 1.5 * np.abs(path).max()
-    after = camera_after(path, frames)[:, :2]
-    assert np.abs(after[22] - after[16]).max() < 2.5
-    assert max(np.abs(np.diff(part, 2, axis=0)).max() for part in (after[:17], after[22:])) < 0.4
+    before, after = (
+        camera_seen([np.array(frame[0]) for frame in frames[part]], path[part])[:, :2]
+        for part in (np.s_[:17], np.s_[22:])
+    )
+    assert np.abs(after[0] - before[-1]).max() < 2.5
+    assert max(np.abs(np.diff(part, 2, axis=0)).max() for part in (before, after)) < 0.4
 
 
 @pytest.mark.parametrize(
@@ -155,21 +163,31 @@ def test_tripod_mode_does_not_drift_while_the_focus_changes():
     assert max(np.abs(motion(pictures[20], picture)).mean() for picture in render(clip)) < 0.3
 
 
+@pytest.mark.parametrize("smoothing", [0.1, 1])
+def test_tripod_mode_keeps_the_view_through_a_long_freeze(smoothing):
+    path = np.repeat(tremor(30), [1] * 12 + [25] + [1] * 17, axis=0)
+    output = stabilized(film(path), tripod=5, smoothing=smoothing)
+    assert np.abs(camera_seen(output, path) - path[5]).max() < 0.3
+
+
 def wobble(pictures):
-    kicks = [motion(b, a) + motion(b, c) for a, b, c in zip(pictures, pictures[1:], pictures[2:], strict=False)]
+    accelerations = [motion(b, a) + motion(b, c) for a, b, c in zip(pictures, pictures[1:], pictures[2:], strict=False)]
     x, y = np.meshgrid(np.linspace(-64, 64, 5), np.linspace(-36, 36, 5))
     rigid = np.column_stack([np.ones(25), (x + 1j * y).ravel()])
-    return np.mean([np.abs(kick - rigid @ np.linalg.lstsq(rigid, kick)[0]).mean() for kick in kicks])
+    return np.mean([np.abs(each - rigid @ np.linalg.lstsq(rigid, each)[0]).mean() for each in accelerations])
 
 
-@pytest.mark.parametrize("iterations", [1, 3])
-def test_a_shift_that_varies_by_row_is_taken_out(iterations):
+def test_a_shift_that_varies_by_row_is_taken_out_in_rounds_that_converge():
     path, rows = tremor(30), np.linspace(-0.5, 0.5, 144)[:, None]
     pictures = [
         view(world(), pose, row_shift=speed * rows) for pose, speed in zip(path, np.gradient(path[:, 0]), strict=True)
     ]
-    assert wobble(stabilized(pictures, iterations=iterations)) < 0.3 * wobble(pictures)
-    assert wobble(stabilized(pictures, warp=0)) > 0.8 * wobble(pictures)
+    rounds = [stabilized(pictures, warp=0), *(stabilized(pictures, iterations=count) for count in (1, 2, 3))]
+    rigid, once, twice, thrice = (wobble(each) / wobble(pictures) for each in rounds)
+    assert rigid > 0.8
+    assert thrice < twice < once < 0.3
+    first, second, third = (distance(*both) for both in pairwise(rounds))
+    assert 0 < third < second < first / 3
 
 
 def test_a_wide_lens_that_turns_wobbles_less():
@@ -202,7 +220,8 @@ def test_a_sudden_turn_is_followed(turn):
     frames = list(core.faststab.Stabilize(clip_of(film(path))).frames())
     assert max(frame.props["FastStabFilled"] for frame in frames) < 0.2
     assert not any("_SceneChangePrev" in frame.props for frame in frames)
-    assert np.abs(camera_after(path, frames) - intended)[np.r_[:26, 45:70]].max() < 3
+    after = camera_seen([np.array(frame[0]) for frame in frames], path)
+    assert np.abs(after - intended)[np.r_[:26, 45:70]].max() < 3
 
 
 def test_a_nearly_still_clip_gets_no_shakier():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
-from tests.footage import camera_after, clip_of, core, film, planes_of, psnr, render, tremor, view, world
+from tests.footage import camera_after, camera_seen, clip_of, core, film, planes_of, psnr, render, tremor, view, world
 
 PATH = tremor(10)
 FORMATS = """GRAY8 GRAY16 GRAYH YUV420P8 YUV420P10 YUV422P12 YUV444P16 YUV410P8 YUV411P8 YUV440P8
@@ -81,9 +81,13 @@ def test_black_borders_follow_the_range(full_range, black):
 @pytest.mark.parametrize("size", [(16, 16), (17, 19), (176, 144), (333, 201), (4096, 64), (64, 1024)])
 def test_any_size_comes_out_steadier(size):
     path = tremor(10, size=min(3, min(size) / 24), roll=0)
-    frames = list(core.faststab.Stabilize(clip_of(film(path, size=size))).frames())
+    pictures = film(path, size=size)
+    frames = list(core.faststab.Stabilize(clip_of(pictures)).frames())
     assert {(frame.width, frame.height) for frame in frames} == {size}
-    assert np.diff(camera_after(path, frames), 2, axis=0).std() < 0.35 * np.diff(path, 2, axis=0).std()
+    after = camera_after(path, frames)
+    assert np.diff(after, 2, axis=0).std() < 0.35 * np.diff(path, 2, axis=0).std()
+    truth = film(after, size=size)
+    assert psnr([frame[0] for frame in frames], truth) > psnr(pictures, truth) + 10
 
 
 @pytest.mark.parametrize(("width", "height"), [(3840, 2160), (7680, 4320)])
@@ -96,11 +100,11 @@ def test_large_frames_have_no_stair_steps(width, height):
     assert np.abs(np.diff(np.asarray(frame[1])[height // 8, 100:-100], 2)).max() < 0.01
 
 
-def test_smoothing_looks_the_same_at_any_frame_rate():
+def test_the_path_at_96_fps_is_within_a_pixel_of_the_path_at_24():
     def camera(rate):
         times = np.arange(3 * rate) / rate
         path = np.outer(10 * np.sin(1.5 * times) + 2 * np.sin(13 * times), (1, 0, 0))
         clip = core.faststab.Stabilize(clip_of(film(path, size=(128, 80)), fps=(rate, 1)), border="black")
-        return camera_after(path, clip.frames())[:: rate // 24, 0]
+        return camera_seen(render(clip)[:: rate // 24], path[:: rate // 24])[:, 0]
 
     assert camera(96) == pytest.approx(camera(24), abs=1)

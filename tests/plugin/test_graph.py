@@ -14,7 +14,7 @@ import pytest
 import vapoursynth as vs
 
 from tests.footage import clip_of, core, film, render, tremor
-from vsfaststab.plugin import build
+from vsfaststab.plugin import build, scheduler
 
 PICTURES = film(tremor(130), size=(128, 80))
 
@@ -24,6 +24,18 @@ def threads():
     before = core.num_threads
     yield lambda count: setattr(core, "num_threads", count)
     core.num_threads = before
+
+
+@pytest.fixture
+def computed(monkeypatch):
+    """How often each node has worked out each of its frames."""
+    counts, create_node = Counter(), scheduler.create_node
+
+    def counting(name, work, *arguments, **keywords):
+        return create_node(name, lambda n: counts.update([(name, n, work)]) or work(n), *arguments, **keywords)
+
+    monkeypatch.setattr(scheduler, "create_node", counting)
+    return counts
 
 
 def logged(clip, log):
@@ -47,6 +59,20 @@ def test_order_and_threads_change_no_bit(threads, options):
     assert np.array_equal(render(core.faststab.Stabilize(clip_of(PICTURES), **options)[97:103]), in_order[97:103])
 
 
+def test_seeks_that_evict_the_ring_and_the_caches_change_no_bit(threads, computed):
+    source, log = clip_of(PICTURES) * 6, []
+    threads(1)
+    in_order = render(core.faststab.Stabilize(source[:700]))
+    threads(4)
+    computed.clear()
+    clip = core.faststab.Stabilize(logged(source[:700], log))
+    for frames in ([100, 101], [330, 650], [102, 99, 331]):
+        futures = {n: clip.get_frame_async(n) for n in frames}
+        assert all(np.array_equal(future.result()[0], in_order[n]) for n, future in futures.items())
+    assert log.count(100) > 1
+    assert {name for (name, _, _), count in computed.items() if count > 1} >= {"SmallPicture", "Flow", "Mask", "Pose"}
+
+
 @pytest.mark.parametrize("frame", [500_000, 500_011])
 def test_a_frame_of_a_huge_clip_reads_at_most_150_each_way(frame):
     log = []
@@ -56,13 +82,41 @@ def test_a_frame_of_a_huge_clip_reads_at_most_150_each_way(frame):
     assert 50 < max(abs(n - frame) for n in log) <= 150
 
 
-def test_a_long_run_reads_each_frame_once_in_flat_memory():
-    log, used = [], []
-    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 4, log), preset="fast")
-    for _ in clip.frames(close=True):
-        used.append(core.used_cache_size)
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"preset": "fast"},
+        {"smoothing": 0.1, "fill_radius": 100},
+        {"border": "zoom", "iterations": 4, "tripod": 5},
+    ],
+    ids=["defaults", "fast", "far fill", "all stages"],
+)
+def test_a_long_run_reads_each_frame_once_and_works_nothing_out_twice(threads, computed, options):
+    threads(4)
+    log = []
+    for _ in core.faststab.Stabilize(logged(clip_of(PICTURES) * 3, log), **options).frames(close=True):
+        pass
     assert set(Counter(log).values()) == {1}
-    assert max(used[420:]) <= 1.1 * max(used[:300])
+    assert set(computed.values()) == {1}
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="reads the process's memory from /proc")
+def test_the_memory_of_the_whole_process_stays_flat():
+    program = """
+        import mmap, pathlib
+        from tests.footage import clip_of, core, film, tremor
+
+        core.num_threads, core.max_cache_size = 2, 16
+        clip = core.faststab.Stabilize(clip_of(film(tremor(50), size=(224, 128))) * 32, preset="fast")
+        for n, _ in enumerate(clip.frames(close=True)):
+            if n in (500, 1500):
+                print(int(pathlib.Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
+    """
+    command, root = [sys.executable, "-c", textwrap.dedent(program)], Path(__file__).parents[2]
+    early, late = map(int, subprocess.run(command, capture_output=True, check=True, cwd=root).stdout.split())
+    # Keeping a frame's small picture would take 29,000 bytes, and its flow 5,000.
+    assert (late - early) / 1000 < 3000
 
 
 def test_an_upstream_error_reaches_the_user():

@@ -9,10 +9,10 @@ from tests.footage import (
     camera_after,
     clip_of,
     core,
+    distance,
     film,
     motion,
     paste,
-    prop,
     psnr,
     render,
     shake,
@@ -98,11 +98,19 @@ def test_a_steady_shot_with_a_moving_object_is_untouched():
     assert np.array_equal(stabilized(pictures), pictures)
 
 
-def test_a_second_pass_moves_far_less_than_the_first(shaky):
-    once = core.faststab.Stabilize(clip_of(shaky))
-    twice = core.faststab.Stabilize(once)
-    first, second = (np.abs(prop(clip, "FastStabShift")).mean() for clip in (once, twice))
-    assert second < 0.1 * first
+def test_a_second_pass_leaves_a_steady_result_untouched(shaky):
+    once = stabilized(shaky)
+    assert np.array_equal(stabilized(once), once)
+
+
+def test_a_steady_result_is_a_fixed_point_even_without_the_test_for_steady_shots(shaky, monkeypatch):
+    monkeypatch.setattr("vsfaststab.stabilizer.path.STEADY", -2)
+    monkeypatch.setattr("vsfaststab.stabilizer.path.SHAKY", -1)
+    once = stabilized(shaky)
+    twice = stabilized(once)
+    assert not np.array_equal(twice, once)
+    assert distance(once, twice) < 0.02 * distance(shaky, once)
+    assert shake(twice) < 0.04 * shake(shaky)
 
 
 def test_the_mask_chooses_what_is_held_still():

@@ -1,11 +1,11 @@
-"""What native/paint.c and native/overlap.c compute, in NumPy."""
+"""What paint.c and overlap.c in native/kernels compute, in NumPy."""
 
 import numpy as np
 
-from vsfaststab.render import align
-from vsfaststab.render.fill import Stack
+from vsfaststab.outpaint import alignment
+from vsfaststab.outpaint.fusion import Stack
+from vsfaststab.outpaint.selection import LAYER_FEATHER
 from vsfaststab.render.kernel import BACKDROP_WEIGHT, Edge
-from vsfaststab.render.neighbours import LAYER_FEATHER
 
 
 def _weights(kernel, t):
@@ -81,7 +81,7 @@ def at_points(field, spacing, points):
 
 def compare(frame, points, depth, neighbour, there, depth_there, linear):
     """`Overlap.compare` for one neighbour. The pictures hold brightness, and points are complex."""
-    probes = np.flatnonzero((depth > align.SHALLOWEST) & (depth < align.DEEPEST))
+    probes = np.flatnonzero((depth > alignment.SHALLOWEST) & (depth < alignment.DEEPEST))
     patch = np.add.outer(1j * np.arange(-3, 4, 2), np.arange(-3, 4, 2)).ravel()
     light, right, left, below, above = (
         at_points(frame, 1, points[probes, None] + patch + by) for by in (0, 1, -1, 1j, -1j)
@@ -91,21 +91,21 @@ def compare(frame, points, depth, neighbour, there, depth_there, linear):
         return values - values.mean(-1, keepdims=True)
 
     gradient, scale = centred(np.stack([right - left, below - above], 1) / 2), np.abs(centred(light)).mean(1) + 0.012
-    say = (1 + np.abs(points[:, None] - points[probes]) ** 2 / align.SPREAD**2) ** -3
-    say = say / say.sum(1, keepdims=True) * (depth_there[probes] > align.SHALLOWEST)
+    influence = (1 + np.abs(points[:, None] - points[probes]) ** 2 / alignment.SPREAD**2) ** -3
+    influence = influence / influence.sum(1, keepdims=True) * (depth_there[probes] > alignment.SHALLOWEST)
 
     def difference_at(nodes):
         difference = light - at_points(neighbour, 1, nodes[probes, None] + linear * patch)
         return centred(difference), difference.mean(1), np.abs(centred(difference)).mean(1) / scale
 
     difference, _, mismatch = difference_at(there)
-    weights = say / (16 * scale**2 * (1 + mismatch**2))
-    structure = np.einsum("np,pas,pbs->nab", weights, gradient, gradient) + align.DAMPING * np.eye(2)
+    weights = influence / (16 * scale**2 * (1 + mismatch**2))
+    structure = np.einsum("np,pas,pbs->nab", weights, gradient, gradient) + alignment.DAMPING * np.eye(2)
     step = np.linalg.solve(structure, np.einsum("np,pas,ps->na", weights, gradient, difference)[..., None])[..., 0]
     there = there + linear * (step @ [1, 1j])
     _, brighter, mismatch = difference_at(there)
     mismatch += np.abs(brighter) / (3 * scale + 0.03)
-    agrees, outer = 1 / (1 + (2 * mismatch) ** 4), depth[probes] < align.MIDDLE
+    agrees, outer = 1 / (1 + (2 * mismatch) ** 4), depth[probes] < alignment.MIDDLE
     votes = np.stack([agrees, agrees * brighter, outer, outer * brighter, outer * mismatch, 1 + 0 * outer, mismatch])
     shown = at_points(neighbour, 1, there[:, None] + linear * np.array([-2 - 2j, 2 - 2j, -2 + 2j, 2 + 2j])).mean(1)
-    return there, np.vstack([votes @ say.T, shown])
+    return there, np.vstack([votes @ influence.T, shown])

@@ -5,16 +5,17 @@ import pytest
 
 from tests.footage import view, world
 from tests.render import reference
-from vsfaststab import native
-from vsfaststab.geometry import CELL, COARSE, Similarity, lattice
-from vsfaststab.layout import Layout
-from vsfaststab.motion.flow import pull
-from vsfaststab.motion.picture import normalise
-from vsfaststab.planes import Plane
-from vsfaststab.render import align
-from vsfaststab.render.fill import Fill, Layer, Stack
+from vsfaststab.core import native
+from vsfaststab.core.geometry import CELL, COARSE, Similarity, lattice
+from vsfaststab.core.layout import Layout
+from vsfaststab.core.mesh import mesh_over
+from vsfaststab.core.planes import Plane
+from vsfaststab.motion.flow import backwarp
+from vsfaststab.motion.small_picture import normalise
+from vsfaststab.outpaint import alignment
+from vsfaststab.outpaint.flow import WideFlow
+from vsfaststab.outpaint.fusion import Fill, Layer, Stack
 from vsfaststab.render.kernel import TAPS, Edge, Painter
-from vsfaststab.render.mesh import mesh_over
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
 
@@ -88,25 +89,23 @@ def test_a_wild_map_reads_nothing_outside_the_plane(wild):
     assert (output == 9).all()
 
 
-def split(points):
-    return np.array([points.real, points.imag], np.float32)
-
-
-def test_pulling():
+def test_backwarping():
     rng = np.random.default_rng(0)
     picture, flow = rng.integers(256, size=(64, 88), dtype=np.uint8), rng.normal(2, 1, (8, 11, 2)) @ [1, 1j]
     pixels = lattice(picture.shape, 1)
     wanted = reference.at_points(picture / 255, 1, pixels + reference.at_points(flow, CELL, pixels))
-    assert pull(picture, flow) == pytest.approx(wanted, abs=1e-4)
+    assert backwarp(picture, flow) == pytest.approx(wanted, abs=1e-4)
 
 
 def test_following():
     rng = np.random.default_rng(0)
     points, fields = rng.normal(0, 60, (48, 2)) @ [1, 1j], rng.normal(0, 2, (3, 9, 12, 2)) @ [1, 1j]
     poses = [Similarity(1.01 + 0.02j * n, 3 - n * 1j) for n in range(3)]
-    for found, pose, field in zip(align.follow(split(points), poses, fields), poses, fields, strict=True):
+    for found, pose, field in zip(
+        alignment.follow(points, list(map(WideFlow, poses, fields))), poses, fields, strict=True
+    ):
         points = pose(points) + reference.at_points(field, COARSE, points)
-        assert found == pytest.approx(split(points), abs=1e-3)
+        assert found == pytest.approx(points, abs=1e-3)
 
 
 def test_aligning():
@@ -116,12 +115,12 @@ def test_aligning():
     linear = np.exp(-1j * np.radians(1))
     true = linear * (points + 20j)
     guess = true + 0.5 - 0.4j
-    overlap = align.Overlap(frame, split(points), mesh.depth(points))
-    (found,), (results,) = overlap.compare(
-        [align.View.of(neighbour, 1, 0, linear)], split(guess)[None], mesh.depth(guess)[None]
+    overlap = alignment.Overlap(frame, points, mesh.depth(points))
+    (found,), results = overlap.compare(
+        [alignment.View.of(neighbour, 1, 0, linear)], guess[None], mesh.depth(guess)[None]
     )
     light = [picture.floor + picture.level * picture.pixels for picture in (frame, neighbour)]
     there, wanted = reference.compare(light[0], points, mesh.depth(points), light[1], guess, mesh.depth(guess), linear)
-    assert found == pytest.approx(split(there), abs=1e-3)
-    assert results == pytest.approx(wanted, abs=1e-3)
+    assert found == pytest.approx(there, abs=1e-3)
+    assert np.concatenate(results) == pytest.approx(wanted, abs=1e-3)
     assert np.abs(there - true).mean() < 0.2

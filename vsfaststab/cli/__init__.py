@@ -1,5 +1,5 @@
 """The `faststab` command. Its flags are public; the modules in here are not."""
 
-from vsfaststab.cli.command import main
+from .command import main
 
 __all__ = ["main"]

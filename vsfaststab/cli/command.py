@@ -12,8 +12,8 @@ from typing import NoReturn
 
 import vapoursynth as vs
 
-from vsfaststab.cli import count, doctor, evaluate, stabilize
-from vsfaststab.cli.messages import describe, say
+from ..media.messages import describe, report
+from . import count, doctor, evaluate, stabilize
 
 SUBCOMMANDS = {
     "stabilize": (stabilize, "Stabilize a video file."),
@@ -26,7 +26,7 @@ STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP"
 
 class _Parser(argparse.ArgumentParser):
     def error(self, message: str) -> NoReturn:
-        say(f"error: {message}; see {self.prog} --help")
+        report(f"error: {message}; see {self.prog} --help")
         raise SystemExit(2)
 
 
@@ -44,7 +44,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except _Stopped as stopped:
         _die_of(stopped.number)
     except (ValueError, OSError, vs.Error) as error:
-        say(f"error: {describe(error)}")
+        report(f"error: {describe(error)}")
         return 1
     finally:
         for number, handler in previous.items():
@@ -86,7 +86,7 @@ def _stop(number: int, _frame: FrameType | None) -> NoReturn:
 def _die_of(number: int) -> NoReturn:
     """End by the signal itself: a shell loop then stops too, and nothing waits for frames still being rendered."""
     try:
-        say("interrupted")
+        report("interrupted")
         sys.stderr.flush()
     finally:  # after a hang-up there is no terminal to write to
         signal.signal(number, signal.SIG_DFL)

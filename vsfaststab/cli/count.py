@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from vsfaststab.cli.source import open_source
+from ..media.source import open_source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

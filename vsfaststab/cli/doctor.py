@@ -10,11 +10,11 @@ from typing import Any
 
 import vapoursynth as vs
 
-from vsfaststab.cli.ffmpeg import find_ffmpeg, pixel_formats, version_text
-from vsfaststab.cli.flags import add_option_flags, chosen_options
-from vsfaststab.cli.messages import describe
-from vsfaststab.cli.source import bestsource
-from vsfaststab.cli.video_codec import QUALITY
+from ..media.ffmpeg import find_ffmpeg, pixel_formats, version_text
+from ..media.messages import describe
+from ..media.source import bestsource
+from ..media.video_codec import QUALITY
+from .flags import add_option_flags, chosen_options
 
 # Each group's wheels install the same files, so one overwrites another.
 _RIVALS = (
@@ -74,7 +74,7 @@ def _packages() -> str:
 
 
 def _provider(options: dict[str, Any]) -> str:
-    from vsfaststab.inference import Networks  # here, so that a broken onnxruntime is one finding
+    from ..inference import Networks  # here, so that a broken onnxruntime is one finding
 
     provider = Networks(**options).provider
     if "cpu" in provider.lower() and options.get("device") != "cpu" and shutil.which("nvidia-smi"):

@@ -12,8 +12,8 @@ import vapoursynth as vs
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from vsfaststab.cli.source import open_video
-from vsfaststab.metrics import ANALYSIS_SIDE, Comparison, compare
+from ..media.source import open_video
+from ..metrics import ANALYSIS_SIDE, Comparison, compare
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 _LENGTH = "thousandths of the diagonal; lower is better"

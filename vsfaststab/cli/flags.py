@@ -4,7 +4,7 @@ import argparse
 import dataclasses
 from typing import Any
 
-from vsfaststab.options import RULES, Options
+from ..options import RULES, Options
 
 
 def add_option_flags(parser: argparse.ArgumentParser, *names: str) -> None:

@@ -1,40 +1,21 @@
-"""`faststab stabilize`: file to file.
-
-1. BestSource decodes the video, and gives each frame's time.
-2. The whole clip goes through the filter; a range is cut from the result, so that it equals that part of a full run.
-3. The frames go down a pipe to ffmpeg, with their times and tags.
-4. ffmpeg encodes them, and takes all other tracks straight from the source file.
-"""
+"""`faststab stabilize`: file to file. A range is cut from the whole result, so it equals that part of a full run."""
 
 import argparse
-import collections
-import concurrent.futures
-import contextlib
 import re
-from collections.abc import Generator
 from pathlib import Path
 from typing import Any
 
 import vapoursynth as vs
-from tqdm import tqdm
 
-import vsfaststab
-from vsfaststab.cli import matroska
-from vsfaststab.cli.containers import Container, choose_container, muxer_arguments
-from vsfaststab.cli.encoder import encoder_pipe
-from vsfaststab.cli.ffmpeg import find_ffmpeg, url
-from vsfaststab.cli.flags import add_option_flags, chosen_options
-from vsfaststab.cli.orientation import upright
-from vsfaststab.cli.output import partial_file
-from vsfaststab.cli.passthrough import VIDEO_CODEC, Passthrough
-from vsfaststab.cli.picture import describe_picture
-from vsfaststab.cli.pixels import as_raw, raw_planes
-from vsfaststab.cli.source import Source, open_source
-from vsfaststab.cli.timeline import Timeline, fit_to_container, source_timeline
-from vsfaststab.cli.tracks import read_header, track_arguments
-from vsfaststab.cli.video_codec import video_arguments
-
-_STOPS_EARLY = ("-t", "-to", "-frames", "-frames:v", "-vframes", "-fs", "-shortest")
+from .. import stabilize
+from ..media.containers import choose_container
+from ..media.ffmpeg import find_ffmpeg
+from ..media.orientation import upright
+from ..media.output import partial_file
+from ..media.passthrough import VIDEO_CODEC, Passthrough
+from ..media.source import Source, open_source
+from ..media.writer import write_video
+from .flags import add_option_flags, chosen_options
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -66,35 +47,7 @@ def run(args: argparse.Namespace) -> int:
         frames = range(source.clip.num_frames)[args.frames or slice(None)]
         if not frames:
             raise ValueError(f"--frames starts at {args.frames.start}, but the last frame is {frames.stop - 1}")
-        clip, raw = as_raw(_result(source, options, args.compare), alpha="_Alpha" in source.props)
-        shown_props = dict(upright(source.clip, source.props).get_frame(0).props)
-        picture = describe_picture(shown_props, source, ffmpeg)
-        header = read_header(ffmpeg, source)
-
-        timeline = source_timeline(source.timestamps, source.time_base, source.clip.fps)
-        origin = timeline.edges[0] if header.start is None else min(timeline.edges[0], max(header.start, 0))
-        timeline = timeline.cut(frames)
-        if frames.start and not user.has("-copyts"):
-            origin = timeline.edges[0]
-        timeline = fit_to_container(timeline.shifted(-origin), container.timing)
-
-        command = [ffmpeg, "-hide_banner", "-nostdin", "-loglevel", "error", "-n", "-copyts"]
-        command += ["-f", "matroska", "-i", "pipe:0", "-itsoffset", f"{-origin:.6f}", "-i", url(source.path)]
-        command += ["-map", "0:0", *_timing_arguments(timeline, container, user)]
-        if not user.has("-copyts"):  # cut the other tracks to the range
-            command += ["-ss", "0"] if frames.start else []
-            command += ["-t", f"{timeline.edges[-1]:.6f}"] if frames.stop < source.clip.num_frames else []
-        command += track_arguments(ffmpeg, source, header, container, user, partial.with_stem("trial"))
-        command += [*muxer_arguments(container), *video_arguments(ffmpeg, container, raw, picture, user), url(partial)]
-
-        with (
-            contextlib.closing(_render(clip, frames)) as rendered,
-            encoder_pipe(command, may_stop_early=user.has(*_STOPS_EARLY)) as pipe,
-            tqdm(rendered, "stabilizing", len(frames), unit="frame", disable=None, dynamic_ncols=True) as progress,
-        ):
-            pipe.write(matroska.stream_header(clip.width, clip.height, timeline.rate, raw, picture))
-            for n, frame in enumerate(progress):
-                matroska.write_frame(pipe, raw_planes(frame, raw), timeline.edges[n], timeline.edges[n + 1])
+        write_video(_result(source, options, args.compare), frames, source, partial, ffmpeg, container, user)
     return 0
 
 
@@ -105,19 +58,9 @@ def _frame_range(text: str) -> slice:
     return slice(int(match[1] or 0), int(match[2]) if match[2] else None)
 
 
-def _timing_arguments(timeline: Timeline, container: Container, user: Passthrough) -> list[str]:
-    """Stop ffmpeg from dropping, repeating or re-timing frames, unless the user asks for another rate."""
-    filtered = user.has("-vf", "-filter:v")
-    if user.has("-r", "-r:v") or (filtered and container.timing != "free"):
-        return []
-    # A filter may put frames between ours, which a tick of one frame could not tell apart.
-    tick = f"{timeline.tick.numerator}:{timeline.tick.denominator}" if not filtered else "1:60000"
-    return ["-fps_mode", "passthrough", "-enc_time_base:v", tick]
-
-
 def _result(source: Source, options: dict[str, Any], compare: bool) -> vs.VideoNode:
     # Turned afterwards, since fields, chroma siting and the rolling shutter all follow the stored rows.
-    result = upright(vsfaststab.stabilize(source.clip, **options), source.props)
+    result = upright(stabilize(source.clip, **options), source.props)
     if not compare:
         return result
     pair = [upright(source.clip, source.props), result]
@@ -125,14 +68,3 @@ def _result(source: Source, options: dict[str, Any], compare: bool) -> vs.VideoN
     if "_Alpha" in source.props:
         stacked = stacked.std.ClipToProp(vs.core.std.StackHorizontal([half.std.PropToClip() for half in pair]))
     return stacked
-
-
-def _render(clip: vs.VideoNode, frames: range) -> Generator[vs.VideoFrame]:
-    """The frames in order, with enough requested ahead to keep every thread busy."""
-    pending: collections.deque[concurrent.futures.Future[vs.VideoFrame]] = collections.deque()
-    for n in frames:
-        pending.append(clip.get_frame_async(n))
-        if len(pending) > vs.core.num_threads:
-            yield pending.popleft().result()
-    while pending:
-        yield pending.popleft().result()

@@ -1,6 +1,6 @@
 """Private: the only layer that knows onnxruntime."""
 
-from .errors import InferenceError
 from .networks import Network, Networks
+from .providers import InferenceError
 
 __all__ = ["InferenceError", "Network", "Networks"]

@@ -2,24 +2,24 @@
 
 import contextlib
 import threading
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from pathlib import Path
 
 import numpy as np
 
-from ..geometry import Array
+from ..core.geometry import Array
 from . import providers
-from .errors import InferenceError
+from .providers import InferenceError
 from .signatures import FORMAT_KEY, FORMAT_VERSION, INPAINT, SIGNATURES, Signature
 
-type Network = Callable[[Mapping[str, Array]], Sequence[Array]]
+type Network = Callable[[Mapping[str, Array]], Mapping[str, Array]]
 
 SHIPPED = Path(__file__).parent / "models"
 GPU_RUNS_AT_ONCE = 2  # each run holds its own workspace on the device
 
 
 class Model:
-    """One checked ONNX file. Call it with inputs by name to get its outputs in the signature's order."""
+    """One checked ONNX file. Call it with inputs by name to get its outputs by the signature's names."""
 
     def __init__(
         self,
@@ -61,14 +61,14 @@ class Model:
     def try_out(self, batch: int, rows: int, columns: int) -> None:
         """Run once, so that a wrong shape or type is found before the first frame."""
         inputs = {t.name: np.full(t.shape(batch, rows, columns), 0.5, np.float32) for t in self._signature.inputs}
-        for tensor, output in zip(self._signature.outputs, self(inputs), strict=True):
+        for tensor, output in zip(self._signature.outputs, self(inputs).values(), strict=True):
             if output.shape != (wanted := tensor.shape(batch, rows, columns)) or output.dtype != np.float32:
                 raise InferenceError(
                     f"the model {self._path} must give {tensor.name} as float32 {wanted}; "
                     f"got {output.dtype} {output.shape}"
                 )
 
-    def __call__(self, inputs: Mapping[str, Array]) -> Sequence[Array]:
+    def __call__(self, inputs: Mapping[str, Array]) -> Mapping[str, Array]:
         feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
         try:
             with self._gate:
@@ -77,7 +77,7 @@ class Model:
             raise InferenceError(f"the model {self._path} failed to run: {_first_line(error)}") from error
         if not all(np.isfinite(output).all() for output in outputs):
             raise InferenceError(f"the model {self._path} gave values that are not finite")
-        return outputs
+        return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
 
 
 def _first_line(error: Exception) -> str:
@@ -96,7 +96,7 @@ class Networks:
         if model_dir is not None and not present:
             raise InferenceError(f'model_dir must hold one of {", ".join(known)}; "{folder}" has none')
         chain = providers.choose(device, device_id, SHIPPED / "outpaint.onnx")
-        self.provider = chain[0][0]
+        self.provider = chain[0].name
         on_cpu = self.provider == providers.CPU
         gate = contextlib.nullcontext() if on_cpu else threading.BoundedSemaphore(GPU_RUNS_AT_ONCE)
 
@@ -106,7 +106,7 @@ class Networks:
             model.try_out(1 if name == "flow" else 2, 8, 12)
             return model
 
-        self.flow, self.pose, self.smooth, self.outpaint = map(load, ("flow", "pose", "smooth", "outpaint"))
+        self.flow, self.pose, self.smooth, self.outpaint = load("flow"), load("pose"), load("smooth"), load("outpaint")
         self.inpaint: Model | None = None
         if "inpaint.onnx" in present:
             self.inpaint = Model(folder / "inpaint.onnx", INPAINT, chain, gate)

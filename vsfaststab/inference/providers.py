@@ -6,12 +6,9 @@ import io
 import os
 from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import onnxruntime as ort
-
-from .errors import InferenceError
-
-type Provider = tuple[str, dict[str, str]]
 
 CPU, CUDA, TENSORRT = "CPUExecutionProvider", "CUDAExecutionProvider", "TensorrtExecutionProvider"
 _FATAL_ONLY = 4
@@ -19,6 +16,15 @@ _FIXES = {
     "cuda": 'install an NVIDIA driver and run: pip install "onnxruntime-gpu[cuda,cudnn]"',
     "tensorrt": 'install an NVIDIA driver and run: pip install "onnxruntime-gpu[cuda,cudnn]" tensorrt',
 }
+
+
+class InferenceError(RuntimeError):
+    """A model or a device cannot be used; the message names the cause and the fix."""
+
+
+class Provider(NamedTuple):
+    name: str
+    options: dict[str, str]
 
 
 def engine_cache() -> Path:
@@ -35,7 +41,7 @@ def provider_chain(device: str, device_id: int) -> list[Provider]:
         "trt_engine_cache_path": str(engine_cache()),
         "trt_timing_cache_enable": "True",
     }
-    chain: list[Provider] = [(TENSORRT, tensorrt), (CUDA, cuda), (CPU, {})]
+    chain = [Provider(TENSORRT, tensorrt), Provider(CUDA, cuda), Provider(CPU, {})]
     return chain[("tensorrt", "cuda", "cpu").index(device) :]
 
 
@@ -54,7 +60,7 @@ def open_session(model: bytes | Path, chain: list[Provider]) -> ort.InferenceSes
 @cache
 def _starts(device: str, device_id: int, model: Path) -> bool:
     chain = provider_chain(device, device_id)
-    if chain[0][0] not in ort.get_available_providers() or not _has_driver():
+    if chain[0].name not in ort.get_available_providers() or not _has_driver():
         return False
     try:
         with contextlib.redirect_stdout(io.StringIO()):
@@ -62,7 +68,7 @@ def _starts(device: str, device_id: int, model: Path) -> bool:
         if device == "tensorrt":
             engine_cache().mkdir(parents=True, exist_ok=True)
         # A provider that fails to start is dropped without an exception.
-        return bool(open_session(model, chain).get_providers()[0] == chain[0][0])
+        return bool(open_session(model, chain).get_providers()[0] == chain[0].name)
     except Exception:
         return False
 

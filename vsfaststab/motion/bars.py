@@ -1,51 +1,77 @@
 """Black bars and edges, which belong to the frame and not to the scene."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Array
-from ..layout import Bars, Edges
-from ..planes import Plane
+from ..core.geometry import Array
+from ..core.layout import Bars, Layout
+from ..core.planes import Plane
+from ..core.stage import Stage, per_frame
+from ..core.timeline import Step, Window, shot
 
-BLACK = 0.025  # of the way to white
-_LIT = 0.06
-_WIDEST = 0.37  # of the frame; a 9:16 picture in a 16:9 frame leaves 0.342
-_MIN_SIDE = 32  # of what lies between the bars
+BLACK, SPECK = 0.025, 3  # a black line's mean is under this share of white, and its noise under SPECK times that
+CONTRAST, LIT_SHARE = 0.06, 0.4  # a bar ends in a step of this share of white along this much of it; a sky fades
+HALF_DARK = 0.75  # of the picture's brightness: a dimmer line beside a bar was blended with it, and goes with it
+WIDEST = 0.37  # of the frame; a 9:16 picture in a 16:9 frame leaves 0.342
+MIN_SIDE = 32  # lines left between the bars, or there would be nothing to measure
+SPOTS = 96  # samples read along a line: few, since every frame is searched
 
 
-def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
-    """`lines` has each light plane with the edge in question as its first row."""
-    count, along = lines[0].shape
-    limit = max(0, min(int(count * _WIDEST), (count - _MIN_SIDE) // 2))
+class Edges(NamedTuple):
+    """One frame's evidence of bars."""
 
-    def light(start: int, stop: int) -> Array:
-        spots = [plane[start:stop, :: max(1, along // 96)] for plane in lines]
-        value: Array = (np.maximum.reduce(spots, dtype=np.float32) - zero) / span
-        return value
+    layout: Layout  # of its first plane
+    dark: Bars = Bars()  # black lines, which may be a night sky as well as a bar
+    crisp: Bars = Bars()  # the same where they end as a bar does, with any half-dark line; else 0
 
-    if not limit or light(0, 1).mean() > BLACK:
-        return 0, 0
-    rows = light(0, limit + 4)
-    is_black = (rows.mean(1) <= BLACK) & (rows.max(1) <= 3 * BLACK)
-    dark = int(np.argmin(np.append(is_black[:limit], False)))
-    if not 0 < dark < limit or np.mean(rows[dark + 1] > rows[dark - 1] + _LIT) < 0.4:
-        return dark, 0
-    return dark, dark + int(rows[dark].mean() < 0.75 * rows[dark + 2].mean())
+
+class Area(NamedTuple):
+    """The part of a frame that is picture."""
+
+    layout: Layout
+    bars: Bars
+
+
+def stage(edges: Stage[Edges], steps: Stage[Step], radius: int) -> Stage[Area]:
+    return per_frame("Bars", picture_area, edges.around(radius), steps.around(radius), radius).batched()
+
+
+def picture_area(frame: int, edges: Window[Edges], steps: Window[Step], radius: int) -> Area:
+    """A bar stays black through all nearby frames of the shot, and shows a crisp end in some."""
+    if not any(edges[frame].dark):
+        return Area(edges[frame].layout, Bars())
+    bars, nearby = [], [edges[n] for n in shot(steps, frame, radius)]
+    for side in range(4):
+        always = min(each.dark[side] for each in nearby)
+        ends = sorted(each.crisp[side] for each in nearby if each.crisp[side] and each.dark[side] <= always + 1)
+        bars.append(ends[len(ends) // 2] if always and ends else 0)
+    return Area(edges[frame].layout, Bars(*bars))
 
 
 def find_edges(planes: Sequence[Plane]) -> Edges:
     light = [plane.samples for plane in planes if plane.role == "light"]
     sides = ([p.T for p in light], light, [p.T[::-1] for p in light], [p[::-1] for p in light])
     dark, crisp = zip(*(_side(lines, planes[0].zero, planes[0].span) for lines in sides), strict=True)
-    return Edges(Bars(*dark), Bars(*crisp))
+    return Edges(planes[0].layout, Bars(*dark), Bars(*crisp))
 
 
-def constant_bars(evidence: Sequence[Edges]) -> Bars:
-    """The bars that stay black through all these frames, and show a crisp end in some."""
-    bars = []
-    for side in range(4):
-        always = min(edges.dark[side] for edges in evidence)
-        ends = sorted(edges.crisp[side] for edges in evidence if edges.crisp[side] and edges.dark[side] <= always + 1)
-        bars.append(ends[len(ends) // 2] if always and ends else 0)
-    return Bars(*bars)
+def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
+    """The dark and the crisp lines of one edge, which is the first row of each light plane in `lines`."""
+    count, along = lines[0].shape
+    limit = max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
+
+    def light(rows: int) -> Array:
+        spots = [plane[:rows, :: max(1, along // SPOTS)] for plane in lines]
+        value: Array = (np.maximum.reduce(spots, dtype=np.float32) - zero) / span
+        return value
+
+    if not limit or light(1).mean() > BLACK:
+        return 0, 0
+    rows = light(limit + 4)
+    is_black = (rows.mean(1) <= BLACK) & (rows.max(1) <= SPECK * BLACK)
+    dark = int(np.argmin(np.append(is_black[:limit], False)))
+    if not 0 < dark < limit or np.mean(rows[dark + 1] > rows[dark - 1] + CONTRAST) < LIT_SHARE:
+        return dark, 0
+    return dark, dark + int(rows[dark].mean() < HALF_DARK * rows[dark + 2].mean())

@@ -2,39 +2,43 @@
 
 import numpy as np
 
-from ..timeline import Window
-from .links import Link
+from ..core.geometry import CELL
+from ..core.timeline import Window
+from .pairs import Pair
 
-CONTEXT = 4  # links each way that a decision may read
-
-
-def is_cut(links: Window[Link], frame: int) -> bool:
-    """Whether the next frame starts a new shot.
-
-    A cut is a single failed match between two runs of good ones. A flash, a blank frame and a whip pan all fail at
-    least twice in a row, and a change of focus or of light leaves the coarse structure alike.
-    """
-    link = links[frame]
-    beside = [links[n].matched for n in (frame - 1, frame + 1) if n in links.frames and not links[n].marks.ends_shot]
-    return link.likeness < 0.75 and link.matched < min(0.12, 0.3 * min(beside, default=1))
+RADIUS = 4  # frames each way that a decision may read: enough to see motion beyond a run of repeats
+CUT_LIKENESS = 0.75  # correlation; a change of focus or of light leaves more than this
+CUT_MATCH, CUT_DROP = 0.12, 0.3  # mean confidence, and its share of the neighbours', under which a match has failed
+STILL, MOVING = 0.05, 0.3  # pixels a frame: a repeat moves by noise alone, while a frame nearby plainly moves
+FIELD_STILL, FIELD_MOVING = 0.2, 0.8  # the same between a frame's two fields, whose aliasing looks like motion
+REPEAT_MATCH = 0.7  # of the moving pair's confidence; with less, the stillness is a failure to measure
+REPEAT_DIFFERENCE = 0.3  # of the moving pair's difference, which leaves room for a repeat that was encoded anew
 
 
-def is_repeat(links: Window[Link], frame: int) -> bool:
+def is_cut(pairs: Window[Pair], frame: int) -> bool:
+    """A cut is one failed match between two good ones. A flash, a blank frame and a whip pan fail at least twice."""
+    pair = pairs[frame]
+    beside = [pairs[n].matched for n in (frame - 1, frame + 1) if n in pairs.frames and not pairs[n].tags.ends_shot]
+    return pair.likeness < CUT_LIKENESS and pair.matched < min(CUT_MATCH, CUT_DROP * min(beside, default=1))
+
+
+def is_repeat(pairs: Window[Pair], frame: int) -> bool:
     """Whether the next frame shows the same instant: nothing moves, although things do just before or after."""
-    link = links[frame]
-    # The two fields of a progressive picture differ by their aliasing, so only their motion can tell.
-    is_field_pair = link.marks.field == 0
-    if link.marks.ends_shot or _travel(link) > (0.2 if is_field_pair else 0.05):
+    pair = pairs[frame]
+    within_frame = pair.tags.field == 0
+    if pair.tags.ends_shot or _travel(pair) > (FIELD_STILL if within_frame else STILL):
         return False
-    if link.difference == 0:
+    if pair.difference == 0:
         return True
-    nearby = [links[n] for n in range(frame - CONTEXT, frame + CONTEXT + 1) if n in links.frames]
-    busiest = max((each for each in nearby if not each.marks.ends_shot), key=_travel)
-    if link.matched < 0.7 * busiest.matched or _travel(busiest) < (0.8 if is_field_pair else 0.3):
+    nearby = [pairs[n] for n in range(frame - RADIUS, frame + RADIUS + 1) if n in pairs.frames]
+    busiest = max((each for each in nearby if not each.tags.ends_shot), key=_travel)
+    if pair.matched < REPEAT_MATCH * busiest.matched or _travel(busiest) < (FIELD_MOVING if within_frame else MOVING):
         return False
-    return is_field_pair or link.difference < 0.3 * busiest.difference
+    # The two fields of a progressive picture differ by their aliasing, so only their motion can tell.
+    return within_frame or pair.difference < REPEAT_DIFFERENCE * busiest.difference
 
 
-def _travel(link: Link) -> float:
-    pose, corner = link.rough_pose, np.hypot(*link.match.flow.shape) * 4
+def _travel(pair: Pair) -> float:
+    """Pixels that a point halfway to the corner moves."""
+    pose, corner = pair.rough_pose, np.hypot(*pair.match.flow.shape) * CELL / 2
     return float(abs(pose.shift) + abs(pose.linear - 1) * corner / 2)

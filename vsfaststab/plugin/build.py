@@ -3,22 +3,22 @@
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import vapoursynth as vs
 
+from ..core.stage import reach_of
 from ..inference import InferenceError, Networks
 from ..inference.providers import CPU
-from ..options import MAX_ASPECT, MAX_SIDE, MIN_SIDE, RULES, Options
-from ..presets import effort_for
-from .context import Context
+from ..options import RULES, Effort, Options
 from .frames import Reader
-from .graph import analyse
+from .graph import SOURCE, USER_MASK, Pipeline, pipeline
 from .output import Scan, output_node
-from .reach import Reach
-from .stages import Source, internal
+from .scheduler import Node, Scheduler, internal
 
-DEFAULT_RATE = 30  # for a clip that states none
-MAX_LENGTH = 10**9
-_MAX_HELD_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
+MIN_SIDE, MAX_SIDE, MAX_ASPECT = 16, 16384, 128  # pixels; the kernels index a plane, and OpenCV a side, in few bits
+MAX_LENGTH = 10**9  # frames, whose fields must still be numbered in 31 bits
+DEFAULT_RATE = 30  # frames a second, for a clip that states none
+MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
 
 
 def _check_clip(name: str, clip: object) -> None:
@@ -49,7 +49,12 @@ def _check_source(clip: vs.VideoNode, options: Options) -> None:
 def _affordable_frames(clip: vs.VideoNode) -> int:
     form = clip.format
     samples = clip.width * clip.height * (1 + (form.num_planes - 1) / 2 ** (form.subsampling_w + form.subsampling_h))
-    return max(1, int(_MAX_HELD_BYTES / (samples * form.bytes_per_sample)))
+    return max(1, int(MAX_RING_BYTES / (samples * form.bytes_per_sample)))
+
+
+def _ring_frames(reads: Pipeline) -> int:
+    """The source frames from the newest that is analysed to the oldest that a margin may show."""
+    return reach_of(reads)[SOURCE].after - reads.source.first + 1
 
 
 def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) -> vs.VideoNode:
@@ -68,16 +73,24 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         where = "no working CUDA device; running on the CPU" if networks.provider == CPU else "running on CUDA"
         vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {where}")
 
-    rate, threads = float(clip.fps) or DEFAULT_RATE, vs.core.num_threads
-    effort, affordable = effort_for(options), _affordable_frames(clip)
-    if Reach.of(options, effort, rate, 1, threads).held > affordable:
+    rate, effort, affordable = float(clip.fps) or DEFAULT_RATE, options.effort(), _affordable_frames(clip)
+
+    def reads_for(effort: Effort, per_frame: int) -> Pipeline:
+        in_fields = replace(options, tripod=options.tripod and options.tripod * per_frame)
+        effort = replace(effort, fill_radius=effort.fill_radius * per_frame)
+        return pipeline(in_fields, effort, networks, rate * per_frame, mask is not None)
+
+    if _ring_frames(reads_for(effort, 1)) > affordable:
         effort = replace(effort, mask_chain=0)  # the masks' look-ahead is the cheapest to do without
-    reaches = [Reach.of(options, effort, rate, per_frame, threads) for per_frame in (1, 2)]
-    source = Source(internal("InternalHold")(clip, min(reaches[0].held + threads, affordable, clip.num_frames)))
-    masked, scans = None if mask is None else Source(mask), []
+    ring_frames = min(_ring_frames(reads_for(effort, 1)) + vs.core.num_threads, affordable, clip.num_frames)
+    ring = internal("InternalRing")(clip, ring_frames)
+
+    def scan(per_frame: int) -> Scan:
+        reads, reader = reads_for(effort, per_frame), Reader(effort.analysis_area, rate, per_frame)
+        clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read)}
+        if mask is not None:
+            clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
+        return Scan(reads, reader, Scheduler(reads, clips, clip.num_frames * per_frame))
+
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
-    for fields, reach in zip((False, True), reaches, strict=True):
-        reader = Reader(effort.analysis_area, rate, fields)
-        context = Context(options, effort, networks, reader, reach, clip.num_frames * reader.per_frame)
-        scans.append(Scan(context, analyse(context, source, masked)))
-    return output_node(source, scans, networks, options)
+    return output_node(ring, scan(1), scan(2), networks, options)

@@ -6,10 +6,10 @@ import cv2
 import onnxruntime
 import vapoursynth as vs
 
+from ..core.native import levels
 from ..inference import Networks
-from ..native import levels
 from .build import build
-from .stages import internal
+from .scheduler import internal
 
 
 def _stabilize(**arguments: Any) -> dict[str, Any]:

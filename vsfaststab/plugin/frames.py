@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import vapoursynth as vs
 
-from ..layout import Layout
-from ..motion.survey import Marks
-from ..planes import Plane, Role
+from ..core.layout import Layout
+from ..core.planes import Plane, Role, SourceFrame, Tags
 
 _BOTTOM_FIRST, _TOP_FIRST = 1, 2
-_MAX_PIXEL_ASPECT = 16
+_MAX_PIXEL_ASPECT = 16  # either way; far beyond any real format
+_MIN_DURATION, _MAX_DURATION = 0.05, 10  # usual frame times; a duration beyond them is a fault of the timestamps
 
 
 def _number(frame: vs.VideoFrame, name: str, default: float = 0) -> float:
@@ -66,10 +66,10 @@ def _chroma_layout(layout: Layout, across: int, down: int, location: float) -> L
 
 
 class Reader:
-    """Reads frames as the planes that are stabilized: whole frames, or with `fields`, two in turn from each."""
+    """Reads frames as the planes that are stabilized: whole frames, or two fields in turn from each."""
 
-    def __init__(self, analysis_area: int, frame_rate: float, fields: bool) -> None:
-        self.analysis_area, self._frame_rate, self.per_frame = analysis_area, frame_rate, 2 if fields else 1
+    def __init__(self, analysis_area: int, frame_rate: float, per_frame: int) -> None:
+        self.analysis_area, self._frame_rate, self.per_frame = analysis_area, frame_rate, per_frame
 
     def planes(
         self, frame: vs.VideoFrame, number: int, canvas: tuple[vs.VideoFrame, vs.VideoFrame | None] | None = None
@@ -93,11 +93,12 @@ class Reader:
         parity = (number + (_number(frame, "_FieldBased") == _BOTTOM_FIRST)) % 2
         return [plane.field(parity) for plane in planes]
 
-    def marks(self, frame: vs.VideoFrame, number: int) -> Marks:
+    def read(self, frame: vs.VideoFrame, number: int) -> SourceFrame:
         seconds, field = _ratio(frame, "_Duration"), number % self.per_frame
-        return Marks(
-            duration=1 if seconds is None else min(max(seconds * self._frame_rate, 0.05), 10),
+        tags = Tags(
+            duration=1 if seconds is None else min(max(seconds * self._frame_rate, _MIN_DURATION), _MAX_DURATION),
             starts_shot=bool(_number(frame, "_SceneChangePrev")) and field == 0,
             ends_shot=bool(_number(frame, "_SceneChangeNext")) and field == self.per_frame - 1,
             field=field if is_interlaced(frame) else None,
         )
+        return SourceFrame(self.planes(frame, number), layout_of(frame, self.analysis_area), tags)

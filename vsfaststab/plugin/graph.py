@@ -1,32 +1,62 @@
-"""The analysis as a graph of nodes, each a pure function of a bounded window of the ones before it."""
+"""The method as a graph of stages, in the order of the paper's pipeline. Each stage's module says what it reads."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .context import Context
-from .correcting import kick_stage, move_stage, path_stage, warp_stage, zoom_stage
-from .measuring import anchor_stage, link_stage, mask_stage, outpaint_stage, step_stage, survey_stage
-from .stages import Source, Stage
+from ..core.geometry import Array
+from ..core.planes import SourceFrame
+from ..core.stage import Read, Stage
+from ..inference import Networks
+from ..motion import anchor, bars, masks, pairs, pose, small_picture
+from ..options import Effort, Options
+from ..outpaint import exposure, fusion
+from ..outpaint import flow as flow_outpainting
+from ..stabilizer import acceleration, fine_warp, fixed_point, flow_smoothing, path, transform, tripod, zoom
+
+SOURCE: Stage[SourceFrame] = Stage("Source")
+USER_MASK: Stage[Array] = Stage("UserMask")
 
 
-class Analysis(NamedTuple):
-    surveys: Stage
-    links: Stage
-    masks: Stage
-    steps: Stage
-    flows: Stage
-    moves: Stage
+class Pipeline(NamedTuple):
+    """What is read to paint one frame."""
+
+    transforms: Read[Any]
+    steps: Read[Any]
+    fills: Read[Any]  # only by a frame that has a margin
+    pairs: Read[Any]  # with the masks, only by the debug overlay
+    masks: Read[Any]
+    source: Read[Any]  # the frame itself, and those that its fill names
 
 
-def analyse(context: Context, source: Source, mask: Source | None) -> Analysis:
-    surveys = survey_stage(context, source, mask)
-    links = link_stage(context, surveys)
-    masks = mask_stage(context, surveys, links)
-    steps = step_stage(context, links, masks)
-    kicks, warps = kick_stage(context, links, masks, steps), None
-    for _ in range(context.effort.iterations if context.options.warp and context.options.smoothing else 0):
-        warps = warp_stage(context, kicks, steps, warps)
-    paths, anchors = path_stage(context, surveys, steps), anchor_stage(context, surveys)
-    moves = move_stage(context, surveys, steps, paths, anchors, warps)
-    if context.options.border == "zoom":
-        moves = zoom_stage(context, moves, steps)
-    return Analysis(surveys, links, masks, steps, outpaint_stage(context, links, steps), moves)
+def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, has_mask: bool) -> Pipeline:
+    """In the graph for interlaced clips a "frame" is a field, in `rate` and in the options too."""
+    # Section 4.1: the probabilistic flow field, and the regions that frames share.
+    small = small_picture.stage(SOURCE, USER_MASK if has_mask else None)
+    flows = pairs.stage(small, networks.flow, effort.search)
+    shared = masks.stage(small, flows, networks.flow, effort)
+
+    # Section 4.2: the coarse-scale stabilizer moves each frame rigidly.
+    steps = pose.stage(flows, shared, networks.pose, effort.pose_turns, options.scene_detect)
+    edges, times = small_picture.edges_stage(small), path.PathTimes.of(options.smoothing, rate)
+    corrections = path.stage(steps, edges, times, options)
+    if options.tripod is not None:
+        corrections = tripod.stage(corrections, anchor.stage(small, options.tripod, networks.flow), steps)
+
+    # Section 4.3: the fine-scale stabilizer warps away what is left, in rounds towards the fixed point.
+    left = measured = acceleration.stage(flows, shared, steps)
+    warps = None
+    for _ in range(effort.iterations if options.warp and options.smoothing else 0):
+        shake = flow_smoothing.stage(left, steps, networks.smooth)
+        warps = fine_warp.stage(shake, steps, warps, options.smoothing, rate)
+        left = fixed_point.stage(measured, warps, steps)
+
+    # Both become one map, which leaves black bars where they are.
+    transforms = transform.stage(corrections, warps, steps, bars.stage(edges, steps, times.radius), options)
+    if options.border == "zoom":
+        transforms = zoom.stage(transforms, steps, times.smoothing)
+
+    # Section 5: flow outpainting, then frame selection and margin fusion.
+    radius = effort.fill_radius if options.border == "fill" else 0
+    around = steps, flow_outpainting.stage(flows, steps, networks.outpaint), exposure.stage(small, flows, steps), small
+    fills = fusion.stage(transforms, around, radius, effort.blends_sides)
+    neighbours = fusion.around_original(SOURCE, radius)
+    return Pipeline(transforms.own(), steps.around(1), fills.own(), flows.own(), shared.own(), neighbours)

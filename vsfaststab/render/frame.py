@@ -1,51 +1,44 @@
-"""Painting all planes of a frame from its plan."""
+"""Painting all planes of a frame through its transform, with its margin."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
 
 import numpy as np
 
-from ..geometry import Array
+from ..core.planes import Plane, between_bars
 from ..inference.networks import Model
-from ..layout import Bars
-from ..planes import Plane, between_bars
-from .fill import Fill
-from .inpaint import inpaint
+from ..options import Options
+from ..outpaint.fusion import Fill
+from ..outpaint.holes import inpaint
+from ..stabilizer.transform import Transform
 from .kernel import Coverage, Edge, Painter
-from .mesh import Mesh
 
+UNTOUCHED = 1e-4  # pixels; a frame that moves by less is copied, bit for bit
 _EDGES = {"fill": Edge.REPEAT, "zoom": Edge.MIRROR, "mirror": Edge.MIRROR, "black": Edge.BLANK}
-
-
-class Plan(NamedTuple):
-    bars: Bars
-    mesh: Mesh
-    source_points: Array
-    fill: Fill | None
 
 
 def paint_frame(
     outputs: list[Plane],
     own: list[Plane],
     neighbours: Mapping[int, list[Plane]],
-    plan: Plan,
-    border: str,
-    kernel: str,
-    inpainter: Model | None = None,
+    transform: Transform,
+    fill: Fill | None,
+    options: Options,
+    inpainter: Model | None,
 ) -> Coverage:
     """`neighbours` has the planes of each frame that the fill names. Returns the first plane's coverage."""
-    untouched = np.abs(plan.source_points - plan.mesh.nodes).max() < 1e-4
-    if untouched or any(plan.bars):
+    mesh, points, bars = transform.mesh, transform.source_points, transform.area.bars
+    untouched = np.abs(points - mesh.nodes).max() < UNTOUCHED
+    if untouched or any(bars):
         for output, source in zip(outputs, own, strict=True):
             np.copyto(output.samples, source.samples)
         if untouched:
             return Coverage()
-    pictures = {frame: between_bars(planes, plan.bars) for frame, planes in neighbours.items()}
-    layers = [pictures[layer.frame] for layer in plan.fill.layers] if plan.fill else []
-    inner = between_bars(outputs, plan.bars)
+    pictures = {frame: between_bars(planes, bars) for frame, planes in neighbours.items()}
+    layers = [pictures[layer.frame] for layer in fill.layers] if fill else []
+    inner = between_bars(outputs, bars)
     holes = np.zeros(inner[0].samples.shape, np.uint8) if inpainter else None
-    painter, coverages = Painter(plan.mesh, plan.source_points, kernel, _EDGES[border], plan.fill), []
-    for index, (output, source) in enumerate(zip(inner, between_bars(own, plan.bars), strict=True)):
+    painter, coverages = Painter(mesh, points, options.kernel, _EDGES[options.border], fill), []
+    for index, (output, source) in enumerate(zip(inner, between_bars(own, bars), strict=True)):
         # A neighbour that lacks alpha lends the frame's own.
         sources = [source, *(planes[index] if index < len(planes) else source for planes in layers)]
         coverages.append(painter.paint(output.samples, index, sources, None if index else holes))

@@ -1,4 +1,4 @@
-"""Resampling a plane once, margin and all, through native/paint.c."""
+"""Resampling a plane once, margin and all, through native/kernels/paint.c."""
 
 import ctypes
 from collections.abc import Sequence
@@ -8,15 +8,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .. import native
-from ..geometry import Array
-from ..planes import Plane
-from .fill import Fill
-from .mesh import Mesh
-from .neighbours import LAYER_FEATHER
+from ..core import native
+from ..core.geometry import Array
+from ..core.mesh import Mesh
+from ..core.planes import Plane
+from ..outpaint.fusion import Fill
+from ..outpaint.selection import LAYER_FEATHER
 
 TAPS = {"bilinear": 2, "bicubic": 4, "lanczos": 6}
-BACKDROP_WEIGHT = 0.02
+BACKDROP_WEIGHT = 0.02  # against the nearest edges, which outweigh it for about five pixels
 _TYPES = (np.uint8, np.uint16, np.float16, np.float32)
 
 

@@ -3,30 +3,31 @@
 import cv2
 import numpy as np
 
-from ..geometry import CELL, Array, sample
+from ..core.geometry import CELL, Array, sample
+from ..core.planes import Plane, between_bars
 from ..motion.flow import Match
-from ..planes import Plane
-from .mesh import Mesh
+from ..motion.masks import CONFIDENT
+from ..stabilizer.transform import Transform
 
-_NEEDLE_EVERY = 3  # nodes
-_NEEDLE_GAIN = 2
+NEEDLE_EVERY, NEEDLE_GAIN = 3, 2  # nodes between needles, and their length in flows: legible without crossing
+LINES_ACROSS, STRIPE_PERIOD = 900, 8  # a line is one part in this many of the frame wide; and lines between stripes
 
 
-def draw_overlay(planes: list[Plane], mesh: Mesh, source_points: Array, mask: Array, found: Match) -> None:
+def draw_overlay(planes: list[Plane], transform: Transform, mask: Array, found: Match) -> None:
+    planes, mesh, source_points = between_bars(planes, transform.area.bars), transform.mesh, transform.source_points
     layout = planes[0].layout
     rows, columns = layout.height, layout.width
     points = mesh.densely(source_points, layout)
     in_margin = mesh.depth(points) < 0
     unshared = (sample(mask.astype(np.float32), CELL, points) < 0.5) & ~in_margin
-    thickness = max(1, max(rows, columns) // 900)
-    marks = (in_margin & (np.add.outer(np.arange(rows), np.arange(columns)) % (8 * thickness) < thickness)).view(
-        np.uint8
-    )
+    thickness = max(1, max(rows, columns) // LINES_ACROSS)
+    stripes = np.add.outer(np.arange(rows), np.arange(columns)) % (STRIPE_PERIOD * thickness) < thickness
+    marks = (in_margin & stripes).view(np.uint8)
 
-    some = np.s_[1:-1:_NEEDLE_EVERY, 1:-1:_NEEDLE_EVERY]
+    some = np.s_[1:-1:NEEDLE_EVERY, 1:-1:NEEDLE_EVERY]
     flow, confidence = (sample(field, CELL, source_points)[some] for field in (found.flow, found.confidence))
-    for node, motion in zip(mesh.nodes[some][confidence > 0.5], flow[confidence > 0.5], strict=True):
-        ends = [end - layout.origin for end in (node, node + _NEEDLE_GAIN * motion)]
+    for node, motion in zip(mesh.nodes[some][confidence > CONFIDENT], flow[confidence > CONFIDENT], strict=True):
+        ends = [end - layout.origin for end in (node, node + NEEDLE_GAIN * motion)]
         start, stop = ((round(end.real / layout.step.real), round(end.imag / layout.step.imag)) for end in ends)
         cv2.line(marks, start, stop, 1, thickness)
         cv2.circle(marks, start, thickness, 1, -1)

@@ -1,0 +1,48 @@
+"""The reach that is derived from the stages' statements, against what a frame really reads."""
+
+import numpy as np
+import pytest
+
+from tests.footage import core
+from vsfaststab.core.stage import Read, Stage, per_frame, reach_of
+from vsfaststab.plugin.scheduler import Node, Scheduler, create_node
+
+SOURCE = Stage("Source")
+
+
+def gather(frame, *windows):
+    """The source frames that a value depends on."""
+    return set().union(*(window[n] for window in windows for n in window.frames))
+
+
+def test_spans_add_up_and_batches_and_keys_round_them():
+    pairs = per_frame("Pairs", gather, SOURCE.span(0, 1))
+    batches = per_frame("Batches", gather, pairs.around(2)).batched(10)
+    keys = per_frame("Keys", gather, pairs.span(0, 4), Read(SOURCE, 900, 900, is_fixed=True)).every(5)
+    assert reach_of([batches.own()])[SOURCE] == (9 + 2, 9 + 2 + 1)
+    assert reach_of([keys.around(4)]) == {keys: (4, 4), pairs: (4, 8), SOURCE: (4, 9)}
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
+    rng, stages = np.random.default_rng(seed), [SOURCE]
+
+    def read(stage):
+        return stage.span(-int(rng.integers(6)), int(rng.integers(6)) + stage.spacing - 1)
+
+    for _ in range(4):
+        stage = per_frame("Random", gather, read(stages[-1]), read(stages[rng.integers(len(stages))]))
+        stages.append((stage, stage.batched(4), stage.batched(6), stage.every(3))[rng.integers(4)])
+    last, blank = read(stages[-1]), core.std.BlankClip(width=16, height=16, length=400)
+    scheduler = Scheduler([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, 400)
+    offsets = set()
+
+    def work(n):
+        windows = yield [scheduler.span(last, range(n, n + 1))]
+        offsets.update(each - n for each in gather(n, *windows))
+        return {"record": b"done"}
+
+    clip = create_node("Last", work, scheduler.nodes.values(), length=400, keep=0)
+    for n in range(200, 212):
+        clip.get_frame(n)
+    assert reach_of([last])[SOURCE] == (-min(offsets), max(offsets))

@@ -1,0 +1,68 @@
+"""The camera path, on planted steps."""
+
+import numpy as np
+import pytest
+
+from tests.footage import tremor
+from vsfaststab.core.geometry import Similarity
+from vsfaststab.core.layout import Layout
+from vsfaststab.core.timeline import Step, Window
+from vsfaststab.motion.bars import Edges
+from vsfaststab.options import Options
+from vsfaststab.stabilizer import path
+
+TIME = np.arange(200)
+SHAKE = tremor(200) @ [1, 1j, 0]
+
+
+def smoothed(positions, angles=0 * TIME, confidence=np.ones(200)):  # noqa: B008
+    """The output's poses, for a scene that lies at these positions and angles in each frame."""
+    poses = [Similarity(np.exp(1j * angle), position) for position, angle in zip(positions, angles, strict=True)]
+    moves = [
+        Step(b @ a.inverse() if trust else Similarity(), trust)
+        for a, b, trust in zip(poses, poses[1:], confidence, strict=False)
+    ]
+    steps, times = [*moves, Step(Similarity(), 0, cut=True)], path.PathTimes.of(1, 30)
+    edges = Window.of([Edges(Layout(480, 270, -239.5 - 134.5j, 1 + 1j))])
+
+    def solve(key):
+        first = max(0, key - times.radius)
+        near = Window.of(steps[first : key + times.radius + 1], first)
+        return path.solve_window(key, near, edges, times, Options(max_shift=0.2))
+
+    solved = Window(range(0, 200 + times.hop, times.hop), solve)
+    return np.array([path.blend_windows(n, solved, times.hop).output_from_source @ poses[n] for n in TIME])
+
+
+def test_a_held_camera_comes_to_rest_right_up_to_the_ends():
+    output = smoothed(SHAKE, np.radians(tremor(200, seed=1)[:, 2]))
+    assert np.abs(np.diff(output[:, 1])).max() < 0.06
+    assert np.abs(np.diff(np.angle(output[:, 0]))).max() < 2e-4
+
+
+@pytest.mark.parametrize("speed", [1, 8, 30])
+def test_a_pan_is_followed_without_lag(speed):
+    assert np.abs(smoothed(SHAKE + speed * TIME)[:, 1] - speed * TIME).max() < 3.5
+
+
+def test_a_pan_that_stops_overshoots_by_under_1_percent_of_its_length():
+    intended = 6.0 * np.clip(TIME - 60, 0, 60)
+    output = smoothed(SHAKE + intended)[:, 1].real
+    assert -3.6 < output.min() < output.max() < 363.6
+    assert np.abs(output - intended).max() < 24  # four frames' travel, where the start and the stop are rounded
+
+
+def test_a_steady_move_is_left_alone():
+    intended = 300 * np.sin(TIME / 60) + 0j
+    assert np.abs(smoothed(intended)[:, 1] - intended).max() < 1e-9
+
+
+def test_one_bump_of_a_tripod_is_removed():
+    bump = 6 * np.exp(-(((TIME - 90) / 2) ** 2)) + 0j
+    assert np.abs(smoothed(bump)[:, 1]).max() < 1.5
+
+
+def test_the_correction_fades_where_motion_is_unknown():
+    output = smoothed(SHAKE, confidence=1.0 * (abs(TIME - 100) > 20))
+    assert np.abs(output[:, 1] - SHAKE)[95:105].max() < 0.3
+    assert np.abs(np.diff(output[:75, 1], 2)).max() < 0.05

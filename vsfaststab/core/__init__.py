@@ -1,0 +1,1 @@
+"""Private: geometry, planes, time and stages, on which every other package builds."""

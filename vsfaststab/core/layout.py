@@ -1,0 +1,77 @@
+"""Where the samples of a plane lie in the coordinates of `geometry`."""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from .geometry import COARSE
+
+ANALYSIS_AREA = 480 * 270  # pixels: the size at which the networks are trained
+MIN_ANALYSIS_SIDE = 64  # pixels: four coarse cells, the least that the networks can halve twice
+
+
+class Bars(NamedTuple):
+    """Lines at each edge that are no part of the picture."""
+
+    left: int = 0
+    top: int = 0
+    right: int = 0
+    bottom: int = 0
+
+
+@dataclass(frozen=True, slots=True)
+class Layout:
+    """Sample (column, row) lies at `origin + column * step.real + 1j * row * step.imag`."""
+
+    width: int
+    height: int
+    origin: complex
+    step: complex
+
+    @classmethod
+    def of_frame(cls, width: int, height: int, pixel_aspect: float = 1, area: int = ANALYSIS_AREA) -> "Layout":
+        """The layout of a whole frame, scaled so that the small picture has about `area` pixels."""
+        shown = width * pixel_aspect
+        scale = max(min(1, math.sqrt(area / (shown * height))), MIN_ANALYSIS_SIDE / min(shown, height))
+        # Grow a little, so that the frame covers a whole number of coarse cells.
+        scale = max(round(side * scale / COARSE) * COARSE / side for side in (shown, height))
+        step = complex(scale * pixel_aspect, scale)
+        return cls(width, height, -complex(step.real * (width - 1), step.imag * (height - 1)) / 2, step)
+
+    def stretch(self, offset: complex) -> complex:
+        """An offset in samples as one in geometry's pixels."""
+        return complex(offset.real * self.step.real, offset.imag * self.step.imag)
+
+    @property
+    def half_size(self) -> complex:
+        return self.stretch(complex(self.width, self.height)) / 2
+
+    @property
+    def centre(self) -> complex:
+        return self.origin + self.half_size - self.step / 2
+
+    @property
+    def small_shape(self) -> tuple[int, int]:
+        """Rows and columns of the largest small picture that fits."""
+        size = 2 * self.half_size / COARSE
+        return int(size.imag + 1e-6) * COARSE, int(size.real + 1e-6) * COARSE
+
+    def subsampled(self, across: int, down: int, siting: complex | None = None) -> "Layout":
+        """A plane with fewer samples. `siting` is where its first one lies among ours; by default, centred."""
+        first = complex(across - 1, down - 1) / 2 if siting is None else siting
+        step = self.stretch(complex(across, down))
+        return Layout(self.width // across, self.height // down, self.origin + self.stretch(first), step)
+
+    def field(self, parity: int) -> "Layout":
+        """Every other row, from row `parity`."""
+        origin = self.origin + self.stretch(1j * parity)
+        return Layout(self.width, (self.height + 1 - parity) // 2, origin, self.stretch(1 + 2j))
+
+    def without(self, bars: Bars) -> "Layout":
+        width, height = self.width - bars.left - bars.right, self.height - bars.top - bars.bottom
+        return Layout(width, height, self.origin + self.stretch(complex(bars.left, bars.top)), self.step)
+
+
+def window(bars: Bars, shape: tuple[int, ...]) -> tuple[slice, slice]:
+    """The index of what lies between the bars."""
+    return slice(bars.top, shape[0] - bars.bottom), slice(bars.left, shape[1] - bars.right)

@@ -1,0 +1,42 @@
+"""The mesh on which all corrections are composed into one map."""
+
+from functools import lru_cache
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from .geometry import CELL, Array, Flow, as_complex, as_pairs, depth_inside
+from .layout import Layout
+
+
+class Mesh(NamedTuple):
+    """Nodes about CELL apart that span the picture from edge to edge."""
+
+    centre: complex
+    half_size: complex
+    nodes: Flow
+
+    def depth(self, points: Array) -> Array:
+        return depth_inside(points - self.centre, self.half_size)
+
+    def locate(self, layout: Layout) -> tuple[complex, complex]:
+        """Where a plane's first sample lies among the nodes, and the step to the next, as column + i row."""
+        rows, columns = self.nodes.shape
+        across, down = (columns - 1) / (2 * self.half_size.real), (rows - 1) / (2 * self.half_size.imag)
+        first, step = layout.origin - self.centre + self.half_size, layout.step
+        return complex(first.real * across, first.imag * down), complex(step.real * across, step.imag * down)
+
+    def densely(self, points: Array, layout: Layout) -> Flow:
+        """A mesh of points at every sample of a plane."""
+        first, step = self.locate(layout)
+        mesh_from_plane = np.array([[step.real, 0, first.real], [0, step.imag, first.imag]])
+        size, flags = (layout.width, layout.height), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
+        return as_complex(cv2.warpAffine(as_pairs(points), mesh_from_plane, size, None, flags, cv2.BORDER_REPLICATE))
+
+
+@lru_cache(maxsize=16)
+def mesh_over(layout: Layout) -> Mesh:
+    half = layout.half_size
+    x, y = (np.linspace(-side, side, max(2, round(2 * side / CELL)) + 1) for side in (half.real, half.imag))
+    return Mesh(layout.centre, half, (layout.centre + x + 1j * y[:, None]).astype(np.complex64))

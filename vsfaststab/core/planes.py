@@ -1,0 +1,52 @@
+"""A frame, or one field of it, as arrays that know where their samples lie and what their values mean."""
+
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple
+
+from .geometry import Array
+from .layout import Bars, Layout, window
+
+type Role = Literal["light", "chroma", "alpha"]  # luma, and each plane of RGB, is light
+
+
+@dataclass(frozen=True, slots=True)
+class Plane:
+    samples: Array
+    layout: Layout
+    role: Role
+    zero: float  # black, or grey in chroma
+    span: float  # from black to white, or across all chroma
+    limits: tuple[float, float]  # what the format can hold
+
+    def field(self, parity: int) -> "Plane":
+        return replace(self, samples=self.samples[parity::2], layout=self.layout.field(parity))
+
+    def without(self, bars: Bars) -> "Plane":
+        return replace(self, samples=self.samples[window(bars, self.samples.shape)], layout=self.layout.without(bars))
+
+
+class Tags(NamedTuple):
+    """What a frame's properties tell of its place in time."""
+
+    duration: float = 1  # in usual frame times
+    starts_shot: bool = False
+    ends_shot: bool = False
+    field: int | None = None  # 0 for the earlier field of an interlaced frame, 1 for the later
+
+
+class SourceFrame(NamedTuple):
+    planes: list[Plane]
+    layout: Layout  # of the whole frame, of which the planes may be one field
+    tags: Tags
+
+
+def between_bars(planes: list[Plane], bars: Bars) -> list[Plane]:
+    """The picture proper. `bars` counts lines of the first plane; a chroma line that a bar touches goes with it."""
+    if not any(bars):
+        return planes
+    step = planes[0].layout.step
+    cropped = []
+    for plane in planes:
+        across, down = round(plane.layout.step.real / step.real), round(plane.layout.step.imag / step.imag)
+        cropped.append(plane.without(Bars(*(-(-bar // by) for bar, by in zip(bars, (across, down) * 2, strict=True)))))
+    return cropped

@@ -1,0 +1,99 @@
+"""A stage: a plain function, with a statement of what it reads and how far around a frame.
+
+The plug-in makes a node of each stage. The filter's reach and every cache's size are derived from these statements.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+from graphlib import TopologicalSorter
+from typing import Any, NamedTuple
+
+import numpy as np
+
+BATCH = 10  # frames that share a call to a network: enough to spread its overhead, and few to wait for
+
+
+@dataclass(frozen=True, eq=False)
+class Stage[T]:
+    """`work` takes a range of frames, then `arguments` with a `Window` for each `Read`, and gives a value a frame."""
+
+    name: str
+    work: Callable[..., Sequence[T]] | None = None  # None for a clip that the user gives
+    arguments: tuple[Any, ...] = ()
+    batch: int = 1  # frames worked on at once, from a multiple of this
+    spacing: int = 1  # only the key frames, at multiples of this, have a value
+
+    @property
+    def reads(self) -> list["Read[Any]"]:
+        return [argument for argument in self.arguments if isinstance(argument, Read)]
+
+    def span(self, first: int, last: int) -> "Read[T]":
+        return Read(self, first, last)
+
+    def around(self, radius: int) -> "Read[T]":
+        return Read(self, -radius, radius)
+
+    def own(self) -> "Read[T]":
+        return Read(self, 0, 0)
+
+    def batched(self, batch: int = BATCH) -> "Stage[T]":
+        return replace(self, batch=batch)
+
+    def every(self, spacing: int) -> "Stage[T]":
+        """The stage at key frames only. The last key may lie beyond the clip's end."""
+        return replace(self, spacing=spacing)
+
+
+class Read[T](NamedTuple):
+    """A stage's values from `first` frames after the reader's first frame to `last` frames after its last."""
+
+    stage: Stage[T]
+    first: int
+    last: int
+    is_fixed: bool = False  # they count from the start of the clip instead
+
+
+def per_batch[T](name: str, work: Callable[..., Sequence[T]], *arguments: Any) -> Stage[T]:
+    return Stage(name, work, arguments, BATCH)
+
+
+def per_frame[T](name: str, work: Callable[..., T], *arguments: Any) -> Stage[T]:
+    """A stage whose `work` takes one frame number, and gives that frame's value."""
+    return Stage(name, lambda frames, *given: [work(frame, *given) for frame in frames], arguments)
+
+
+def same_shapes(frames: Iterable[int], shape: Callable[[int], object]) -> list[list[int]]:
+    """The runs that can go through a network together: a change of pixel aspect changes the fields' size."""
+    return [list(run) for _, run in itertools.groupby(frames, shape)]
+
+
+class Reach(NamedTuple):
+    """The furthest from an output frame that a stage's values are needed, in frames."""
+
+    before: int
+    after: int
+
+
+def reach_of(reads: Sequence[Read[Any]]) -> dict[Stage[Any], Reach]:
+    """For every stage that is needed by an output frame with these reads."""
+    inputs: dict[Stage[Any], list[Stage[Any]]] = {}
+    found = [read.stage for read in reads]
+    for stage in found:
+        if stage not in inputs:
+            inputs[stage] = [read.stage for read in stage.reads]
+            found += inputs[stage]
+    # Batches and keys are fixed to frame numbers, so every phase of an output frame against them is tried.
+    outputs = np.arange(math.lcm(*(stage.batch * stage.spacing for stage in inputs)))
+    spans = {stage: [(outputs + r.first, outputs + r.last) for r in reads if r.stage is stage] for stage in inputs}
+    reach = {}
+    for stage in reversed(list(TopologicalSorter(inputs).static_order())):
+        starts, ends = zip(*spans[stage], strict=True)
+        stride = stage.batch * stage.spacing
+        first = (np.min(starts, axis=0) + stage.spacing - 1) // stride * stride
+        last = np.max(ends, axis=0) // stride * stride + stride - stage.spacing
+        reach[stage] = Reach(int((outputs - first).max()), int((last - outputs).max()))
+        for read in stage.reads:
+            spans[read.stage] += [] if read.is_fixed else [(first + read.first, last + read.last)]
+    return reach

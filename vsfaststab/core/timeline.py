@@ -1,0 +1,80 @@
+"""What is known of each frame's step to the next, and walks along those steps within a shot."""
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import NamedTuple
+
+from .geometry import Similarity
+
+MAX_REPEATS = 8  # frames; a longer run of one picture is a freeze, and may drift
+
+
+class Window[T]:
+    """Values by frame number, over a range. Each is loaded when it is first read."""
+
+    def __init__(self, frames: range, load: Callable[[int], T]) -> None:
+        self.frames, self._load = frames, load
+        self._values: dict[int, T] = {}
+
+    @classmethod
+    def of(cls, values: Sequence[T], first: int = 0) -> "Window[T]":
+        return cls(range(first, first + len(values)), lambda frame: values[frame - first])
+
+    def __getitem__(self, frame: int) -> T:
+        if frame not in self._values:
+            if frame not in self.frames:
+                raise IndexError(f"frame {frame} is outside {self.frames}")
+            self._values[frame] = self._load(frame)
+        return self._values[frame]
+
+    def or_last(self, frame: int) -> T:
+        return self[min(frame, self.frames[-1])]
+
+
+class Step(NamedTuple):
+    """From one frame to the next."""
+
+    pose: Similarity  # next_from_this
+    confidence: float
+    duration: float = 1  # in usual frame times
+    cut: bool = False
+    repeat: bool = False  # the next frame shows the same instant again
+    edge_motion: float = 0  # pixels of flow along the frame's edges that the pose leaves unexplained
+
+
+class Neighbour(NamedTuple):
+    frame: int
+    time: float  # negative in the past
+    pose: Similarity  # neighbour_from_origin
+    confidence: float  # of the weakest step on the way
+
+
+def shot(steps: Window[Step], frame: int, radius: int) -> range:
+    """The frames within `radius` that no cut parts from `frame`."""
+    first = last = frame
+    while first > max(frame - radius, steps.frames.start) and not steps[first - 1].cut:
+        first -= 1
+    while last < min(frame + radius, steps.frames.stop - 1) and not steps[last].cut:
+        last += 1
+    return range(first, last + 1)
+
+
+def walk(steps: Window[Step], origin: int, radius: int, direction: int) -> Iterator[Neighbour]:
+    """The frames after (+1) or before (-1) `origin` in its shot, nearest first, without the repeats."""
+    frames = shot(steps, origin, radius)
+    pose, time, confidence = Similarity(), 0.0, 1.0
+    for frame in range(origin + direction, frames.stop if direction > 0 else frames.start - 1, direction):
+        step = steps[frame - 1 if direction > 0 else frame]
+        if not step.repeat:
+            pose = (step.pose if direction > 0 else step.pose.inverse()) @ pose
+            time += direction * step.duration
+            confidence = min(confidence, step.confidence)
+        if frame <= steps.frames.start or not steps[frame - 1].repeat:
+            yield Neighbour(frame, time, pose, confidence)
+
+
+def original(steps: Window[Step], frame: int) -> int:
+    """The frame that `frame` repeats; usually itself."""
+    earliest = max(frame - MAX_REPEATS, steps.frames.start)
+    while frame > earliest and steps[frame - 1].repeat:
+        frame -= 1
+    return frame

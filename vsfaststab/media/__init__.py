@@ -1,0 +1,1 @@
+"""Private: everything about video files. Only the command uses it."""

@@ -1,0 +1,1 @@
+"""Private: planning what the margins show (section 5 of the paper)."""

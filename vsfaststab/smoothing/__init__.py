@@ -1,1 +1,0 @@
-"""Private: deciding how each frame should move."""

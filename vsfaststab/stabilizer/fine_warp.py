@@ -1,0 +1,83 @@
+"""The fine warp (section 4.3): a displacement of each frame that takes the camera's shake out of every point's track.
+
+A track is the double sum of its accelerations. The warp moves each point onto a straight line fitted to its track under
+a Gaussian window: a weighted sum of the accelerations around it. The window slides, so it has no boundary to pulse at.
+"""
+
+import math
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ..core.geometry import COARSE, Array, Similarity, as_complex, as_pairs, sample, sample_moved
+from ..core.stage import Stage, per_frame
+from ..core.timeline import Neighbour, Step, Window, walk
+
+SIGMA_SECONDS = 0.11  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
+SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing time
+MIN_SIGMA, MAX_SIGMA = 0.8, 8.0  # frames: enough to fit a line to, and a bound on the cost at high rates
+RADIUS = 2.6  # sigmas, beyond which the window is negligible
+MIN_WEIGHT = 1e-3  # an acceleration that counts for less is not worth resampling
+MAX_STRAIN = 0.2  # the steepest slope that a warp may have, in pixels a pixel; more shows as bending
+
+type Fields = Stage[Array | None]
+
+
+def stage(shake: Fields, steps: Stage[Step], earlier: Fields | None, smoothing: float, rate: float) -> Fields:
+    sigma = min(max(min(SIGMA_SECONDS, smoothing / SIGMA_SHARE) * rate, MIN_SIGMA), MAX_SIGMA)
+    reads = shake.around(_radius(sigma)), steps.around(_radius(sigma)), earlier and earlier.own()
+    return per_frame("Warp", warp_at, *reads, sigma).batched()
+
+
+def warp_at(
+    frame: int, shake: Window[Array | None], steps: Window[Step], earlier: Window[Array | None] | None, sigma: float
+) -> Array | None:
+    """What to add to each point of a frame, at COARSE spacing, on top of an earlier round's warp."""
+    past, future = (list(walk(steps, frame, _radius(sigma), direction)) for direction in (-1, 1))
+    track = [*past[::-1], Neighbour(frame, 0, Similarity(), 1), *future]
+    weights = acceleration_weights(np.array([each.time for each in track]), sigma)
+    known = [
+        (field, each, weight * each.confidence)
+        for each, weight in zip(track, weights, strict=True)
+        if abs(weight) > MIN_WEIGHT and (field := shake[each.frame]) is not None
+    ]
+    so_far = earlier[frame] if earlier else None
+    if not known:
+        return so_far
+    fields, neighbours, shares = zip(*known, strict=True)
+    warp: Array = (brought_here(fields, neighbours) * np.array(shares, np.float32)[:, None, None]).sum(0)
+    return warp if so_far is None else so_far + warp
+
+
+def _radius(sigma: float) -> int:
+    return math.ceil(RADIUS * sigma)
+
+
+def acceleration_weights(times: Array, sigma: float) -> Array:
+    """How much the acceleration at each time, in ascending order and with 0 among them, adds to the warp at time 0."""
+    window = np.maximum(np.exp(-0.5 * (times / sigma) ** 2) - math.exp(-0.5 * ((_radius(sigma) + 1) / sigma) ** 2), 0)
+    fit = window * ((window * times**2).sum() + 1e-9 - times * (window * times).sum())
+    fit /= fit.sum()
+    lever = times - times[:, None]
+    weights: Array = np.maximum(np.where(times[:, None] >= 0, lever, -lever), 0) @ fit
+    return weights
+
+
+def brought_here(fields: Sequence[Array], neighbours: Sequence[Neighbour]) -> Array:
+    """Other frames' vector fields as they lie on this frame, (N, rows, columns)."""
+    moved = as_complex(sample_moved([as_pairs(field) for field in fields], [each.pose for each in neighbours]))
+    return moved * np.array([1 / each.pose.linear for each in neighbours], np.complex64)[:, None, None]
+
+
+def unwarp(points: Array, warp: Array, strength: float) -> Array:
+    """Where warped points came from. A warp that would visibly bend the picture is scaled down as a whole."""
+    # B-spline upsampling, from a border that carries the slope on, leaves no kinks in straight lines.
+    padded: Array = 2 * cv2.copyMakeBorder(as_pairs(warp), 3, 3, 3, 3, cv2.BORDER_REPLICATE)
+    padded -= cv2.copyMakeBorder(as_pairs(warp), 3, 3, 3, 3, cv2.BORDER_REFLECT_101)
+    fine, spacing = as_complex(cv2.pyrUp(padded)[:-1, :-1]), COARSE / 2
+    inside = fine[5:-5, 5:-5]
+    slope = max(float(np.abs(np.diff(inside, axis=axis)).max()) for axis in (0, 1)) / spacing
+    fine *= strength / (1 + (slope / MAX_STRAIN) ** 8) ** (1 / 8)
+    source: Array = points - sample(fine, spacing, points - sample(fine, spacing, points))
+    return source

@@ -1,0 +1,56 @@
+"""All that is done to one frame's geometry, composed into one map."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from ..core.geometry import Array
+from ..core.mesh import Mesh, mesh_over
+from ..core.stage import Stage, per_frame
+from ..core.timeline import MAX_REPEATS, Step, Window, original
+from ..motion.bars import Area
+from ..options import Options
+from .correction import Correction, Limits
+from .fine_warp import Fields, unwarp
+
+
+@dataclass(frozen=True)
+class Transform:
+    original: int  # the frame itself, unless it is a repeat
+    area: Area
+    correction: Correction
+    warp: Array | None
+    warp_strength: float
+    zoom: float = 1
+
+    @cached_property
+    def mesh(self) -> Mesh:
+        return mesh_over(self.area.layout.without(self.area.bars))
+
+    @cached_property
+    def source_points(self) -> Array:
+        """Where in the source frame each node of the output lies."""
+        mesh, strength = self.mesh, self.warp_strength * self.correction.shakiness
+        unzoomed = mesh.centre + (mesh.nodes - mesh.centre) / self.zoom
+        points: Array = self.correction.output_from_source.inverse()(unzoomed)
+        return points if self.warp is None or not strength else unwarp(points, self.warp, strength)
+
+
+def stage(
+    path: Stage[Correction], warps: Fields | None, steps: Stage[Step], areas: Stage[Area], options: Options
+) -> Stage[Transform]:
+    back_to_original = [each and each.span(-MAX_REPEATS, 0) for each in (path, warps, steps)]
+    return per_frame("Transform", compose, *back_to_original, areas.own(), options)
+
+
+def compose(
+    frame: int,
+    path: Window[Correction],
+    warps: Window[Array | None] | None,
+    steps: Window[Step],
+    areas: Window[Area],
+    options: Options,
+) -> Transform:
+    """A repeat is moved as its original is, so that it stays a repeat."""
+    shown = original(steps, frame)
+    correction = Limits.of(areas[frame].layout.half_size, options.max_shift, options.max_angle).apply(path[shown])
+    return Transform(shown, areas[frame], correction, warps[shown] if warps else None, options.warp)

@@ -1,0 +1,68 @@
+"""The trend of a shaky path: a spline that keeps close to it, and changes its speed as seldom as it can.
+
+Speed, acceleration and jerk are each penalised by their size rather than its square, so the trend is made of rests
+and even pans. The penalty is in proportion to the shake and tails off for moves far beyond it, so a steady path
+is its own trend, and a whip pan is followed. Solved by iteratively reweighted least squares.
+"""
+
+import numpy as np
+
+from ..core.geometry import Array
+
+# For speed, acceleration and jerk, with sizes in units of the shake and time in units of the smoothing:
+ORDERS = (1, 2, 3)
+PENALTY = (0.5, 0.4, 0.02)  # for each unit; the first makes rests, the second even pans, the third rounds their joins
+QUADRATIC_BELOW = (0.15, 3, 15)  # sizes too small to see, where a square keeps the reweighting stable
+DELIBERATE_ABOVE = (1, 300, 2000)  # sizes that shake cannot explain, where the penalty tails off
+FIRST_GUESS = 10  # times QUADRATIC_BELOW: the sizes assumed in the first round, which is thus a gentle one
+WHIP_PENALTY = 0.02  # share of the penalty left during a whip pan, which must be followed
+MIN_UNCERTAINTY = 0.01  # shakes; a surer step is taken as it was measured
+GRAM_ROWS = 32  # to a product: too few for BLAS to wake its threads, which then spin for long
+
+
+class TrendFit:
+    """Fits complex paths. Each `refine` is one round, and takes the path anew: it may depend on the fit."""
+
+    def __init__(self, times: Array, knot: float, shake: float, uncertainty: Array, whips: Array) -> None:
+        """`uncertainty` is how far each step may be wrong, in shakes. Where `whips` is 1, turning is nearly free."""
+        basis, self._knot, self._shake = _spline_basis(times / knot), knot, shake
+        self._splines = splines = basis.shape[1]
+        doubtful = np.flatnonzero(uncertainty > MIN_UNCERTAINTY)
+        # A doubtful step gets an unknown of its own, which moves all later frames.
+        self._design = np.hstack([basis, np.arange(len(times))[:, None] > doubtful])
+        self._span = np.gradient(times)
+        self._prior = np.concatenate([np.full(splines, 1e-9), self._span.mean() / uncertainty[doubtful] ** 2])
+        self._derivatives = np.vstack([np.diff(np.eye(splines), order, axis=0) / knot**order for order in ORDERS])
+        counts = [splines - order for order in ORDERS]
+        middles = np.concatenate([np.arange(splines - order) + order / 2 - 1 for order in ORDERS])
+        self._penalty = np.repeat(PENALTY, counts) * WHIP_PENALTY ** np.interp(middles * knot, times, whips)
+        self._quadratic, self._deliberate = np.repeat(QUADRATIC_BELOW, counts), np.repeat(DELIBERATE_ABOVE, counts)
+        self._sizes = FIRST_GUESS * self._quadratic
+
+    def refine(self, path: Array, data_weights: Array) -> Array:
+        """The trend less the path. `data_weights` weigh each frame's distance from the trend."""
+        weights = self._span * data_weights
+        softening = np.hypot(self._sizes, self._quadratic) * (1 + self._sizes / self._deliberate)
+        normal = _gram(self._design, weights) + np.diag(self._prior)
+        normal[: self._splines, : self._splines] += _gram(self._derivatives, self._knot * self._penalty / softening)
+        centred = np.column_stack([path.real, path.imag])
+        centred -= centred.mean(0)
+        solution = np.linalg.solve(normal, self._design.T @ (weights[:, None] * centred))
+        self._sizes = np.linalg.norm(self._derivatives @ solution[: self._splines], axis=1) / self._shake
+        offsets: Array = (self._design @ solution - centred).view(complex).ravel()
+        return offsets
+
+
+def _spline_basis(positions: Array) -> Array:
+    """Uniform cubic B-splines at positions from 0, in knots: (positions, splines)."""
+    distance = np.abs(positions[:, None] - np.arange(-1, int(positions[-1]) + 3))
+    basis: Array = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
+    return basis
+
+
+def _gram(rows: Array, weights: Array) -> Array:
+    """rows.T @ diag(weights) @ rows."""
+    weighted = rows.T * weights
+    pieces = [weighted[:, n : n + GRAM_ROWS] @ rows[n : n + GRAM_ROWS] for n in range(0, len(rows), GRAM_ROWS)]
+    total: Array = sum(pieces[1:], pieces[0])
+    return total

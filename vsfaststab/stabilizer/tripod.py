@@ -1,0 +1,41 @@
+"""Tripod mode: the correction that puts a frame onto the reference view."""
+
+import cmath
+import math
+
+from ..core.geometry import Similarity, smoothstep
+from ..core.stage import Stage, per_frame
+from ..core.timeline import Neighbour, Step, Window, walk
+from ..motion.anchor import ANCHOR_SPACING, Anchor
+from .correction import Correction
+
+RADIUS = 2 * ANCHOR_SPACING  # frames; four anchors are averaged, so that no one's error shows as a jump
+FULL_LOCK = 0.4  # share of the nearby anchors that must have found the view for the lock to be whole
+
+
+def stage(path: Stage[Correction], anchors: Stage[Anchor], steps: Stage[Step]) -> Stage[Correction]:
+    return per_frame("Tripod", locked, path.own(), anchors.around(RADIUS), steps.around(RADIUS + 1))
+
+
+def locked(frame: int, path: Window[Correction], anchors: Window[Anchor], steps: Window[Step]) -> Correction:
+    """Averages what the nearby anchors imply; where they have lost the view, eases back to the smooth path."""
+    near = [Neighbour(frame, 0, Similarity(), 1), *walk(steps, frame, RADIUS, -1), *walk(steps, frame, RADIUS, 1)]
+    free, lock, total, possible = path[frame], Correction(), 0.0, 1e-9
+    for neighbour in near:
+        for key in _keys_showing(neighbour.frame, anchors.frames, steps):
+            nearness = math.cos(math.pi / 2 * (key - frame) / RADIUS) ** 2
+            weight = nearness * anchors[key].confidence * (neighbour.confidence + 1e-3)
+            possible += nearness * (neighbour.confidence + 1e-3)
+            if weight:
+                total += weight
+                pose = anchors[key].pose.inverse() @ neighbour.pose
+                lock = lock.towards(Correction(pose.shift, cmath.log(pose.linear), free.shakiness), weight / total)
+    return free.towards(lock, float(smoothstep(total / possible, 0, FULL_LOCK)))
+
+
+def _keys_showing(frame: int, keys: range, steps: Window[Step]) -> list[int]:
+    """The keys among a frame and its repeats."""
+    last = frame
+    while last + 1 in steps.frames and steps[last].repeat:
+        last += 1
+    return [key for key in keys if frame <= key <= last]
