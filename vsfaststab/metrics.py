@@ -22,12 +22,16 @@ __all__ = ["ANALYSIS_SIDE", "Comparison", "Steadiness", "compare", "steadiness"]
 ANALYSIS_SIDE = 640
 """Frames with a longer side than this are shrunk to it."""
 
-_MIN_POINTS = 10
-_MIN_SURVIVORS = 0.2  # a few corners survive even a cut, by chance
-_ROUND_TRIP_PIXELS = 0.5
-_TRACKING_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.01)
-_SWAY_LAG = 5
-_SLOW_BINS = 5
+_MIN_POINTS, _MIN_SURVIVORS = 10, 0.2  # corners to fit a motion to, and their share: a few survive even a cut
+_MAX_CORNERS, _CORNER_QUALITY, _CORNERS_ACROSS = 200, 0.003, 28  # weak and far apart, so no busy object outvotes all
+_TRACKING_STOP = (cv2.TERM_CRITERIA_COUNT | cv2.TERM_CRITERIA_EPS, 12, 0.01)  # steps or pixels, well under the noise
+_track = partial(cv2.calcOpticalFlowPyrLK, winSize=(16, 16), maxLevel=4, criteria=_TRACKING_STOP)  # up to 100 pixels
+_ROUND_TRIP_PIXELS = 0.5  # a corner that tracks back less closely was lost
+_FEATURES, _FEATURE_LEVELS, _FEATURE_CONTRAST = 400, 5, 8  # ORB's: enough for a zoom of 2 in a dull picture
+_INLIER_PIXELS = 2.0  # from the homography, which leaves room for a stabilizer's local warp
+_WORST_PERCENT = 5  # of frames, which give the distortion; the minimum would be one badly matched frame's
+_SWAY_LAG = 5  # frames: about a third of a walking step
+_SLOW_BINS = 5  # the lowest frequencies, which the papers' stability score counts as meant
 _AT_REST = 0.02  # thousandths of the diagonal: the tracker's own noise
 _MEAN_RADIUS = 1000 / math.sqrt(12)  # RMS distance of a frame's pixels from its centre, in thousandths of the diagonal
 
@@ -91,8 +95,7 @@ def compare(source: Iterable[NDArray[np.uint8]], output: Iterable[NDArray[np.uin
             croppings.append(min(1.0, math.sqrt(most * least * result.size / original.size)))
             distortions.append(least / most)
     moves_before, moves_after = before.result(), after.result()
-    # Not the minimum, which one badly matched frame would decide.
-    distortion = float(np.percentile(distortions, 5)) if distortions else None
+    distortion = float(np.percentile(distortions, _WORST_PERCENT)) if distortions else None
     return Comparison(count, _mean(croppings), distortion, len(croppings) / count, moves_before, moves_after)
 
 
@@ -190,7 +193,8 @@ def _stretch(source: _Array, output: _Array) -> tuple[float, float] | None:
     if not found.any():
         return None
     centred = corners[found] - np.array([width - 1, height - 1]) / 2
-    source_from_output, _ = cv2.findHomography(centred, targets[found] @ guess[:, :2].T + guess[:, 2], cv2.RANSAC, 2.0)
+    in_source = targets[found] @ guess[:, :2].T + guess[:, 2]
+    source_from_output, _ = cv2.findHomography(centred, in_source, cv2.RANSAC, _INLIER_PIXELS)
     if source_from_output is None:
         return None
     matrix: _Array = source_from_output
@@ -201,7 +205,7 @@ def _stretch(source: _Array, output: _Array) -> tuple[float, float] | None:
 
 def _match_features(start: _Array, end: _Array) -> _Array | None:
     """A rough 2x3 map from `start` to `end`."""
-    detector = cv2.ORB.create(nfeatures=400, nlevels=5, fastThreshold=8)
+    detector = cv2.ORB.create(nfeatures=_FEATURES, nlevels=_FEATURE_LEVELS, fastThreshold=_FEATURE_CONTRAST)
     if min(*start.shape, *end.shape) <= 2 * detector.getEdgeThreshold():
         return None
     start_points, start_codes = detector.detectAndCompute(start, None)
@@ -217,8 +221,7 @@ def _match_features(start: _Array, end: _Array) -> _Array | None:
 
 
 def _corners(picture: _Array) -> _Array:
-    # Wide spacing and a low threshold spread the corners out, so that one busy object cannot outvote the scene.
-    corners = cv2.goodFeaturesToTrack(picture, 200, qualityLevel=0.003, minDistance=max(picture.shape) / 28)
+    corners = cv2.goodFeaturesToTrack(picture, _MAX_CORNERS, _CORNER_QUALITY, max(picture.shape) / _CORNERS_ACROSS)
     return np.empty((0, 2), np.float32) if corners is None else corners.reshape(-1, 2)
 
 
@@ -227,9 +230,8 @@ def _follow(start: _Array, end: _Array, points: _Array) -> tuple[_Array, _Array]
     none = np.zeros(len(points), bool)
     if len(points) < _MIN_POINTS:
         return points, none
-    track = partial(cv2.calcOpticalFlowPyrLK, winSize=(16, 16), maxLevel=4, criteria=_TRACKING_STOP)
-    there, arrived, _ = track(start, end, points, points.copy())
-    back, returned, _ = track(end, start, there, there.copy())
+    there, arrived, _ = _track(start, end, points, points.copy())
+    back, returned, _ = _track(end, start, there, there.copy())
     found = np.logical_and(arrived, returned).ravel() & (np.linalg.norm(back - points, axis=1) < _ROUND_TRIP_PIXELS)
     return there, found if found.sum() >= max(_MIN_POINTS, _MIN_SURVIVORS * len(points)) else none
 

@@ -1,13 +1,17 @@
 /* The inner loops of planning a margin: following nodes along flows, and comparing patches on the overlap.
  *
- * vsfaststab/outpaint/alignment.py calls these, and tests/render/reference.py says in NumPy what they compute. Node counts
- * are multiples of 16, and a set of points is all its x followed by all its y. Compiled once for each instruction set. */
+ * vsfaststab/outpaint/alignment.py calls these, and tests/render/reference.py has them in NumPy. Node counts are
+ * multiples of 16, and a set of points is all its x followed by all its y. Compiled once for each instruction set. */
 
 #include "sampling.h"
 
 #define PATCH 16 /* 4x4 samples, two pixels apart */
 #define PARTS (PATCH / LANES)
-#define NOISE 0.012f /* of the range from black to white */
+#define NOISE 0.012f /* of white, added to a patch's contrast so that grain in a flat one is no mismatch */
+/* A difference of brightness counts as a whole mismatch at this many times the contrast, plus this share of white:
+ * less than one of detail, since the seam can even it out. */
+#define BRIGHTNESS_CONTRASTS 3
+#define BRIGHTNESS_FLOOR 0.03f
 
 typedef float Loose __attribute__((vector_size(4 * LANES), aligned(4)));
 
@@ -151,7 +155,7 @@ void EXPORTED(align)(const View *view, float *points, int nodes, const int *prob
                 memcpy(vote, (float[]){patch->xx * weight, patch->xy * weight, patch->yy * weight, x * weight, y * weight},
                        5 * sizeof *vote);
             } else {
-                mismatch += __builtin_fabsf(brighter) / (3 * patch->scale + 0.03f);
+                mismatch += __builtin_fabsf(brighter) / (BRIGHTNESS_CONTRASTS * patch->scale + BRIGHTNESS_FLOOR);
                 float agrees = 1 / (1 + 16 * mismatch * mismatch * mismatch * mismatch);
                 memcpy(vote, (float[]){agrees, agrees * brighter, outer, outer * brighter, outer * mismatch, 1, mismatch},
                        SUMS * sizeof *vote);

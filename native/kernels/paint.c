@@ -8,10 +8,10 @@
 
 #include "sampling.h"
 
-#define TILE_ROWS 32
-#define NEGLIGIBLE 5e-4f
-#define GUESS_REACH 16 /* how far beyond its edge a frame still colours a hole */
-#define SEAM_REACH 16 /* no seam lies deeper in the frame than this */
+#define TILE_ROWS 32 /* at most, which bounds the sums kept for a tile */
+#define NEGLIGIBLE 5e-4f /* a weight that cannot change an 8-bit sample */
+#define GUESS_REACH 16 /* pixels beyond its edge at which a frame stops colouring a hole */
+#define SEAM_REACH 16 /* pixels; no seam lies deeper in the frame than this */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
 enum { PAST, FUTURE, FALLBACK };

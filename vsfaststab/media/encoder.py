@@ -10,7 +10,7 @@ from typing import IO
 # FFmpeg 5.1 exits with 0 after these.
 _WRITE_FAILURE = re.compile(r"Error writing trailer|Error closing file|No space left on device")
 _NOISE = re.compile(r"Last message repeated|Svt\[|x265 \[(info|warning)|^\s*$")
-_KEPT_LINES = 50
+_KEPT_LINES = 50  # of ffmpeg's log; the first name the cause, and a flood must not fill the memory
 
 
 @contextlib.contextmanager

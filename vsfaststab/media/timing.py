@@ -15,7 +15,9 @@ from .source import REMUX_HINT
 
 TOLERANCE = 0.001  # seconds; Matroska rounds every time to this
 MAX_REORDERING = 1.0  # seconds; a longer step back is a break in the recording
-FINE_TICK = Fraction(1, 90000)
+FINE_TICK = Fraction(1, 90000)  # seconds: MPEG's clock, which every container with free times can store
+FALLBACK_RATE = Fraction(25)  # frames a second where nothing tells, as in ffmpeg
+RATE_SNAP = 0.02  # a rate within this share of a whole number is that number, with jitter
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ def fit_to_container(timeline: Timeline, timing: Timing) -> Timeline:
 def _frame_rate(times: NDArray[np.float64], numbers: NDArray[np.int64], nominal: Fraction) -> Fraction:
     """The stated rate if the frames keep to it, or else the rate at which most of them come."""
     if len(times) < 2:
-        return nominal or Fraction(25)
+        return nominal or FALLBACK_RATE
     steps = np.diff(times) / np.diff(numbers)
     typical = statistics.median_low(steps)
     step = float(steps[np.abs(steps - typical) <= 1.5 * TOLERANCE].mean())  # the mean undoes rounding to milliseconds
@@ -76,7 +78,7 @@ def _frame_rate(times: NDArray[np.float64], numbers: NDArray[np.int64], nominal:
     for rate in (nominal, *usual):
         if rate > 0 and abs(1 / rate - step) <= TOLERANCE and _on_grid(times - times[0], 1 / rate):
             return rate
-    return usual[0] if abs(whole * step - 1) < 0.02 else 1 / Fraction(step).limit_denominator(60000)
+    return usual[0] if abs(whole * step - 1) < RATE_SNAP else 1 / Fraction(step).limit_denominator(60000)
 
 
 def _on_grid(times: NDArray[np.float64], tick: Fraction) -> bool:

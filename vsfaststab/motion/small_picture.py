@@ -17,6 +17,7 @@ USUAL_LEVELS = 200  # grey levels given to the picture's usual range, which leav
 EXTREMES = 50  # one pixel in this many, at each end, lies outside the usual range: lamps must not set the contrast
 HALVE_BELOW = 0.51  # of the spacing; a plane whose samples are closer than this is halved first
 LOW_PASS = 0.6  # sigma, in spacings: aliasing would be measured as motion
+MAX_FLOAT = 1e4  # times white; a float sample is cut to this, so that one infinity cannot spread
 MIN_INSIDE = CELL / 4  # pixels by which a cell's centre must clear the bars, whose edge never moves
 MIN_ALLOWED = 0.7  # share of a cell that the user's mask must allow, so that the rest cannot outvote it
 
@@ -80,7 +81,7 @@ def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: int 
         whole = plane[: layout.height * down, : layout.width * across]
         plane = cv2.resize(whole, (layout.width, layout.height), interpolation=cv2.INTER_AREA)
     if plane.dtype == np.float32:
-        plane = np.clip(np.nan_to_num(plane), -1e4, 1e4)
+        plane = np.clip(np.nan_to_num(plane), -MAX_FLOAT, MAX_FLOAT)
     x_step, y_step = spacing / layout.step.real, spacing / layout.step.imag
     plane = cv2.GaussianBlur(plane.astype(np.float32), (5, 5), sigmaX=LOW_PASS * x_step, sigmaY=LOW_PASS * y_step)
     first = -complex(shape[1] - 1, shape[0] - 1) * spacing / 2 - layout.origin

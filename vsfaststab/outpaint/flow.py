@@ -25,7 +25,7 @@ from ..core.timeline import Step, Window, walk
 from ..inference import Network
 from ..motion.pairs import Pair
 
-OVERSCAN = 4  # cells beyond each edge, which covers the default `max_shift`
+OVERSCAN = 4  # cells beyond each edge, about as far as the default `max_shift` moves a frame
 RECALLED = (1, 2, 3, 5, 7, 10)  # frames each way whose flow is offered as a hint; far ones differ little
 RECALL_TIME = 2  # frames after which such a hint has faded to a third
 MIN_CONFIDENCE = 0.3  # nothing is followed across a less certain step

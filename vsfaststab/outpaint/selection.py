@@ -71,14 +71,14 @@ def select(
     margin_cover = cover[:, needed]
     first_seen = np.where(margin_cover > FULL_COVER, times, np.inf)
     soonest = np.array([first_seen[rows].min(0, initial=np.inf) for rows in sides])
+    # A neighbour is worth nothing where the other side sees far sooner. The half frame lets a tie pass.
     worth = margin_cover * (times < (FADE if blends_sides else 1) * soonest[1 - near.is_future] + 0.5)
 
     overlap = Overlap(around.small[frame].picture, points, mesh.depth(points))
     order, aligned, still_open = np.zeros(0, int), None, np.ones(len(needed), np.float32)
     for least in MIN_GAINS if blends_sides else MIN_GAINS[:1]:
-        new = np.concatenate(
-            [rows[_greedy(worth[rows], margin_cover[rows], still_open[needed], least)] for rows in sides]
-        )
+        wanted = still_open[needed]
+        new = np.concatenate([rows[_greedy(worth[rows], margin_cover[rows], wanted, least)] for rows in sides])
         if aligned is not None and not len(new):
             break
         pictures = {n: around.small[int(near.frames[n])].picture for n in new}

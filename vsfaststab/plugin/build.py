@@ -13,9 +13,10 @@ from ..options import RULES, Effort, Options
 from .frames import Reader
 from .graph import SOURCE, USER_MASK, Pipeline, pipeline
 from .output import Scan, output_node
-from .scheduler import Node, Scheduler, internal
+from .scheduler import Node, internal, schedule
 
-MIN_SIDE, MAX_SIDE, MAX_ASPECT = 16, 16384, 128  # pixels; the kernels index a plane, and OpenCV a side, in few bits
+MIN_SIDE, MAX_SIDE = 16, 16384  # pixels; the kernels address a plane in 31 bits
+MAX_ASPECT = 128  # a longer strip's small picture, whose short side has a floor, would be huge
 MAX_LENGTH = 10**9  # frames, whose fields must still be numbered in 31 bits
 DEFAULT_RATE = 30  # frames a second, for a clip that states none
 MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
@@ -90,7 +91,7 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read)}
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
-        return Scan(reads, reader, Scheduler(reads, clips, clip.num_frames * per_frame))
+        return Scan(reads, reader, schedule(reads, clips, clip.num_frames * per_frame))
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     return output_node(ring, scan(1), scan(2), networks, options)

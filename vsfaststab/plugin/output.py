@@ -18,7 +18,7 @@ from ..render.overlay import draw_overlay
 from ..stabilizer.transform import Transform
 from .frames import Reader, alpha_of, is_interlaced, layout_of
 from .graph import SOURCE, Pipeline
-from .scheduler import Node, Scheduler, Work, create_node
+from .scheduler import Node, Nodes, Work, create_node
 
 
 class Scan(NamedTuple):
@@ -26,7 +26,7 @@ class Scan(NamedTuple):
 
     reads: Pipeline
     reader: Reader
-    scheduler: Scheduler
+    nodes: Nodes
 
 
 def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
@@ -36,13 +36,14 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
     def paint(scan: Scan, n: int, transform: Transform, own: list[Plane], outputs: list[Plane]) -> Work[Coverage]:
         fill, neighbours, here = None, {}, range(n, n + 1)
         if options.border == "fill" and has_margin(transform):
-            (fill,) = yield from scan.scheduler.run(scan.reads.fills.stage, here)
+            # Run here, which spares the large plan a trip through a frame.
+            (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
             if wanted := sorted({layer.frame for layer in fill.layers}):
-                windows = yield [scan.scheduler.nodes[SOURCE].span(each, each) for each in wanted]
+                windows = yield [scan.nodes[SOURCE].span(each, each) for each in wanted]
                 neighbours = {each: window[each].planes for each, window in zip(wanted, windows, strict=True)}
         coverage = paint_frame(outputs, own, neighbours, transform, fill, options, networks.inpaint)
         if options.debug:
-            pairs, masks = yield [scan.scheduler.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
+            pairs, masks = yield [scan.nodes.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
             draw_overlay(outputs, transform, masks[n], pairs[n].match)
         return coverage
 
@@ -52,7 +53,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         scan = fields if is_interlaced(frame) else frames
         reader, reads = scan.reader, scan.reads
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
-        transforms, steps = yield [scan.scheduler.span(read, numbers) for read in (reads.transforms, reads.steps)]
+        transforms, steps = yield [scan.nodes.span(read, numbers) for read in (reads.transforms, reads.steps)]
         output = core.create_video_frame(frame.format, frame.width, frame.height)
         output_alpha = None if alpha is None else alpha.copy()
         coverage = []
@@ -68,7 +69,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             output.props["_SceneChangeNext"] = 1
         return {"frame": output, "base": frame}
 
-    inputs = [source, *frames.scheduler.nodes.values(), *fields.scheduler.nodes.values()]
+    inputs = [source, *frames.nodes.values(), *fields.nodes.values()]
     return create_node("Render", render, inputs, length=source.length, keep=0, like=clip)
 
 

@@ -46,54 +46,47 @@ class Span(NamedTuple):
 
     @property
     def carriers(self) -> range:
-        return range(self.frames[0] // self.node.stride, self.frames[-1] // self.node.stride + 1)
+        """The frames of the node's clip that carry these values."""
+        return range(self.frames.start // self.node.stride, (self.frames.stop - 1) // self.node.stride + 1)
 
     def window(self, carriers: Sequence[vs.VideoFrame]) -> Window[Any]:
-        node, first = self.node, self.frames[0] // self.node.stride
+        node, first = self.node, self.carriers.start
         return Window(self.frames, lambda frame: node.value(carriers[frame // node.stride - first], frame))
 
 
-class Scheduler:
-    """A node for every stage that an output frame's reads lead to, with a cache to suit the stage's reach."""
-
-    def __init__(self, reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], length: int) -> None:
-        self.nodes = dict(clips)
-        for stage, reach in reversed(reach_of(reads).items()):
-            # The core drops what was used least lately. While a value made far ahead waits for its next use,
-            # both newer and older ones are used, so the frames ahead count twice.
-            keep = reach.before + 2 * reach.after + 2 * vs.core.num_threads
-            if stage not in clips:
-                self.nodes[stage] = _stage_node(
-                    stage, {r.stage: self.nodes[r.stage] for r in stage.reads}, length, keep
-                )
-
+class Nodes(dict[Stage[Any], Node]):
     def span(self, read: Read[Any], frames: range) -> Span:
-        return _span(self.nodes, read, frames)
+        first, last = (0, 0) if read.is_fixed else (frames[0], frames[-1])
+        return self[read.stage].span(first + read.first, last + read.last)
 
     def run[T](self, stage: Stage[T], frames: range) -> Work[Sequence[T]]:
-        """A stage's values, worked out within the caller's node. That spares a large one the trip through a frame."""
-        return _run(self.nodes, stage, frames)
+        """Fetch what a stage reads, and do its work."""
+        assert stage.work is not None
+        windows = iter((yield [self.span(read, frames) for read in stage.reads]))
+        return stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in stage.arguments))
 
 
-def _span(nodes: Mapping[Stage[Any], Node], read: Read[Any], frames: range) -> Span:
-    first, last = (0, 0) if read.is_fixed else (frames[0], frames[-1])
-    return nodes[read.stage].span(first + read.first, last + read.last)
+def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], length: int) -> Nodes:
+    """A node for every stage that an output frame's reads lead to, with a cache to suit the stage's reach."""
+    nodes = Nodes(clips)
+    for stage, reach in reversed(reach_of(reads).items()):
+        # The core drops what was used least lately. While a value made far ahead waits for its next use,
+        # both newer and older ones are used, so the frames ahead count twice.
+        keep = reach.before + 2 * reach.after + 2 * vs.core.num_threads
+        if stage not in clips:
+            # A node that knew all the nodes would know itself, in a cycle through the core that is never freed.
+            nodes[stage] = _stage_node(stage, Nodes({r.stage: nodes[r.stage] for r in stage.reads}), length, keep)
+    return nodes
 
 
-def _run[T](nodes: Mapping[Stage[Any], Node], stage: Stage[T], frames: range) -> Work[Sequence[T]]:
-    assert stage.work is not None
-    windows = iter((yield [_span(nodes, read, frames) for read in stage.reads]))
-    return stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in stage.arguments))
-
-
-def _stage_node(stage: Stage[Any], inputs: Mapping[Stage[Any], Node], length: int, keep: int) -> Node:
+def _stage_node(stage: Stage[Any], inputs: Nodes, length: int, keep: int) -> Node:
     stride, length = stage.batch * stage.spacing, length + (1 - length) % stage.spacing
     slots = -(-keep // stride) + 2
     # A batch is read by many frames in a row, and unpickling it each time would hold the GIL.
     unpacked: list[tuple[int, Sequence[Any]]] = [(-1, ())] * min(slots, MAX_UNPACKED)
 
     def pack(index: int) -> Work[dict[str, Any]]:
-        values = yield from _run(inputs, stage, range(index * stride, min(index * stride + stage.batch, length)))
+        values = yield from inputs.run(stage, range(index * stride, min(index * stride + stage.batch, length)))
         return {"record": pickle.dumps(values, pickle.HIGHEST_PROTOCOL)}
 
     def unpack(carrier: Any, frame: int) -> Any:

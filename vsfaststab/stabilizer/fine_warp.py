@@ -20,6 +20,7 @@ MIN_SIGMA, MAX_SIGMA = 0.8, 8.0  # frames: enough to fit a line to, and a bound 
 RADIUS = 2.6  # sigmas, beyond which the window is negligible
 MIN_WEIGHT = 1e-3  # an acceleration that counts for less is not worth resampling
 MAX_STRAIN = 0.2  # the steepest slope that a warp may have, in pixels a pixel; more shows as bending
+STRAIN_KNEE = 8  # the power by which that limit sets in: high, so that a mild warp is left whole
 
 type Fields = Stage[Array | None]
 
@@ -78,6 +79,6 @@ def unwarp(points: Array, warp: Array, strength: float) -> Array:
     fine, spacing = as_complex(cv2.pyrUp(padded)[:-1, :-1]), COARSE / 2
     inside = fine[5:-5, 5:-5]
     slope = max(float(np.abs(np.diff(inside, axis=axis)).max()) for axis in (0, 1)) / spacing
-    fine *= strength / (1 + (slope / MAX_STRAIN) ** 8) ** (1 / 8)
+    fine *= strength / (1 + (slope / MAX_STRAIN) ** STRAIN_KNEE) ** (1 / STRAIN_KNEE)
     source: Array = points - sample(fine, spacing, points - sample(fine, spacing, points))
     return source

@@ -1,4 +1,4 @@
-"""The fixed-point iteration (section 4): the motion and the masks that are left once a round's warps are applied."""
+"""The fixed-point iteration (section 3): the motion and the masks that are left once a round's warps are applied."""
 
 import numpy as np
 
