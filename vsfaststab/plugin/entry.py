@@ -1,4 +1,4 @@
-"""Where native/bridge.c enters Python."""
+"""Where native/bridge/bridge.c enters Python."""
 
 from typing import Any
 
