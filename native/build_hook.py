@@ -16,6 +16,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
+KERNELS = "paint", "overlap", "backwarp", "moments"
 X86_LEVELS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
@@ -31,11 +32,11 @@ def _compile(*arguments: str | Path) -> None:
 
 
 def _stabilize_arguments(root: Path) -> str:
-    rules = runpy.run_path(str(root / "vsfaststab" / "options.py"))["RULES"]
+    options = runpy.run_path(str(root / "vsfaststab" / "options.py"))
     kinds = {float: "float", int: "int", bool: "int", str: "data"}
-    return (
-        "clip:vnode;" + "".join(f"{name}:{kinds[rule.kind]}:opt;" for name, rule in rules.items()) + "mask:vnode:opt;"
-    )
+    types = {"clip": "vnode", "mask": "vnode:opt"}
+    types |= {name: f"{kinds[rule.kind]}:opt" for name, rule in options["RULES"].items()}
+    return "".join(f"{name}:{types[name]};" for name in options["ARGUMENTS"])
 
 
 def build_bridge(root: Path, version: str) -> Path:
@@ -66,7 +67,7 @@ def build_kernels(root: Path) -> Path:
             _compile("-c", *levels[level], f"-DLEVEL={level}", sources / f"{name}.c", "-o", built)
             return built
 
-        parts = [pool.submit(build_level, level, name) for level in levels for name in ("paint", "overlap", "backwarp")]
+        parts = [pool.submit(build_level, level, name) for level in levels for name in KERNELS]
         _compile("-shared", *(part.result() for part in parts), sources / "cpu.c", "-o", library)
     return library
 

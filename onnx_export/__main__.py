@@ -16,7 +16,7 @@ from .export import export
 from .synthetic.store import Corpus
 from .training.loop import Schedule, train
 
-STEPS = {"flow": 4000, "pose": 2000, "smooth": 2000, "outpaint": 7000}
+STEPS = {"flow": 26000, "pose": 9000, "smooth": 12000, "outpaint": 10000}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -27,7 +27,7 @@ def _parser() -> argparse.ArgumentParser:
     trainer.add_argument("network", choices=checkpoint.NETWORKS)
     trainer.add_argument("--run", type=Path, default=Path("runs"), help="folder for data, checkpoints and models")
     trainer.add_argument("--photos", type=Path, help="folder of pictures; without it textures are procedural")
-    trainer.add_argument("--clips", type=int, default=320, help="how many synthetic clips to train on")
+    trainer.add_argument("--clips", type=int, default=400, help="how many synthetic clips to train on")
     trainer.add_argument("--steps", type=int)
     trainer.add_argument("--seed", type=int, default=0)
     trainer.add_argument("--device", default="cpu", help="a torch device, such as cuda")

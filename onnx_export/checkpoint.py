@@ -7,19 +7,33 @@ import torch
 from torch import nn
 
 from .networks.flow import FlowNet
+from .networks.format1 import flow as flow1
+from .networks.format1 import pose as pose1
+from .networks.format1 import smooth as smooth1
 from .networks.outpaint import OutpaintNet
 from .networks.pose import PoseNet
 from .networks.smooth import SmoothNet
 
-FORMAT_VERSION = 1
 COMMITTED = Path(__file__).parent / "checkpoints"
-NETWORKS: dict[str, type[nn.Module]] = {"flow": FlowNet, "pose": PoseNet, "smooth": SmoothNet, "outpaint": OutpaintNet}
+# Each network's design, by the format that brought it in. Its checkpoints and its ONNX files carry that number.
+DESIGNS: dict[str, dict[int, type[nn.Module]]] = {
+    "flow": {1: flow1.FlowNet, 2: FlowNet},
+    "pose": {1: pose1.PoseNet, 2: PoseNet},
+    "smooth": {1: smooth1.SmoothNet, 2: SmoothNet},
+    "outpaint": {1: OutpaintNet},
+}
+NETWORKS = {name: designs[max(designs)] for name, designs in DESIGNS.items()}
+
+
+def format_of(name: str, network: nn.Module) -> int:
+    return next(version for version, design in DESIGNS[name].items() if type(network) is design)
 
 
 def save(path: Path, name: str, network: nn.Module, **progress: object) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial")
-    torch.save({"format": FORMAT_VERSION, "network": name, "weights": network.state_dict(), **progress}, partial)
+    stored = {"format": format_of(name, network), "network": name, "weights": network.state_dict(), **progress}
+    torch.save(stored, partial)
     partial.replace(path)
 
 
@@ -32,8 +46,9 @@ def load(path: Path, name: str) -> tuple[nn.Module, dict[str, Any]]:
         raise
     except Exception as error:
         raise ValueError(f"{path} is damaged or not a checkpoint") from error
-    if found != (name, FORMAT_VERSION):
-        raise ValueError(f"{path} must hold {name} in format {FORMAT_VERSION}; got {found[0]} in format {found[1]}")
-    network = NETWORKS[name]()
+    if found[0] != name or found[1] not in DESIGNS[name]:
+        formats = " or ".join(map(str, DESIGNS[name]))
+        raise ValueError(f"{path} must hold {name} in format {formats}; got {found[0]} in format {found[1]}")
+    network = DESIGNS[name][found[1]]()
     network.load_state_dict(stored["weights"])
     return network.eval(), stored

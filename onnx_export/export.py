@@ -9,7 +9,9 @@ import onnx
 import torch
 from torch import Tensor, nn
 
-from vsfaststab.inference.signatures import FORMAT_KEY, FORMAT_VERSION, SIGNATURES
+from vsfaststab.inference.signatures import FORMAT_KEY, SIGNATURES
+
+from .checkpoint import format_of
 
 OPSET = 17
 
@@ -45,7 +47,7 @@ def export(name: str, network: nn.Module, path: Path) -> None:
             dynamo=False,
         )
     model = onnx.load_from_string(traced.getvalue())
-    onnx.helper.set_model_props(model, {FORMAT_KEY: str(FORMAT_VERSION)})
+    onnx.helper.set_model_props(model, {FORMAT_KEY: str(format_of(name, network))})
     onnx.checker.check_model(model)
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_suffix(".partial")

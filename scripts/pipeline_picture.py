@@ -42,7 +42,7 @@ class Analysis(NamedTuple):
 
 def stabilized_with_analysis(source: list[Array]) -> tuple[list[Array], list[Analysis]]:
     found: list[Analysis] = []
-    with patch.object(output, "draw_overlay", lambda _, *values: found.append(Analysis(*values))):
+    with patch.object(output, "draw_analysis", lambda _, *values: found.append(Analysis(*values))):
         clip = stabilize(clip_of(source), debug=True)
         return [picture_of(clip.get_frame(n)) for n in range(len(source))], found
 
@@ -79,7 +79,7 @@ def main() -> None:
     confident = found.confidence[1::3, 1::3] > 0.5
     points, vectors = found.points[1::3, 1::3][confident], found.flow[1::3, 1::3][confident]
     flow.quiver(points.real, points.imag, vectors.real, vectors.imag, angles="xy")
-    mask.imshow(np.zeros(found.flow.shape), alpha=0.8 * ~analyses[shown].mask, cmap="gray", extent=EXTENT)
+    mask.imshow(np.zeros(found.flow.shape), alpha=0.8 * (1 - analyses[shown].mask), cmap="gray", extent=EXTENT)
     draw_paths(paths, source, result)
     rigid = transform.correction.output_from_source(transform.source_points)
     bent = (transform.mesh.nodes + WARP_GAIN * (transform.mesh.nodes - rigid))[::2, ::2]

@@ -150,6 +150,32 @@ def camera_seen(pictures, guesses):
     )
 
 
+def unsteadiness(path, pictures, **options):
+    """The size of the second differences of the camera that the output shows, over their size in the input."""
+    after = camera_seen(stabilized(pictures, **options), path)
+    return np.abs(np.diff(after[:, :2], 2, axis=0)).mean() / np.abs(np.diff(path[:, :2], 2, axis=0)).mean()
+
+
+def wobble(pictures):
+    """Mean size of what a similarity leaves of the second differences, in pixels."""
+    accelerations = [motion(b, a) + motion(b, c) for a, b, c in zip(pictures, pictures[1:], pictures[2:], strict=False)]
+    x, y = np.meshgrid(np.linspace(-64, 64, 5), np.linspace(-36, 36, 5))
+    rigid = np.column_stack([np.ones(25), (x + 1j * y).ravel()])
+    return np.mean([np.abs(each - rigid @ np.linalg.lstsq(rigid, each)[0]).mean() for each in accelerations])
+
+
+def mottle(shape, sizes, seed=0):
+    """Noise with detail at each of these sizes, and a spread of 1."""
+    rng = np.random.default_rng(seed)
+    layers = sum(cv2.GaussianBlur(rng.standard_normal(shape, np.float32), (0, 0), size) * size for size in sizes)
+    return layers / layers.std()
+
+
+def grainy(pictures, level=0.006):
+    rng = np.random.default_rng(0)
+    return [np.float32(picture + rng.normal(0, level, picture.shape)) for picture in pictures]
+
+
 def psnr(first, second):
     return -10 * np.log10(np.mean((np.float64(first) - second) ** 2) + 1e-20)
 

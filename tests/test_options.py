@@ -7,7 +7,7 @@ from pathlib import Path
 import vapoursynth as vs
 
 import vsfaststab
-from vsfaststab.options import PRESETS, RULES, Options
+from vsfaststab.options import ARGUMENTS, PRESETS, RULES, Options
 
 MANUAL = (Path(__file__).parents[1] / "docs" / "options.md").read_text()
 
@@ -23,7 +23,7 @@ def table(heading):
 
 def test_the_manual_has_every_option_with_its_default_and_range():
     rows = table("Arguments")
-    assert list(rows) == [*RULES, "mask"]
+    assert list(rows) == list(ARGUMENTS[1:])
     for name, rule in RULES.items():
         default, accepted, _ = rows[name]
         assert default == str(getattr(Options(), name))
@@ -40,5 +40,13 @@ def test_the_manual_has_each_presets_defaults():
 
 def test_the_plug_in_and_the_typed_twin_take_the_same_arguments():
     twin = inspect.signature(vsfaststab.stabilize).parameters
-    assert list(twin) == re.findall(r"(?:^|;)(\w+):", vs.core.faststab.Stabilize.signature) == ["clip", *RULES, "mask"]
+    assert list(twin) == re.findall(r"(?:^|;)(\w+):", vs.core.faststab.Stabilize.signature) == list(ARGUMENTS)
     assert Options(**{name: twin[name].default for name in RULES}) == Options()
+
+
+def test_released_arguments_keep_their_positions():
+    released = (
+        "clip smoothing preset warp iterations tripod max_shift max_angle scene_detect border fill_radius kernel "
+        "device device_id model_dir debug mask max_scale"
+    )
+    assert " ".join(ARGUMENTS).startswith(released)

@@ -35,6 +35,7 @@ def stabilize(
     model_dir: str | os.PathLike[str] | None = Options.model_dir,
     debug: bool = Options.debug,
     mask: vs.VideoNode | None = None,
+    max_scale: float | None = Options.max_scale,
 ) -> vs.VideoNode:
     """The typed twin of `core.faststab.Stabilize`; docs/options.md describes the options.
 

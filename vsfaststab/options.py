@@ -17,6 +17,7 @@ class Search(NamedTuple):
 
     halvings: int  # of the small picture
     stride: int  # pixels between its patches
+    refinements: int = 0  # further runs of the network, each from its own last answer
 
 
 @dataclass(frozen=True)
@@ -26,15 +27,15 @@ class Effort:
     mask_chain: int  # key-frame matches over which a region must be shared
     pose_turns: int
     iterations: int
-    fill_radius: int
+    fill_radius: int  # frames at 30 a second
     blends_sides: bool  # whether a margin cross-fades the past and the future, or takes the nearest view alone
 
 
-QUICK, USUAL, CLOSE = Search(2, 6), Search(2, 4), Search(1, 5)
+QUICK, USUAL, CLOSE = Search(2, 6), Search(2, 4), Search(1, 5, 1)
 PRESETS = {
-    "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=1, fill_radius=12, blends_sides=False),
-    "balanced": Effort(USUAL, 480 * 270, mask_chain=5, pose_turns=3, iterations=1, fill_radius=30, blends_sides=True),
-    "quality": Effort(CLOSE, 480 * 270, mask_chain=5, pose_turns=4, iterations=2, fill_radius=45, blends_sides=True),
+    "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=2, fill_radius=12, blends_sides=False),
+    "balanced": Effort(USUAL, 480 * 270, mask_chain=3, pose_turns=2, iterations=2, fill_radius=30, blends_sides=True),
+    "quality": Effort(CLOSE, 480 * 270, mask_chain=5, pose_turns=3, iterations=2, fill_radius=45, blends_sides=True),
 }
 
 
@@ -93,6 +94,7 @@ class Options:
     device_id: int = _option(0, Rule(int, "Which GPU to use.", (0, 255)))
     model_dir: str | None = _option(None, Rule(str, "A folder of ONNX files that replace the shipped ones."))
     debug: bool = _option(False, Rule(bool, "Draw the mask, the motion and the filled margin."))
+    max_scale: float | None = _option(None, Rule(float, "Soft limit on the change of scale, as a share.", (0, 0.5)))
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -107,3 +109,6 @@ class Options:
 
 
 RULES: dict[str, Rule] = {option.name: option.metadata["rule"] for option in fields(Options)}
+# Scripts may pass arguments by position, so a new option goes at the very end, after the mask.
+_AFTER_MASK = list(RULES).index("max_scale")
+ARGUMENTS = "clip", *list(RULES)[:_AFTER_MASK], "mask", *list(RULES)[_AFTER_MASK:]

@@ -11,6 +11,7 @@
 #define TILE_ROWS 32 /* at most, which bounds the sums kept for a tile */
 #define NEGLIGIBLE 5e-4f /* a weight that cannot change an 8-bit sample */
 #define GUESS_REACH 16 /* pixels beyond its edge at which a frame stops colouring a hole */
+#define SMEAR_SPACING 8 /* pixels */
 #define SEAM_REACH 16 /* pixels; no seam lies deeper in the frame than this */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
@@ -27,6 +28,8 @@ typedef struct {
 
 typedef struct {
     Plane output;
+    Plane clearance; /* optional floats, a pixel apart around the origin: the distance from an overlay */
+    Plane smear;     /* with it, floats SMEAR_SPACING apart: a smooth guess at what the overlays hide */
     int type, taps, border, mesh_columns, mesh_rows, layer_count;
     float node_x, node_dx, node_y, node_dy; /* mesh index of output sample (0, 0), and its steps */
     float step_x, step_y;                   /* of the source planes, in geometry's pixels */
@@ -72,11 +75,37 @@ INLINE Place read_place(const Job *job, const Tile *tile, const Layer *layer) {
                    {(y.first - layer->origin_y) * per_y, y.step * per_y}};
 }
 
+/* A field that is centred on the origin, at a place in the planes. */
+static Floats read_field(const Job *job, const Plane *field, float spacing, Floats x, Floats y) {
+    x = (job->layers->origin_x + x * job->step_x) / spacing + (field->width - 1) * 0.5f;
+    y = (job->layers->origin_y + y * job->step_y) / spacing + (field->height - 1) * 0.5f;
+    return interpolate(field, x, y, FLOAT, 2);
+}
+
+INLINE Floats clearance(const Job *job, Floats x, Floats y) {
+    return job->clearance.data ? read_field(job, &job->clearance, 1, x, y) : all(1e9f);
+}
+
+/* How much of a row of the output an overlay leaves to the picture. */
+INLINE Floats shown(const Job *job, const Tile *tile, int row) {
+    return clamp(clearance(job, to_floats(lane_numbers() + tile->x), all(tile->y + row)), 0, 1);
+}
+
+/* The same as a bit for each lane. */
+INLINE unsigned showing(const Job *job, const Tile *tile, int row) {
+    return above(shown(job, tile, row), 0) & ((1u << tile->count) - 1);
+}
+
 /* How far inside its plane a place lies, in geometry's pixels. */
-INLINE Floats depth(const Job *job, const Plane *plane, Place place, int row) {
+INLINE Floats within(const Job *job, const Plane *plane, Place place, int row) {
     Floats x = plane->width * 0.5f - magnitude(at(place.x, row) - (plane->width - 1) * 0.5f);
     Floats y = plane->height * 0.5f - magnitude(at(place.y, row) - (plane->height - 1) * 0.5f);
     return least(x * job->step_x, y * job->step_y);
+}
+
+/* The same, and clear of the overlays. */
+INLINE Floats depth(const Job *job, const Plane *plane, Place place, int row) {
+    return least(within(job, plane, place, row), clearance(job, at(place.x, row), at(place.y, row)));
 }
 
 INLINE Floats mirrored(Floats position, int length) {
@@ -88,6 +117,18 @@ INLINE void put(const Job *job, const Tile *tile, int row, Floats value, int typ
     char *to = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * sample_size(type);
     __builtin_prefetch(to + 64, 1);
     store(to, clamp(value, job->low, job->high), tile->count, type);
+}
+
+/* As `put`, under the overlays, which the output already holds. */
+static void put_under(const Job *job, const Tile *tile, int row, Floats value) {
+    Floats share = shown(job, tile, row), overlay = all(0);
+    if (above(1 - share, 0)) {
+        const int size = sample_size(job->type);
+        memcpy(&overlay, job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * size, tile->count * size);
+        overlay = load((char *)&overlay, job->type);
+        value = choose(share > 0, choose(share < 1, overlay + share * (value - overlay), value), overlay);
+    }
+    put(job, tile, row, value, job->type);
 }
 
 /* The code for one sample type and kernel. The loop over the inside of the frame is where the time goes. */
@@ -116,6 +157,14 @@ INLINE const Variant *variant(const Job *job) { return &variants[job->type][job-
 
 INLINE Floats sample(const Job *job, const Plane *plane, Place place, int row) {
     return variant(job)->sample(plane, at(place.x, row), at(place.y, row));
+}
+
+/* The frame's own picture, with what the overlays hide smeared over. */
+INLINE Floats own_sample(const Job *job, Floats x, Floats y) {
+    Floats value = variant(job)->sample(&job->layers->plane, x, y), hidden = clamp(-clearance(job, x, y), 0, 1);
+    if (!above(hidden, 0))
+        return value;
+    return value + hidden * (read_field(job, &job->smear, SMEAR_SPACING, x, y) - value);
 }
 
 INLINE Floats matched(const Job *job, const Layer *layer, Place place, Ramp brightness, int row) {
@@ -185,7 +234,8 @@ static void guess_holes(const Job *job, const Tile *tile, Margin *margin, const 
         Place place = read_place(job, tile, layer);
         Ramp opacity = read_mesh(job, tile, layer->blend), brightness = read_mesh(job, tile, layer->blend + 1);
         for (int row = 0; row < tile->rows; row++) {
-            Floats weight = nearness(depth(job, &layer->plane, place, row)) * at(opacity, row);
+            Floats weight = nearness(within(job, &layer->plane, place, row)) * at(opacity, row);
+            weight *= clamp(clearance(job, at(place.x, row), at(place.y, row)), 0, 1);
             if (above(wanted[row], NEGLIGIBLE) & above(weight, 0)) {
                 margin->guess[row] += weight * matched(job, layer, place, brightness, row);
                 margin->guess_weight[row] += weight;
@@ -234,16 +284,16 @@ static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp fe
         fill = (1 - untrusted) * fill + untrusted * margin.sum[FALLBACK][row];
         Floats hole = untrusted * margin.open[FALLBACK][row];
         if (has_holes || above(1 - lost[row], 0))
-            value = sample(job, plane, own, row);
+            value = own_sample(job, at(own.x, row), at(own.y, row));
         Floats guessed = fill;
         if (has_holes) {
             Floats own_weight = nearness(inside) + 1e-9f + choose(inside > 0, all(1e6f), all(0));
             guessed = (margin.guess[row] + own_weight * value + job->backdrop_weight * at(backdrop, row)) /
                       (margin.guess_weight[row] + own_weight + job->backdrop_weight);
         }
-        put(job, tile, row, choose(lost[row] > 0, value + lost[row] * (fill + hole * guessed - value), value), job->type);
+        put_under(job, tile, row, choose(lost[row] > 0, value + lost[row] * (fill + hole * guessed - value), value));
 
-        unsigned outside = above(-inside, 0) & ((1u << tile->count) - 1), unseen = outside & above(hole, 0.5f);
+        unsigned outside = showing(job, tile, row) & above(-inside, 0), unseen = outside & above(hole, 0.5f);
         job->outside_count += __builtin_popcount(outside);
         job->hole_count += __builtin_popcount(unseen);
         for (int lane = 0; job->holes && unseen && lane < tile->count; lane++)
@@ -255,6 +305,16 @@ static void paint_tile(Job *job, const Tile *tile) {
     const Plane plane = job->layers->plane;
     Place own = read_place(job, tile, job->layers);
     Floats shallowest = least(depth(job, &plane, own, 0), depth(job, &plane, own, tile->rows - 1));
+    int is_covered = 0;
+    if (job->clearance.data) {
+        unsigned shows = 0;
+        for (int row = 0; row < tile->rows; row++) {
+            shallowest = least(shallowest, depth(job, &plane, own, row));
+            shows |= showing(job, tile, row), is_covered |= above(1 - shown(job, tile, row), 0);
+        }
+        if (!shows)
+            return;
+    }
     if (job->border == FILL && above(-shallowest, -SEAM_REACH)) {
         Ramp inset = read_mesh(job, tile, job->seam), feather = read_mesh(job, tile, job->seam + 1);
         Floats reach = most(at(inset, 0) + at(feather, 0), at(inset, tile->rows - 1) + at(feather, tile->rows - 1));
@@ -263,7 +323,7 @@ static void paint_tile(Job *job, const Tile *tile) {
             return;
         }
     }
-    if (!above(-shallowest, 0)) {
+    if (!is_covered && !above(-shallowest, 0)) {
         variant(job)->paint_inside(job, tile, &own);
         return;
     }
@@ -271,9 +331,9 @@ static void paint_tile(Job *job, const Tile *tile) {
         Floats x = at(own.x, row), y = at(own.y, row);
         if (job->border == MIRROR)
             x = mirrored(x, plane.width), y = mirrored(y, plane.height);
-        Floats value = variant(job)->sample(&plane, x, y), inside = depth(job, &plane, own, row);
-        job->outside_count += __builtin_popcount(above(-inside, 0) & ((1u << tile->count) - 1));
-        put(job, tile, row, job->border == BLANK ? choose(inside < 0, all(job->blank), value) : value, job->type);
+        Floats value = own_sample(job, x, y), inside = within(job, &plane, own, row);
+        job->outside_count += __builtin_popcount(showing(job, tile, row) & above(-inside, 0));
+        put_under(job, tile, row, job->border == BLANK ? choose(inside < 0, all(job->blank), value) : value);
     }
 }
 

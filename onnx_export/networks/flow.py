@@ -1,40 +1,26 @@
 """The probabilistic flow network.
 
-1. Each 8x8 cell is summed up by the moments of its gradients and of its brightness difference: all that a
-   Lucas-Kanade step needs to know.
-2. A U-Net reads those and the starting flow, and says which cells to believe.
-3. Lucas-Kanade is solved over believed cells at three window sizes, and the network blends the answers.
+1. Each 8x8 cell comes summed up, at two sizes, by the moments of its gradients and of its brightness difference:
+   all that a Lucas-Kanade step needs to know.
+2. A U-Net reads those and the starting flow, and says which cells to believe at which size.
+3. Lucas-Kanade is solved over believed cells in windows of several sizes, and the network blends the answers.
 4. As in PDC-Net, the error is modelled by a mixture of two Laplace distributions, which gives the confidence.
 """
+
+from typing import NamedTuple
 
 import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .layers import Blur, UNet, head, length, shares
+from .layers import Blur, UNet, head, in_half_precision, length, shares, weighted_mean
 
 CONFIDENCE_RADIUS = 0.5
-_WINDOWS = (0.8, 2.0)  # Gaussian sigmas in cells; the third window is the cell itself
+_WINDOWS = (0.7, 1.8)  # Gaussian sigmas in cells
+_WIDTHS = (24, 40, 64)
 
 
-def cell_moments(first: Tensor, aligned: Tensor) -> Tensor:
-    """Two (N, 1, 8h, 8w) pictures -> (N, 7, h, w): xx, xy, yy, xt, yt, tt and t, in squared grey levels."""
-    both, change = functional.pad(first + aligned, (1, 1, 1, 1), mode="replicate"), aligned - first
-    # The pictures are low-passed, so every other row says nearly as much as all of them.
-    middle = both[:, :, 1:-1:2]
-    x = middle[..., 2:] - middle[..., :-2]
-    y = both[:, :, 2::2, 1:-1] - both[:, :, :-2:2, 1:-1]
-    t = 4 * change[:, :, ::2]
-    batch, _, _, columns = first.shape
-    terms = (x * x, x * y, y * y, x * t, y * t, t * t, x, y, t)
-    rows = torch.cat([term.reshape(batch, -1, 4, columns).mean(2).unsqueeze(1) for term in terms], 1)
-    xx, xy, yy, xt, yt, tt, x, y, t = functional.avg_pool2d(rows, (1, 8)).split(1, 1)
-    # Taking the means out makes the step blind to a change of exposure.
-    centred = [xx - x * x, xy - x * y, yy - y * y, xt - x * t, yt - y * t, tt - t * t, t / 16]
-    return torch.cat(centred, 1) * (255 / 4) ** 2
-
-
-def _solve(system: Tensor, damping: Tensor | float) -> Tensor:
+def solve(system: Tensor, damping: Tensor | float) -> Tensor:
     """(N, 5, h, w) holding a 2x2 symmetric matrix and a right-hand side -> (N, 2, h, w)."""
     xx, xy, yy, x, y = system.split(1, 1)
     xx, yy = 1.001 * xx + damping, 1.001 * yy + damping
@@ -42,51 +28,77 @@ def _solve(system: Tensor, damping: Tensor | float) -> Tensor:
     return torch.cat([yy * x - xy * y, xx * y - xy * x], 1) / determinant
 
 
+def confidence_of(logit: Tensor, scales: Tensor) -> Tensor:
+    """The probability, under the mixture, that the error is within CONFIDENCE_RADIUS on each axis."""
+    within, share = (1 - torch.exp(-CONFIDENCE_RADIUS / scales)) ** 2, torch.sigmoid(logit)
+    return share * within[:, :1] + (1 - share) * within[:, 1:]
+
+
+class _Cells(NamedTuple):
+    """What one size of the pictures says."""
+
+    cues: Tensor  # (N, 14, h, w)
+    step: Tensor  # each cell's own Lucas-Kanade step
+    system: Tensor  # its equations for the flow's detail, over their noise
+    corner: Tensor  # how well it is pinned down in its weaker direction
+
+    @classmethod
+    def of(cls, moments: Tensor, detail: Tensor, pixel: float) -> "_Cells":
+        """`pixel` is the size of the pictures' pixels in those of the flow."""
+        xx, xy, yy, xt, yt, tt, change, texture, discord, agreement = moments.split(1, 1)
+        xx, yy, tt = xx.relu(), yy.relu(), tt.relu()
+        xy = torch.minimum(torch.maximum(xy, -torch.sqrt(xx * yy)), torch.sqrt(xx * yy))
+        step = solve(torch.cat([xx, xy, yy, -xt, -yt], 1), 0.1)
+        unexplained = (tt + step[:, :1] * xt + step[:, 1:] * yt).relu()
+        energy = xx + yy + 0.01
+        corner = (xx * yy - xy * xy).relu() / energy
+        sizes = torch.cat([energy, corner, tt, unexplained, change.abs(), texture, discord, length(step)], 1)
+        shapes = torch.cat([xx - yy, 2 * xy], 1) / energy
+        fits = torch.cat([unexplained / (energy + unexplained), agreement], 1)
+        cues = torch.cat([torch.log(sizes + 0.01) / 2, shapes, 4 * fits - 2, step / (length(step) + 0.3)], 1)
+        u, v = (detail / pixel).split(1, 1)
+        system = torch.cat([xx, xy, yy, pixel * (xx * u + xy * v - xt), pixel * (xy * u + yy * v - yt)], 1)
+        return cls(cues, pixel * step, system / (unexplained + 0.2 * discord + 0.02 * energy + 0.1), corner)
+
+
 class FlowNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.trend = Blur(2, 1.5)
-        self.body = UNet(16, (16, 32, 48))
+        self.body = UNet(38, _WIDTHS)
         self.windows = nn.ModuleList(Blur(5, sigma) for sigma in _WINDOWS)
-        self.choices = head(16, 10)
-        self.error = nn.Sequential(nn.Conv2d(16 + 3, 16, 1), nn.LeakyReLU(0.1), head(16, 3))
+        self.choices = head(_WIDTHS[0], 12)
+        self.error = nn.Sequential(nn.Conv2d(_WIDTHS[0] + 5, 24, 1), nn.LeakyReLU(0.1), head(24, 3))
 
     def mixture(self, moments: Tensor, initial_flow: Tensor, visible: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Flow (N, 2, h, w), the logit of the narrow component (N, 1, h, w), and both scales (N, 2, h, w)."""
-        xx, xy, yy, xt, yt, tt, t = moments.split(1, 1)
-        xx, yy, tt = xx.relu(), yy.relu(), tt.relu()
-        padded = functional.pad(initial_flow, (4, 4, 4, 4), mode="replicate")
-        trend = self.trend(padded)[:, :, 4:-4, 4:-4]
+        trend = self.trend(functional.pad(initial_flow, (4, 4, 4, 4), mode="replicate"))[:, :, 4:-4, 4:-4]
         detail = initial_flow - trend
-        step = _solve(torch.cat([xx, xy, yy, -xt, -yt], 1), 0.3)
-        unexplained = (tt + step[:, :1] * xt + step[:, 1:] * yt).relu()
-        energy = xx + yy + 0.02
-        corner = (xx * yy - xy * xy).relu() / energy
-        sizes = torch.cat([energy, corner, tt, unexplained, t.abs(), length(step), length(detail)], 1)
-        shapes = torch.cat([(xx - yy) / energy, 2 * xy / energy, unexplained / (energy + unexplained), visible], 1)
-        vectors = torch.cat([step / (length(step) + 0.4), detail / (length(detail) + 0.4)], 1)
-        speed = torch.log(length(initial_flow) + 1) / 2
-        features = self.body(torch.cat([torch.log(sizes + 0.02) / 2, shapes, vectors, speed], 1))
+        fine, coarse = _Cells.of(moments[:, :10], detail, 1), _Cells.of(moments[:, 10:], detail, 2)
+        # Blocks that a codec froze stand exactly still, while the parts with detail move.
+        found = initial_flow + coarse.step
+        usual = weighted_mean(found, coarse.corner / (coarse.corner + 10) + 1e-4)
+        lengths = torch.cat([length(each) for each in (detail, found, found - usual, usual.expand_as(found))], 1)
+        vectors = [detail / (lengths[:, :1] + 0.4), (found - usual) / (lengths[:, 2:3] + 2)]
+        cues = [fine.cues, coarse.cues, torch.log(lengths + 0.03) / 2, *vectors, visible, lengths[:, 1:2].clamp(max=1)]
+        features = in_half_precision(self.body, torch.cat(cues, 1))
 
-        belief, damping, blend, nudge, inertia = self.choices(features).split([1, 1, 5, 2, 1], 1)
+        beliefs, damping, blend, nudge, inertia = (2 * self.choices(features)).split([2, 1, 6, 2, 1], 1)
         # Solving for the flow less its trend keeps a wide window from averaging rotation and zoom away.
-        u, v = detail.split(1, 1)
-        system = torch.cat([xx, xy, yy, xx * u + xy * v - xt, xy * u + yy * v - yt], 1)
-        system = system * (torch.sigmoid(belief) / (unexplained + 0.03 * energy + 0.3))
-        damping = 0.02 * torch.exp(3 * torch.tanh(damping / 3))
-        anchor = torch.sigmoid(inertia) * detail * damping
-        anchor = functional.pad(anchor, (0, 0, 0, 0, 3, 0))
-        answers = [_solve(window(system) + anchor, damping) for window in self.windows]
-        answers += [detail + step, detail, torch.zeros_like(detail)]
-        refined = sum((share * answer for share, answer in zip(shares(blend), answers, strict=True)), 0.2 * nudge)
+        beliefs = torch.sigmoid(beliefs - 1)
+        system = fine.system * beliefs[:, :1] + coarse.system * beliefs[:, 1:]
+        damping = 0.01 * torch.exp(4 * torch.tanh(damping / 4))
+        anchor = functional.pad(torch.sigmoid(inertia) * detail * damping, (0, 0, 0, 0, 3, 0))
+        answers = [solve(window(system) + anchor, damping) for window in self.windows]
+        answers += [detail + fine.step, detail + coarse.step, detail, torch.zeros_like(detail)]
+        refined = sum((share * answer for share, answer in zip(shares(blend), answers, strict=True)), 0.1 * nudge)
 
-        doubts = torch.cat([length(answer - refined) for answer in answers[:3]], 1).detach()
+        doubts = torch.cat([length(answer - refined) for answer in answers[:5]], 1).detach()
         logit, narrow, wide = self.error(torch.cat([features, torch.log(doubts + 0.01) / 2], 1)).split(1, 1)
-        scales = torch.exp(torch.cat([-5 + 4.5 * torch.sigmoid(narrow), -2 + 6 * torch.sigmoid(wide)], 1))
-        return trend + refined, logit, scales
+        scales = torch.exp(torch.cat([-5 + 5 * torch.sigmoid(narrow), -2 + 6 * torch.sigmoid(wide)], 1))
+        return trend + refined, 2 * logit, scales
 
-    def forward(self, first: Tensor, aligned: Tensor, initial_flow: Tensor, visible: Tensor) -> tuple[Tensor, Tensor]:
-        flow, logit, scales = self.mixture(cell_moments(first, aligned), initial_flow, visible)
-        within = (1 - torch.exp(-CONFIDENCE_RADIUS / scales)) ** 2
-        share = torch.sigmoid(logit)
-        return flow, share * within[:, :1] + (1 - share) * within[:, 1:]
+    def forward(self, moments: Tensor, initial_flow: Tensor, visible: Tensor) -> tuple[Tensor, Tensor]:
+        """(N, 20, h, w), (N, 2, h, w), (N, 1, h, w) -> flow (N, 2, h, w), confidence (N, 1, h, w)."""
+        flow, logit, scales = self.mixture(moments, initial_flow, visible)
+        return flow, confidence_of(logit, scales)

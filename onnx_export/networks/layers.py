@@ -98,3 +98,11 @@ def shares(logits: Tensor) -> tuple[Tensor, ...]:
     """A softmax over channels, one tensor each. onnxruntime's own is slow on any axis but the last."""
     odds = torch.exp(torch.clamp(logits, -20, 20))
     return tuple((odds / odds.sum(1, keepdim=True)).split(1, 1))
+
+
+def in_half_precision(body: nn.Module, cues: Tensor) -> Tensor:
+    """Runs convolutions in bfloat16 while training on a processor that has it, which doubles their rate."""
+    is_halved = body.training and cues.is_cpu and torch.cpu._is_avx512_bf16_supported()
+    with torch.autocast("cpu", torch.bfloat16, enabled=is_halved):
+        features: Tensor = body(cues.contiguous(memory_format=torch.channels_last) if is_halved else cues)
+    return features.float().contiguous() if is_halved else features

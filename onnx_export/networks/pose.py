@@ -1,13 +1,16 @@
-"""The pose regression network: one turn of the closed loop.
+"""The pose regression network: one turn of the closed loop, on velocities or on accelerations.
 
-The trunk, the weighted pooling and the regressor are the paper's. Regression alone stalls at a few percent of
-the residual, so the trunk also weighs each cell, and the regressor corrects a least-squares fit under those weights.
+Regression alone, as in the paper, stalls at a few percent of the residual. So a U-Net weighs each cell, and the pose is
+a robust fit under those weights. The pooled regressor says how robust, and how far to believe roll and zoom.
 """
 
 import torch
 from torch import Tensor, nn
 
-from .layers import conv, describe, head, resize_like, sureness, weighted_mean
+from .layers import UNet, describe, head, length, precise_sigmoid, sureness, weighted_mean
+
+_REWEIGHTINGS = 2
+_WIDTHS = (16, 24, 32)
 
 
 def _times(a: Tensor, b: Tensor) -> Tensor:
@@ -20,34 +23,42 @@ def update_flow(update: Tensor, position: Tensor) -> Tensor:
     return _times(update[:, :2, None, None], position) + update[:, 2:, None, None]
 
 
-def _least_squares(residual: Tensor, position: Tensor, weight: Tensor) -> Tensor:
+def least_squares(residual: Tensor, position: Tensor, weight: Tensor, ridge: Tensor | float) -> Tensor:
+    """The update (N, 4) that fits best. `ridge` holds zoom and roll back, as the square of a lever."""
     centre, mean = weighted_mean(position, weight), weighted_mean(residual, weight)
     arm = position - centre
-    spread = weighted_mean((arm * arm).sum(1, keepdim=True), weight) + 1e-3
+    spread = weighted_mean((arm * arm).sum(1, keepdim=True), weight) + ridge
     linear = weighted_mean(_times(torch.cat([arm[:, :1], -arm[:, 1:]], 1), residual), weight) / spread
-    return torch.cat([linear, mean - _times(linear, centre)], 1)
+    return torch.cat([linear, mean - _times(linear, centre)], 1).flatten(1)
 
 
 class PoseNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
-        self.cells = nn.Sequential(conv(9, 16, 1), conv(16, 16))
-        self.trunk = nn.Sequential(nn.MaxPool2d(3, 2, 1), conv(16, 32), nn.MaxPool2d(3, 2, 1), conv(32, 64))
-        self.attention = nn.Conv2d(64, 1, 1)
-        self.regressor = nn.Sequential(
-            nn.Conv2d(64, 32, 1), nn.LeakyReLU(0.1), nn.Conv2d(32, 16, 1), nn.LeakyReLU(0.1), head(16, 4)
-        )
-        self.context = conv(128, 16, 1)
-        self.weigher = nn.Sequential(conv(16, 16, 1), head(16, 1))
+        self.body = UNet(17, _WIDTHS)
+        self.weigher = head(_WIDTHS[0], 1)
+        self.regressor = nn.Sequential(nn.Conv2d(_WIDTHS[0] + 2, 24, 1), nn.LeakyReLU(0.1), head(24, 3))
 
-    def forward(self, residual: Tensor, confidence: Tensor, mask: Tensor, position: Tensor) -> tuple[Tensor, Tensor]:
-        """(N, 2, h, w), (N, 1, h, w), (N, 1, h, w), (N, 2, h, w) -> update (N, 4), weight (N, 1, h, w)."""
-        shown, typical = describe(residual, confidence, 0.02)
-        cells = self.cells(torch.cat([shown, sureness(confidence), mask, position], 1))
-        trunk = self.trunk(cells)
-        pooled = weighted_mean(trunk, torch.sigmoid(self.attention(trunk)))
-        context = self.context(torch.cat([trunk, pooled.expand_as(trunk)], 1))
-        prior = -2 * shown[:, 3:] - 2
-        weight = confidence * torch.sigmoid(3 * self.weigher(cells + resize_like(context, cells)) + prior)
-        update = _least_squares(residual, position, weight) + 0.1 * typical * self.regressor(pooled)
-        return update.flatten(1), weight
+    def forward(
+        self, residual: Tensor, confidence: Tensor, mask: Tensor, position: Tensor, texture: Tensor, activity: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """(N, 2, h, w), two of (N, 1, h, w), (N, 2, h, w), (N, 1, h, w), (N, 3, h, w) -> update (N, 4), weight."""
+        evidence = confidence * (texture + 0.01) * (mask + 0.05)
+        evidence = evidence / (evidence.mean((2, 3), keepdim=True) + 1e-8)
+        shown, typical = describe(residual, evidence, 0.02)
+        history = torch.log(activity + 0.02)
+        relative = history[:, :2] - weighted_mean(history[:, :2], evidence)
+        maps = [sureness(confidence), texture, torch.log(evidence + 0.01) / 2, 2 * mask - 1, position.abs()]
+        features = self.body(torch.cat([shown, history / 2, relative, history[:, :1] - shown[:, 2:3] * 2, *maps], 1))
+        weight = trust = evidence * precise_sigmoid(3 * self.weigher(features) - 2)
+
+        centred = position - weighted_mean(position, trust)
+        spread = weighted_mean((centred * centred).sum(1, keepdim=True), trust)
+        pooled = torch.cat([weighted_mean(features, trust), torch.log(torch.cat([spread, typical], 1) + 1e-3) / 2], 1)
+        settings = torch.exp(3 * torch.tanh(self.regressor(pooled)))
+        tolerance, ridge, left = 1.5 * typical * settings[:, :1], 0.01 * settings[:, 1:], residual
+        for _ in range(_REWEIGHTINGS):
+            weight = trust / (1 + (length(left) / tolerance) ** 2)
+            update = least_squares(residual, position, weight, ridge)
+            left = residual - update_flow(update, position)
+        return update, weight / (1 + weight)

@@ -8,7 +8,7 @@ and nothing that it outputs can tear a line.
 import torch
 from torch import Tensor, nn
 
-from .layers import Blur, UNet, conv, describe, head, precise_sigmoid, sureness
+from .layers import Blur, UNet, conv, describe, head, in_half_precision, precise_sigmoid, sureness
 
 _RIDGE = (1e-5, 1e-4, 1e-4, 3e-4, 5e-4, 1e-4)  # for 1, x, y, xy, xx, yy: a term that no cell supports goes to zero
 _PRIOR_WEIGHT = 0.05  # in cells; with less weight than this in all, the fit fades out
@@ -34,30 +34,59 @@ def polynomial_fit(field: Tensor, weight: Tensor, position: Tensor) -> Tensor:
     return field - left[..., :-terms].reshape(field.shape)
 
 
-class SmoothNet(nn.Module):
-    def __init__(self) -> None:
+class Smoother(nn.Module):
+    """What the formats share."""
+
+    def __init__(self, widths: tuple[int, int, int], cell_cues: int) -> None:
         super().__init__()
-        self.first_look = nn.Sequential(conv(10, 16, 1), head(16, 1))
-        self.body = UNet(16, (16, 24, 32))
-        self.choices = head(16, 2 + len(_DETAIL_SIGMAS))
+        self.first_look = nn.Sequential(conv(9 + cell_cues, 16, 1), head(16, 1))
+        self.body = UNet(15 + cell_cues, widths)
+        self.choices = head(widths[0], 2 + len(_DETAIL_SIGMAS))
         self.blurs = nn.ModuleList(Blur(3, sigma) for sigma in _DETAIL_SIGMAS)
         self.soften = Blur(len(_DETAIL_SIGMAS) + 1, 0.8)
 
-    def forward(
-        self, acceleration: Tensor, activity: Tensor, confidence: Tensor, mask: Tensor, position: Tensor
+    def shake(
+        self,
+        acceleration: Tensor,
+        activity: Tensor,
+        confidence: Tensor,
+        trust: Tensor,
+        cell_cues: Tensor,
+        position: Tensor,
     ) -> Tensor:
-        """(N, 2, h, w), (N, 3, h, w), (N, 1, h, w), (N, 1, h, w), (N, 2, h, w) -> shake (N, 2, h, w)."""
-        shown, _ = describe(acceleration, confidence, 0.02)
+        """`trust` is each cell's weight before the network has its say."""
+        shown, _ = describe(acceleration, trust, 0.02)
         history = torch.log(activity + 0.02)
-        cues = torch.cat([shown[:, 2:], history / 2, history[:, :2] - history[:, 2:], sureness(confidence), mask], 1)
-        rough = polynomial_fit(acceleration, confidence * precise_sigmoid(3 * self.first_look(cues)), position)
-        left, _ = describe(acceleration - rough, confidence, 0.02)
-        choices = 3 * self.choices(self.body(torch.cat([cues, left, position.abs()], 1)))
+        cues = torch.cat(
+            [shown[:, 2:], history / 2, history[:, :2] - history[:, 2:], sureness(confidence), cell_cues], 1
+        )
+        rough = polynomial_fit(acceleration, trust * precise_sigmoid(3 * self.first_look(cues)), position)
+        left, _ = describe(acceleration - rough, trust, 0.02)
+        choices = 3 * self.choices(in_half_precision(self.body, torch.cat([cues, left, position.abs()], 1)))
 
-        weights = confidence * precise_sigmoid(choices[:, :2] - left[:, 3:])
+        weights = trust * precise_sigmoid(choices[:, :2] - left[:, 3:])
         shake = polynomial_fit(acceleration, weights[:, :1], position)
         gates = self.soften(torch.cat([torch.sigmoid(choices[:, 2:]), torch.ones_like(confidence)], 1))
         for index, blur in enumerate(self.blurs):
             sums = blur(torch.cat([(acceleration - shake) * weights[:, 1:], weights[:, 1:]], 1))
             shake = shake + gates[:, index : index + 1] / gates[:, -1:] * sums[:, :2] / (sums[:, 2:] + 0.005)
         return shake
+
+
+class SmoothNet(Smoother):
+    def __init__(self) -> None:
+        super().__init__((24, 32, 48), cell_cues=3)
+
+    def forward(
+        self,
+        acceleration: Tensor,
+        activity: Tensor,
+        confidence: Tensor,
+        mask: Tensor,
+        position: Tensor,
+        texture: Tensor,
+    ) -> Tensor:
+        """(N, 2, h, w), (N, 3, h, w), two of (N, 1, h, w), (N, 2, h, w), (N, 1, h, w) -> shake (N, 2, h, w)."""
+        trust = confidence * (texture + 0.05)
+        cues = torch.cat([2 * mask - 1, 2 * texture, torch.log(trust + 1e-3) / 2], 1)
+        return self.shake(acceleration, activity, confidence, 2 * trust, cues, position)

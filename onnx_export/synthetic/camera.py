@@ -1,5 +1,6 @@
 """A hand-held camera: a smooth homography path with jitter, a lens, a rolling shutter, and a body that moves."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,6 +16,18 @@ def log_uniform(rng: np.random.Generator, low: float, high: float) -> float:
 
 def direction(rng: np.random.Generator) -> complex:
     return complex(np.exp(2j * np.pi * rng.random()))
+
+
+def solve(function: Callable[[Array], Array], goal: Array, points: Array) -> Array:
+    """The points that a smooth map takes to `goal`, by Newton's method from a first guess."""
+    for _ in range(6):
+        here, right, below = function(np.stack([points, points + 1, points + 1j]))
+        along_x, along_y, miss = right - here, below - here, goal - here
+        area = np.maximum((along_x.conj() * along_y).imag, 0.1)
+        points = points + ((miss.conj() * along_y).imag + 1j * (along_x.conj() * miss).imag) / area
+        if np.abs(miss).max() < 0.05:
+            break
+    return points
 
 
 @dataclass(frozen=True)
@@ -58,10 +71,10 @@ class Camera:
         pan = Wander.random(rng, shake, log_uniform(rng, 0.1, 14) * (shake > 0 and rng.random() < 0.6), roughness)
         spin = Wander.random(rng, shake * log_uniform(rng, 3e-4, 2e-3), 2e-4 * shake * rng.random(), roughness)
         # Turning a real lens ties the perspective terms to the pan.
-        tilt = Wander(0, pan.amplitudes * sometimes(0.8, 1e-6, 1.2e-5), pan.rates)
+        tilt = Wander(0, pan.amplitudes * sometimes(0.8, 1e-6, 1.6e-5), pan.rates)
         step = Wander.random(rng, shake * sometimes(0.75, 0.05, 0.8), sometimes(0.5, 0.2, 4), 0.7 * roughness)
         return cls(
-            pan, spin, tilt, step, sometimes(0.4, 0.002, 0.02), sometimes(0.4, 2e-7, 2e-6), sometimes(0.7, 0.2, 1)
+            pan, spin, tilt, step, sometimes(0.4, 0.002, 0.013), sometimes(0.45, 2e-7, 6e-6), sometimes(0.7, 0.2, 1)
         )
 
     def world_from_frame(self, points: Array, time: float) -> Array:
@@ -74,10 +87,13 @@ class Camera:
             return value
 
         points = points * (1 + self.barrel * np.minimum(np.abs(points), 400) ** 2)
-        points = points / (1 - (points * self.tilt(time).conjugate()).real)
+        points = points / np.maximum(1 - (points * self.tilt(time).conjugate()).real, 0.3)
         spin = at_row(self.spin)
         world: Array = points * np.exp(0.2 * spin.real + 1j * spin.imag) + at_row(self.pan)
         return world
+
+    def frame_from_world(self, world: Array, time: float) -> Array:
+        return solve(lambda points: self.world_from_frame(points, time), world, world - self.pan(time))
 
     def parallax(self, world: Array, time: float) -> Array:
         """How far a point at unit inverse depth is displaced by the camera's travel."""

@@ -8,16 +8,23 @@ import numpy as np
 
 from vsfaststab.core.geometry import CELL, COARSE, Array, Similarity, fit_similarity, lattice, pool
 from vsfaststab.core.layout import Layout
-from vsfaststab.motion.masks import KEY_SPACING
+from vsfaststab.core.tempo import USUAL_RATE, frames_in
+from vsfaststab.motion.masks import KEY_SECONDS
 from vsfaststab.motion.small_picture import normalise, resample
 from vsfaststab.outpaint.flow import OVERSCAN
 
 from .camera import Camera, Wander
-from .scene import Layer, Scene, moving_object
+from .codec import compressed
+from .genres import moving_object, random_scene
+from .layers import Layer
+from .scene import Scene
 from .sensor import Sensor
 from .textures import Split, procedural
+from .weather import Weather
 
-FRAMES = 31
+FRAMES = 71  # the first twenty have the whole chain of key frames ahead of them
+KEY_SPACING = frames_in(KEY_SECONDS, USUAL_RATE)
+WEATHER_SHARE = 0.07
 
 
 @dataclass(frozen=True)
@@ -34,20 +41,16 @@ class LabelledClip:
     rigid: bool
 
 
-def seeded(split: Split, seed: int, index: int) -> np.random.Generator:
-    return np.random.default_rng([split == "validation", seed, index])
+def seeded(split: Split, *numbers: int) -> np.random.Generator:
+    return np.random.default_rng([split == "validation", *numbers])
 
 
-def labelled_clip(rng: np.random.Generator, photos: Sequence[Array], layout: Layout, rigid: bool) -> LabelledClip:
-    scene, sensor = Scene.random(rng, photos, rigid), Sensor.random(rng)
+def labelled_clip(
+    rng: np.random.Generator, photos: Sequence[Array], layout: Layout, rigid: bool, frames: int = FRAMES
+) -> LabelledClip:
+    scene = random_scene(rng, photos, rigid)
     grey = tuple(replace(layer, picture=cv2.cvtColor(layer.picture, cv2.COLOR_RGB2GRAY)) for layer in scene.layers)
-    scene = replace(scene, layers=grey)
-    times = range(-(FRAMES // 2), FRAMES - FRAMES // 2)
-    pictures = []
-    for time in times:
-        velocity = (scene.camera.pan(time + 0.5) - scene.camera.pan(time - 0.5)) / layout.step.real
-        frame = sensor.capture(scene.render(layout, time), time, velocity, rng)
-        pictures.append(normalise(resample(frame, layout, layout.small_shape)).pixels)
+    scene, times = replace(scene, layers=grey), range(-(frames // 2), frames - frames // 2)
     border = OVERSCAN * COARSE // CELL
     rows, columns = (side // CELL + 2 * border for side in layout.small_shape)
     points, seen = lattice((rows, columns), CELL), np.s_[..., border:-border, border:-border]
@@ -55,6 +58,10 @@ def labelled_clip(rng: np.random.Generator, photos: Sequence[Array], layout: Lay
     flow, still_flow, moving = (
         np.stack([getattr(t, name) for t in truths]) for name in ("flow", "still_flow", "moving")
     )
+    pictures = [
+        normalise(resample(frame, layout, layout.small_shape)).pixels
+        for frame in _filmed(rng, scene, layout, times, flow[seen])
+    ]
     return LabelledClip(
         np.stack(pictures),
         flow[seen].copy(),
@@ -65,6 +72,19 @@ def labelled_clip(rng: np.random.Generator, photos: Sequence[Array], layout: Lay
         [_dominant_motion(pool(points[seen]), field) for field in pool(still_flow[seen])],
         rigid,
     )
+
+
+def _filmed(rng: np.random.Generator, scene: Scene, layout: Layout, times: range, flow: Array) -> Array:
+    """The frames as a video file would hold them."""
+    sensor = Sensor.random(rng, (layout.height, layout.width))
+    weather = Weather.random(rng) if rng.random() < WEATHER_SHARE else None
+    velocities = (np.concatenate([flow[:1], flow]) + np.concatenate([flow, flow[-1:]])) / (2 * layout.step.real)
+    frames = []
+    for time, velocity in zip(times, velocities, strict=True):
+        frame = scene.render(layout, time)
+        frame = weather.over(frame, scene.camera, layout, time) if weather else frame
+        frames.append(sensor.capture(frame, time, velocity, rng))
+    return compressed(np.stack(frames), rng)
 
 
 def _dominant_motion(points: Array, flow: Array) -> Similarity:

@@ -9,10 +9,11 @@ from pathlib import Path
 
 from vsfaststab.core.layout import Layout
 
-from .clips import LabelledClip, labelled_clip, seeded
+from .clips import FRAMES, LabelledClip, labelled_clip, seeded
 from .textures import Split, load_photos
 
-CACHE_VERSION = 2  # rises when the pickled classes change, so that a run from an earlier release renders its clips anew
+CACHE_VERSION = 4  # rises when the clips or their classes change, so that an earlier release's run renders them anew
+RIGID_EVERY = 5  # clips: one has an exact pose
 LAYOUTS = {"training": Layout.of_frame(640, 360), "validation": Layout.of_frame(720, 480)}
 
 
@@ -36,16 +37,18 @@ class Corpus:
     count: int
     photos: Path | None = None
     seed: int = 0
+    frames: int = FRAMES
 
     @property
     def folder(self) -> Path:
         source = "procedural" if self.photos is None else self.photos.resolve().name
-        return self.cache / f"{source}-{self.split}-{self.seed}-v{CACHE_VERSION}"
+        return self.cache / f"{source}-{self.split}-{self.seed}-{self.frames}-v{CACHE_VERSION}"
 
     def clip(self, index: int) -> LabelledClip:
         def render() -> LabelledClip:
             photos = [] if self.photos is None else _photos(self.photos, self.split)
-            return labelled_clip(seeded(self.split, self.seed, index), photos, LAYOUTS[self.split], index % 3 == 0)
+            rng = seeded(self.split, self.seed, self.frames, index)
+            return labelled_clip(rng, photos, LAYOUTS[self.split], index % RIGID_EVERY == 0, self.frames)
 
         return remembered(self.folder / f"{index:05}.clip", render)
 

@@ -13,6 +13,7 @@ from vsfaststab.core.geometry import Array, smoothstep
 type Split = Literal["training", "validation"]
 
 PHOTO_SIDE = 1600
+TEXEL = 0.8  # pixels of the small picture
 
 
 def load_photos(folder: Path, split: Split) -> list[Array]:
@@ -53,20 +54,42 @@ def procedural(rng: np.random.Generator, side: int) -> Array:
         else:
             end = rng.normal((x, y), 4 * size).astype(int).tolist()
             cv2.line(picture, (x, y), end, colour, int(rng.integers(1, 4)), cv2.LINE_AA)
-    grain = sum(smooth_noise(rng, side, side // period) for period in (3, 9, 27)) * rng.uniform(0, 7)
+    grain = sum(smooth_noise(rng, side, max(1, side // period)) for period in (3, 9, 27)) * rng.uniform(0, 7)
     grainy: Array = np.clip(picture + np.atleast_3d(grain), 0, 255).astype(np.uint8)
     return cv2.GaussianBlur(grainy, (0, 0), 0.8)
 
 
+def _crop(rng: np.random.Generator, side: int, photos: Sequence[Array]) -> Array:
+    photo, scale = photos[int(rng.integers(len(photos)))], rng.uniform(0.25, 0.9)
+    taken = int(side / scale)
+    top, left = (rng.integers(max(1, length - taken)) for length in photo.shape[:2])
+    photo = cv2.resize(photo[top : top + taken, left : left + taken], None, None, scale, scale, cv2.INTER_AREA)
+    rows, columns = (max(0, side - length) for length in photo.shape[:2])
+    photo = cv2.copyMakeBorder(photo, rows // 2, rows, columns // 2, columns, cv2.BORDER_REFLECT_101)
+    return np.ascontiguousarray(np.rot90(photo[:side, :side], rng.integers(4)))
+
+
+def with_specks(rng: np.random.Generator, picture: Array) -> Array:
+    """Lamps, stars or blossom, which look like snow but belong to the scene."""
+    side, radius = len(picture), rng.uniform(0.7, 3)
+    picture = cv2.convertScaleAbs(picture, None, rng.uniform(0.1, 1))
+    places = rng.uniform(0, side, (int(side**2 * rng.uniform(0.02, 0.13) ** 2), 2))
+    crowded = smooth_noise(rng, side, 8)[places[:, 1].astype(int), places[:, 0].astype(int)] > rng.normal(-0.3, 0.6)
+    for place in (16 * places[crowded]).astype(int).tolist():
+        cv2.circle(
+            picture, place, int(16 * radius * rng.uniform(0.4, 1.2)), [rng.uniform(190, 255)] * 3, -1, cv2.LINE_AA, 4
+        )
+    return picture
+
+
 def texture(rng: np.random.Generator, side: int, photos: Sequence[Array], flat_share: float = 0) -> Array:
     """A square RGB texture, of which about `flat_share` is washed out like a wall or a sky."""
-    if photos and rng.random() < 0.65:
-        photo = photos[int(rng.integers(len(photos)))]
-        scale = rng.uniform(0.45, 1)
-        photo = cv2.resize(photo, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA)
-        photo = cv2.copyMakeBorder(photo, 0, side, 0, side, cv2.BORDER_REFLECT_101)
-        top, left = (rng.integers(max(1, length - 2 * side)) for length in photo.shape[:2])
-        picture = np.ascontiguousarray(np.rot90(photo[top : top + side, left : left + side], rng.integers(4)))
+    if photos and rng.random() < 0.75:
+        # Much of a photograph is out of focus, so the richer of two crops is taken.
+        picture = max(
+            (_crop(rng, side, photos) for _ in range(2)),
+            key=lambda each: np.diff(each[::16, :, 1].astype(np.int16)).std(),
+        )
     else:
         picture = procedural(rng, side)
     if flat_share:
@@ -89,3 +112,48 @@ def silhouette(rng: np.random.Generator, side: int) -> Array:
         start, end = (side * rng.uniform(0.12, 0.88, (2, 2))).astype(int).tolist()
         cv2.line(alpha, start, start if kind > 0.85 else end, 255, int(side * rng.uniform(0.03, 0.16)) + 1)
     return cv2.GaussianBlur(alpha, (0, 0), 0.8)
+
+
+def figure(rng: np.random.Generator, side: int) -> Array:
+    """The opacity map of someone upright."""
+    alpha, girth = np.zeros((side, side), np.uint8), rng.uniform(0.11, 0.17)
+    head, trunk, legs = (0, 0.1, 0.06, 0.08), (0, 0.4, girth, 0.24), [(x, 0.75, 0.05, 0.23) for x in (-0.06, 0.06)]
+    for x, y, across, down in (head, trunk, *legs):
+        centre, axes = (int(side * (0.5 + x)), int(side * y)), (int(side * across), int(side * down))
+        cv2.ellipse(alpha, centre, axes, rng.normal(0, 5), 0, 360, 255, -1)
+    return cv2.GaussianBlur(alpha, (0, 0), 0.8)
+
+
+def _mottle(rng: np.random.Generator, side: int, finest: int) -> Array:
+    """Fractal noise, with a spread of about 1."""
+    return np.asarray(sum(smooth_noise(rng, side, 4 << octave) * 0.8 / 1.6**octave for octave in range(finest)))
+
+
+def sky(rng: np.random.Generator, side: int) -> Array:
+    """An RGB gradient, with at most a faint haze."""
+    top, bottom = np.sort(rng.uniform(20, 270, 2))
+    shade = np.linspace(top, bottom, side, dtype=np.float32)[:, None]
+    hazy: Array = np.clip(shade + rng.uniform(0, 2) ** 3 * _mottle(rng, side, 3), 0, 255)
+    return cv2.cvtColor(hazy.astype(np.uint8), cv2.COLOR_GRAY2RGB)
+
+
+def under_sky(rng: np.random.Generator, picture: Array, horizon: float) -> Array:
+    """The picture with a sky above a skyline, which stands a little above `horizon`."""
+    side = len(picture)
+    hills = np.abs(_mottle(rng, side, int(rng.integers(2, 8)))[0]) * rng.uniform(0, 6) ** 2 + rng.uniform(0, 40)
+    land = np.clip(np.arange(side)[:, None] - side / 2 - horizon / TEXEL + hills, 0, 1).astype(np.float32)
+    return cv2.blendLinear(picture, sky(rng, side), land, 1 - land)
+
+
+def tiled(picture: Array, contrast: float) -> Array:
+    """A picture with its mirror images, which repeats without a seam."""
+    picture = cv2.addWeighted(picture, contrast, picture, 0, (1 - contrast) * float(picture.mean()))
+    return cv2.copyMakeBorder(picture, 0, len(picture), 0, len(picture), cv2.BORDER_REFLECT)
+
+
+def vapour(rng: np.random.Generator, side: int) -> tuple[Array, Array]:
+    """The picture and the opacity of a bank of cloud that fills one side of the view."""
+    shade = rng.uniform(100, 220) + rng.uniform(8, 45) * _mottle(rng, side, int(rng.integers(4, 8)))
+    beyond = np.linspace(1, -1, side)[:, None] * rng.uniform(4, 40) + rng.normal(0, 1.5) + _mottle(rng, side, 4)
+    alpha = np.rot90(np.uint8(255 * smoothstep(beyond, -0.5, 0.5)), rng.choice([0, 0, 1, 2]))
+    return cv2.cvtColor(np.clip(shade, 0, 255).astype(np.uint8), cv2.COLOR_GRAY2RGB), np.ascontiguousarray(alpha)

@@ -1,48 +1,83 @@
-"""Training the flow network by likelihood."""
+"""Training the flow network by likelihood, on many short clips."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cache
+
+import cv2
 import numpy as np
 import torch
 from torch import Tensor
 from torch.nn import functional
 
-from vsfaststab.core.geometry import CELL, Array, Similarity, as_channels, fit_similarity, lattice
-from vsfaststab.motion.flow import network_inputs
-from vsfaststab.motion.masks import KEY_SPACING
+from vsfaststab.core.geometry import CELL, Array, Similarity, as_channels, fit_similarity, lattice, pool
+from vsfaststab.motion.flow import dis_flow, network_inputs
+from vsfaststab.motion.moments import MOMENTS
 from vsfaststab.options import CLOSE, QUICK, USUAL
 
-from ..networks.flow import FlowNet, cell_moments
+from ..networks.flow import FlowNet
+from ..networks.format1 import flow as format1
 from ..networks.layers import length
-from ..synthetic.clips import FRAMES, LabelledClip
+from ..synthetic.camera import direction, log_uniform
+from ..synthetic.clips import KEY_SPACING, LabelledClip
 from ..synthetic.store import Corpus
 from .loop import Loss
 
-BATCH = 12
-PAIRS_PER_CLIP = 14
+BATCH = 8
+FRAMES, CLIPS_PER_LONG_CLIP = KEY_SPACING + 2, 4  # a pair needs no more, and variety teaches more than length
+PAIRS, HALVED_PAIRS = 8, 3  # of each clip; the halved ones are what `fast` and small videos give the network
+HALVED_SHARE = 0.15  # of the batches
+MAX_MISS = 40  # pixels; any worse miss is as bad as this
+
+type Pictures = tuple[Array, Array]
 
 
-def _example(first: Array, second: Array, truth: Array, rng: np.random.Generator, guess: Similarity | None) -> Tensor:
-    """(12, h, w): moments, starting flow, visibility, true flow."""
-    if guess is None and rng.random() < 0.5:
-        first, second, truth = first[:, ::-1].copy(), second[:, ::-1].copy(), -truth[:, ::-1].conj()
-    if guess is None and rng.random() < 0.5:
-        first, second, truth = first[::-1].copy(), second[::-1].copy(), truth[::-1].conj()
-    search = (QUICK, USUAL, USUAL, CLOSE)[rng.integers(4)]
-    inputs = {key: torch.from_numpy(value) for key, value in network_inputs(first, second, search, guess).items()}
-    moments = cell_moments(inputs["first"], inputs["aligned"])
+def _start(pictures: Pictures, truth: Array, rng: np.random.Generator, guess: Similarity | None = None) -> Array:
+    """A first guess of a kind that the flow stage makes: a search, an earlier answer, or a pose that may be wrong."""
+    kind, points = rng.random(), lattice(truth.shape, CELL)
+    if kind < 0.12:
+        pose = fit_similarity(points, truth, np.abs(truth - truth.flat[rng.integers(truth.size)]) < 3)
+        wrong = pose.flow(points) + log_uniform(rng, 0.05, 6) * direction(rng)
+        return np.asarray(wrong * (rng.random() < 0.8), np.complex64)
+    searched = dis_flow(*pictures, (QUICK, USUAL, USUAL, USUAL, CLOSE)[rng.integers(5)], guess)
+    if kind < 0.24:
+        miss = searched - truth
+        return np.asarray(searched - miss * rng.uniform(0.5, 0.9) / (1 + np.abs(miss / 2) ** 4), np.complex64)
+    return searched
+
+
+def _pairs(clip: LabelledClip, stranger: Array, rng: np.random.Generator) -> Iterator[tuple[Pictures, Array, Array]]:
+    """Two pictures, a first guess and the true flow."""
+    for count, n in enumerate(rng.permutation(len(clip.flow))[: PAIRS + HALVED_PAIRS]):
+        first, second, truth = *clip.pictures[n : n + 2], clip.flow[n]
+        if count >= PAIRS:
+            first, second = (cv2.resize(each, None, None, 0.5, 0.5, cv2.INTER_AREA) for each in (first, second))
+            truth = pool(truth) / 2
+        yield (first, second), _start((first, second), truth, rng), truth
+    keys, truth = (clip.pictures[0], clip.pictures[KEY_SPACING]), clip.long_flow
+    points, stepwise = lattice(truth.shape, CELL), clip.flow[:KEY_SPACING].sum(0)
+    guess = fit_similarity(points, truth, ~clip.moving[0] / (1 + np.abs(truth - stepwise)) ** 2)
+    if guess.is_plausible():
+        yield keys, _start(keys, truth, rng, guess), truth
+    if rng.random() < 0.25:  # across a cut no flow is right, and the confidence must say so
+        yield (keys[0], stranger), dis_flow(keys[0], stranger, USUAL), clip.flow[0] + MAX_MISS
+
+
+def _example(pictures: Pictures, start: Array, truth: Array, is_format1: bool) -> Tensor:
+    """(C, h, w): moments, starting flow, visibility, true flow."""
+    inputs = {key: torch.from_numpy(value) for key, value in network_inputs(*pictures, start).items()}
+    moments = format1.cell_moments(inputs["first"], inputs["aligned"]) if is_format1 else inputs["moments"]
+    truth = start + (truth - start) / np.maximum(1, np.abs(truth - start) / MAX_MISS)
     return torch.cat([moments, inputs["initial_flow"], inputs["visible"], torch.tensor(as_channels(truth[None]))], 1)[0]
 
 
-def _examples(clip: LabelledClip, stranger: Array, rng: np.random.Generator) -> list[Tensor]:
-    pictures = clip.pictures
-    starts = rng.choice(FRAMES - 1, PAIRS_PER_CLIP, replace=False)
-    examples = [_example(pictures[n], pictures[n + 1], clip.flow[n], rng, None) for n in starts]
-    points = lattice(clip.long_flow.shape, CELL)
-    guess = fit_similarity(points, clip.long_flow, ~clip.moving[0])
-    examples.append(_example(pictures[0], pictures[KEY_SPACING], clip.long_flow, rng, guess))
-    if rng.random() < 0.4:
-        # Across a cut no flow is right, and the confidence must say so.
-        examples.append(_example(pictures[0], stranger, clip.flow[0] + 40, rng, None))
-    return examples
+def _mirrored(example: Tensor, rng: np.random.Generator) -> Tensor:
+    names = [*(2 * MOMENTS)[: len(example) - 5], "x", "y", "visible", "x", "y"]
+    for axis, letter in ((2, "x"), (1, "y")):
+        if rng.random() < 0.5:
+            signs = [-1 if name in ("xy", letter, letter + "t") else 1 for name in names]
+            example = example.flip(axis) * torch.tensor(signs)[:, None, None]
+    return example
 
 
 def likelihood_loss(flow: Tensor, logit: Tensor, scales: Tensor, truth: Tensor) -> Tensor:
@@ -53,18 +88,26 @@ def likelihood_loss(flow: Tensor, logit: Tensor, scales: Tensor, truth: Tensor) 
 
 
 def prepare(corpus: Corpus, device: str) -> Loss:
-    rng = np.random.default_rng(corpus.seed)
-    examples, stranger = [], corpus.clip(corpus.count - 1).pictures[0]
-    for clip in corpus:
-        examples += _examples(clip, stranger, rng)
-        stranger = clip.pictures[0]
+    corpus = replace(corpus, count=CLIPS_PER_LONG_CLIP * corpus.count, frames=FRAMES)
 
-    def loss(network: FlowNet, rng: np.random.Generator, _: float) -> Tensor:
-        batch = torch.stack([examples[index] for index in rng.integers(len(examples), size=BATCH)]).to(device)
-        moments, initial_flow, visible, truth = batch.split([7, 2, 1, 2], 1)
+    @cache
+    def examples_by_size(is_format1: bool) -> list[list[Tensor]]:
+        rng, sizes = np.random.default_rng(corpus.seed), dict[int, list[Tensor]]()
+        stranger = corpus.clip(corpus.count - 1).pictures[0]
+        for clip in corpus:
+            for pictures, start, truth in _pairs(clip, stranger, rng):
+                sizes.setdefault(start.size, []).append(_example(pictures, start, truth, is_format1))
+            stranger = clip.pictures[0]
+        return [sizes[size] for size in sorted(sizes)]
+
+    def loss(network: FlowNet | format1.FlowNet, rng: np.random.Generator, _: float) -> Tensor:
+        halved, whole = examples_by_size(isinstance(network, format1.FlowNet))
+        examples, count = (halved, 3 * BATCH) if rng.random() < HALVED_SHARE else (whole, BATCH)
+        batch = torch.stack([_mirrored(examples[index], rng) for index in rng.integers(len(examples), size=count)])
+        moments, initial_flow, visible, truth = batch.to(device).split([batch.shape[1] - 5, 2, 1, 2], 1)
         flow, logit, scales = network.mixture(moments, initial_flow, visible)
         # Likelihood alone gives up on the cells that it calls uncertain.
         distance = torch.sqrt(length(flow - truth) + 0.1)
-        return likelihood_loss(flow, logit, scales, truth).mean() + 2 * distance.mean()
+        return likelihood_loss(flow, logit, scales, truth).mean() + distance.mean()
 
     return loss

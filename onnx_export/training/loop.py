@@ -17,6 +17,9 @@ type Loss = Callable[[Any, np.random.Generator, float], Tensor]
 """The network, a generator to draw a batch with, and the share of the run that is done -> the loss."""
 
 SAVE_EVERY = 200
+# Batches are small, so their statistics differ from those that the exported network is left with. Those are gathered
+# slowly, and from this share of the run they are fixed, and the network learns to live with them.
+STATISTICS_MOMENTUM, FIXED_STATISTICS = 0.02, 0.6
 
 
 @dataclass(frozen=True)
@@ -38,10 +41,13 @@ def train(name: str, loss: Loss, schedule: Schedule, path: Path) -> None:
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.01, fused=True)
     if "optimiser" in stored:
         optimiser.load_state_dict(stored["optimiser"])
-    recent = []
+    recent, norms = [], [each for each in network.modules() if isinstance(each, torch.nn.BatchNorm2d)]
     for step in range(stored.get("step", 0), schedule.steps):
         optimiser.param_groups[0]["lr"] = schedule.rate_at(step)
         optimiser.zero_grad()
+        for norm in norms:
+            norm.momentum = max(STATISTICS_MOMENTUM, 1 / (step + 1))
+            norm.train(step < FIXED_STATISTICS * schedule.steps)
         value = loss(network, np.random.default_rng([schedule.seed, step]), step / schedule.steps)
         torch.autograd.backward(value)
         if torch.nn.utils.clip_grad_norm_(network.parameters(), 1).isfinite():

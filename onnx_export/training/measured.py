@@ -1,43 +1,74 @@
-"""Synthetic clips as the real flow stage sees them: the later networks learn from its errors, not from true flow."""
+"""Synthetic clips as the real stages see them: each network learns from the errors of those before it."""
 
 import contextlib
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import torch
-from torch import Tensor
 
-from vsfaststab.core.geometry import CELL, Array, pool
+from vsfaststab.core.geometry import CELL, Array, depth_inside, lattice, pool
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.planes import Tags
-from vsfaststab.core.timeline import Window
+from vsfaststab.core.tempo import USUAL_RATE, frames_in
+from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network, providers
 from vsfaststab.inference.networks import SHIPPED, Model
 from vsfaststab.inference.signatures import SIGNATURES
 from vsfaststab.motion.bars import Edges
-from vsfaststab.motion.masks import KEY_SPACING, key_match, shared_masks
+from vsfaststab.motion.flow import Match
+from vsfaststab.motion.masks import SharedRegion, key_match, shared_regions
 from vsfaststab.motion.pairs import Pair, pair_at
+from vsfaststab.motion.pose import Evidence
 from vsfaststab.motion.small_picture import SmallFrame, SmallPicture
-from vsfaststab.options import USUAL
+from vsfaststab.options import PRESETS
+from vsfaststab.stabilizer.acceleration import Acceleration, Move, between
+from vsfaststab.stabilizer.flow_smoothing import HISTORY_SECONDS, runs
 
-from ..synthetic.clips import LabelledClip
+from ..synthetic.clips import KEY_SPACING, LabelledClip
 from ..synthetic.store import Corpus, remembered
+
+EFFORT, HISTORY = PRESETS["balanced"], frames_in(HISTORY_SECONDS, USUAL_RATE)
+BLANK_WEIGHT = 0.08  # of a cell with nothing to see shake by, against one that is full of detail
 
 
 class Motion(NamedTuple):
     """From each picture to the next."""
 
     pairs: list[Pair]
-    masks: list[Array]
+    regions: list[SharedRegion]
 
 
 class Measured(NamedTuple):
     clip: LabelledClip
     pairs: list[Pair]
-    masks: list[Array]
+    regions: list[SharedRegion]
+
+    def accelerations(self, steps: Sequence[Step], matches: Sequence[Match] | None = None) -> list[Acceleration]:
+        """Of every frame but the first and the last."""
+        moves = [Move(*both) for both in zip(matches or [pair.match for pair in self.pairs], steps, strict=True)]
+        return [between(moves[n - 1], moves[n], self.regions[n].mask) for n in range(1, len(moves))]
+
+    def true_accelerations(self, steps: Sequence[Step]) -> Array:
+        """The same of the scene without its moving objects."""
+        ones, sure = np.ones(self.clip.flow.shape[1:], np.float32), [step._replace(confidence=1) for step in steps]
+        exact = [Match(flow, ones, ones) for flow in self.clip.still_flow]
+        return np.stack([each.vectors for each in self.accelerations(sure, exact)])
+
+    def visibility(self) -> Array:
+        """How much the still scene's shake shows in each coarse cell, for each pair."""
+        clip, texture = self.clip, np.stack([pair.match.texture for pair in self.pairs])
+        half_size = complex(*clip.pictures.shape[:0:-1]) / 2
+        stays = depth_inside(lattice(texture.shape[1:], CELL) + clip.still_flow, half_size) > 0
+        return pool(stays * (BLANK_WEIGHT + texture * ~clip.moving))
+
+
+def as_evidence(accelerations: Sequence[Acceleration]) -> Evidence:
+    left: Window[Acceleration | None] = Window.of(accelerations)
+    steps = Window(left.frames, lambda _: Step(accelerations[0].missed, 1))
+    return next(runs(left.frames, left, steps, HISTORY)).evidence
 
 
 def _small_frame(pixels: Array) -> SmallFrame:
@@ -50,40 +81,29 @@ def _small_frame(pixels: Array) -> SmallFrame:
 
 def measure(network: Network, pictures: Array) -> Motion:
     small, count = Window.of([_small_frame(pixels) for pixels in pictures]), len(pictures) - 1
-    pairs = Window(small.frames, lambda frame: pair_at(frame, small, network, USUAL))
-    keys = Window(small.frames, lambda key: key_match(key, small, small, pairs, network, USUAL))
-    masks = []
+    pairs = Window(small.frames, lambda frame: pair_at(frame, small, network, EFFORT.search))
+    keys = Window(small.frames, lambda key: key_match(key, small, small, pairs, network, KEY_SPACING))
+    regions = []
     for key in range(0, count, KEY_SPACING):
-        ahead = Window(range(key + KEY_SPACING, count, KEY_SPACING), keys.__getitem__)
-        masks += shared_masks(range(key, min(key + KEY_SPACING, count)), pairs, ahead)
-    return Motion([pairs[frame] for frame in range(count)], masks)
+        ahead = Window(range(key + KEY_SPACING, count, KEY_SPACING)[: EFFORT.mask_chain], keys.__getitem__)
+        regions += shared_regions(range(key, min(key + KEY_SPACING, count)), pairs, ahead)
+    return Motion([pairs[frame] for frame in range(count)], regions)
+
+
+def _model_path(corpus: Corpus, name: str) -> Path:
+    own = corpus.cache / f"{name}.onnx"
+    return own if own.exists() else SHIPPED / own.name
+
+
+def trained(corpus: Corpus, name: str) -> Network:
+    """The run's own network if it has trained one, else the shipped one."""
+    chain = providers.provider_chain("cpu", 0)
+    return Model(_model_path(corpus, name), SIGNATURES[name], chain, contextlib.nullcontext())
 
 
 def measured_clips(corpus: Corpus) -> Iterator[Measured]:
-    """Measured with the run's own flow network if it has trained one, else with the shipped one."""
-    own = corpus.cache / "flow.onnx"
-    path = own if own.exists() else SHIPPED / "flow.onnx"
-    network = Model(path, SIGNATURES["flow"], providers.provider_chain("cpu", 0), contextlib.nullcontext())
-    digest = hashlib.sha256(path.read_bytes()).hexdigest()[:8]
+    network, digest = trained(corpus, "flow"), hashlib.sha256(_model_path(corpus, "flow").read_bytes()).hexdigest()[:8]
     for index in range(corpus.count):
         clip = corpus.clip(index)
         motion = remembered(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip.pictures))
-        yield Measured(clip, motion.pairs, motion.masks)
-
-
-def mirror(batch: Tensor, vectors: list[int], rng: np.random.Generator) -> Tensor:
-    """Flip (N, C, h, w) at random, and sometimes stand it on end. `vectors` lists the x channel of each vector."""
-    for axis, offset in ((3, 0), (2, 1)):
-        if rng.random() < 0.5:
-            batch = batch.flip(axis)
-            batch[:, [channel + offset for channel in vectors]] *= -1
-    if rng.random() < 0.2:
-        order = list(range(batch.shape[1]))
-        for channel in vectors:
-            order[channel : channel + 2] = channel + 1, channel
-        batch = batch[:, order].transpose(2, 3).contiguous()
-    return batch
-
-
-def stacked(*arrays: Array) -> Tensor:
-    return torch.from_numpy(np.concatenate(arrays, axis=1, dtype=np.float32))
+        yield Measured(clip, motion.pairs, motion.regions)

@@ -11,8 +11,9 @@ from vsfaststab.outpaint.flow import OVERSCAN, known_flow, network_inputs
 from ..networks.layers import length
 from ..networks.outpaint import OutpaintNet
 from ..synthetic.store import Corpus
+from .batches import Examples, run
 from .loop import Loss
-from .measured import Measured, measured_clips, mirror, stacked
+from .measured import Measured, measured_clips
 
 BATCH = 16
 
@@ -23,12 +24,12 @@ def known_flows(measured: Measured) -> tuple[range, Window[Array], Window[Step]]
     return pairs.frames, Window(pairs.frames, lambda frame: known_flow(frame, pairs, steps)), steps
 
 
-def _examples(measured: Measured) -> Tensor:
-    """(N, 9, h, w): the network's inputs for the small field of view, and the true residual of the large one."""
+def _examples(measured: Measured) -> dict[str, Array]:
+    """The network's inputs for the small field of view, and the true residual of the large one."""
     clip = measured.clip
     points = lattice(clip.wide_flow.shape[1:], COARSE)
     truth = clip.wide_flow - np.stack([pose.flow(points) for pose in clip.poses])
-    return stacked(*network_inputs(*known_flows(measured)).values(), as_channels(truth))
+    return network_inputs(*known_flows(measured)) | {"truth": as_channels(truth)}
 
 
 def fourier_loss(flow: Tensor) -> Tensor:
@@ -40,14 +41,14 @@ def fourier_loss(flow: Tensor) -> Tensor:
 
 
 def prepare(corpus: Corpus, device: str) -> Loss:
-    examples = torch.cat([_examples(measured) for measured in measured_clips(corpus)])
+    examples = Examples(["residual", "recalled", "truth"])
+    for measured in measured_clips(corpus):
+        examples.add(_examples(measured))
 
     def loss(network: OutpaintNet, rng: np.random.Generator, done: float) -> Tensor:
-        batch = mirror(examples[rng.integers(len(examples), size=BATCH)], [0, 3, 7], rng).to(device)
-        inside = torch.zeros_like(batch[:1, :1])
+        batch = examples.draw(rng, BATCH, 1, device)
+        inside, truth, flow = torch.zeros_like(batch["confidence"][:1]), batch["truth"], run(network, batch)
         inside[..., OVERSCAN:-OVERSCAN, OVERSCAN:-OVERSCAN] = 1
-        *inputs, truth = batch.split([2, 1, 4, 2], 1)
-        flow = network(*inputs)
         # Halfway between an object's motion and the scene's suits neither: the root term makes it choose.
         error = length(flow - truth)
         error = 0.4 * error + torch.sqrt(error + 0.03)

@@ -1,63 +1,81 @@
-"""Training the pose network through its closed loop, with the paper's parameter and grid losses."""
+"""Training the pose network through its closed loop, in the first round and in the later ones.
+
+Under parallax there is no one true pose, so the paper's grid loss is taken against the still scene's own motion. Above
+all it is taken on the change of that motion: a pose that keeps to any one layer adds no shake, and one that hops does.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
 
 from vsfaststab.core.geometry import as_channels, pool
+from vsfaststab.core.timeline import Step
 from vsfaststab.motion.pose import Evidence
 
-from ..networks.layers import length
-from ..networks.pose import PoseNet, update_flow
+from ..networks.layers import length, weighted_mean
+from ..networks.pose import update_flow
 from ..synthetic.store import Corpus
+from .batches import Examples, run
 from .loop import Loss
-from .measured import Measured, measured_clips, mirror, stacked
+from .measured import as_evidence, measured_clips
 
-BATCH = 24
+CLIPS, RUN = 5, 4  # a batch is CLIPS runs of RUN frames, of velocities and again of accelerations
 TURNS = 2
+UNSEEN = 0.02  # pixels: an error too small to matter
 
 
-def _examples(measured: Measured) -> Tensor:
-    """(N, 9, h, w): the network's inputs, the flow of the true update, and the scale on which errors matter."""
-    clip, pairs = measured.clip, measured.pairs
-    evidence, points = Evidence.of(pairs, measured.masks), pairs[0].match.points
-    cells = evidence.position * evidence.radius
-    wanted = [true(at) - pair.rough_pose(at) for true, pair, at in zip(clip.poses, pairs, cells, strict=True)]
-    # With parallax there is no one right pose, and missing it by a little matters less.
-    unexplained = np.stack(
-        [pool(flow - true.flow(points)) for flow, true in zip(clip.still_flow, clip.poses, strict=True)]
-    )
-    tolerance = 0.03 + 0.5 * np.abs(unexplained).mean((1, 2), keepdims=True) * np.ones(unexplained.shape)
-    inputs = evidence.network_inputs(evidence.residual)
-    return stacked(
-        *(inputs[name] for name in ("residual", "confidence", "mask", "position")),
-        as_channels(np.stack(wanted)),
-        tolerance[:, None],
-    )
+def _fitted(network: nn.Module, batch: dict[str, Tensor]) -> Iterator[Tensor]:
+    """The flow of the pose so far, after each turn, at the cells' centres."""
+    so_far = batch["residual"].new_zeros(len(batch["residual"]), 4)
+    for _ in range(TURNS):
+        residual = batch["residual"] - update_flow(so_far, batch["position"])
+        update = so_far + run(network, batch | {"residual": residual})[0]
+        yield update_flow(update, batch["centres"])
+        so_far = update.detach()
 
 
-def _parameters(flow: Tensor, position: Tensor) -> Tensor:
-    """Scale, angle and shift (N, 4) of a flow that is exactly a similarity; the first two in pixels at the corner."""
-    arm, change = position[..., -1, -1] - position[..., 0, 0], flow[..., -1, -1] - flow[..., 0, 0]
-    linear = torch.view_as_complex(change.contiguous()) / torch.view_as_complex(arm.contiguous())
-    return torch.cat([torch.view_as_real(linear), (flow[..., -1, -1] + flow[..., 0, 0]) / 2], 1)
+def _error(miss: Tensor, visibility: Tensor) -> Tensor:
+    """The log of a miss's size. The root keeps near things, which no pose fits, from outweighing the rest."""
+    error: Tensor = 2 * torch.log(weighted_mean(torch.sqrt(length(miss) + UNSEEN), visibility)).mean()
+    return error
+
+
+def _runs(field: Tensor) -> Tensor:
+    return field.reshape(2, CLIPS, RUN, *field.shape[1:])
 
 
 def prepare(corpus: Corpus, device: str) -> Loss:
-    examples = torch.cat([_examples(measured) for measured in measured_clips(corpus)])
+    velocities = Examples(["residual", "position", "centres", "truth", "true_change"])
+    accelerations = Examples(["residual", "position", "centres", "truth", "true_change"])
+    for measured in measured_clips(corpus):
+        steps, points = [Step(region.pose, 1) for region in measured.regions], measured.pairs[0].match.points
+        still = [flow - step.pose.flow(points) for flow, step in zip(measured.clip.still_flow, steps, strict=True)]
+        later, change = as_evidence(measured.accelerations(steps)), as_channels(measured.true_accelerations(steps))
+        shared = {"centres": as_channels(later.position), "visibility": measured.visibility()[1:, None]}
+        first = Evidence.of(measured.pairs[1:], measured.regions[1:])
+        truth = as_channels(pool(np.stack(still[1:])))
+        velocities.add(first.network_inputs() | shared | {"truth": truth, "true_change": change})
+        accelerations.add(later.network_inputs() | shared | {"truth": change, "true_change": change})
 
-    def loss(network: PoseNet, rng: np.random.Generator, done: float) -> Tensor:
-        batch = mirror(examples[rng.integers(len(examples), size=BATCH)], [0, 4, 6], rng).to(device)
-        residual, confidence, mask, position, wanted, tolerance = batch.split([2, 1, 1, 2, 2, 1], 1)
-        # The paper's weights for scale, angle and shift, and its change of them at 60% of the run.
-        weights = batch.new_tensor([1, 1, 1.5, 1.5] if done < 0.6 else [8, 2, 1, 1])
-        total = batch.new_zeros(())
-        for turn in range(TURNS):
-            flow = update_flow(network(residual, confidence, mask, position)[0], position)
-            miss = wanted - flow
-            error = (_parameters(miss, position).abs() @ weights) / weights.sum() + 2 * length(miss).mean((1, 2, 3))
-            total = total + (turn + 1) * torch.log1p(error / (3 * tolerance[:, 0, 0, 0])).mean()
-            residual, wanted = (residual - flow).detach(), miss.detach()
-        return total
+    def loss(network: nn.Module, rng: np.random.Generator, _: float) -> Tensor:
+        seed = rng.integers(2**32)  # the same draw from both, so that they are mirrored alike
+        halves = [each.draw(np.random.default_rng(seed), CLIPS, RUN, device) for each in (velocities, accelerations)]
+        batch = {name: torch.cat([half[name] for half in halves]) for name in halves[0]}
+        visibility, change = _runs(batch["visibility"])[0], _runs(batch["true_change"])[0]
+        evidence = _runs(batch["confidence"] * batch["texture"] + 1e-4)[1].flatten(0, 1)
+        total = visibility.new_zeros(())
+        for turn, flow in enumerate(_fitted(network, batch), 1):
+            (velocity, _), (velocity_miss, acceleration_miss) = _runs(flow), _runs(batch["truth"] - flow)
+            hop = change[:, 1:] - velocity.diff(dim=1)
+            total = total + turn * (
+                0.5 * _error(velocity_miss.flatten(0, 1), visibility.flatten(0, 1))
+                + _error(hop.flatten(0, 1), visibility[:, 1:].flatten(0, 1))
+                + _error(acceleration_miss.flatten(0, 1), visibility.flatten(0, 1))
+                + 0.7 * _error(_runs(batch["residual"] - flow)[1].flatten(0, 1), evidence)  # the paper's motion loss
+                + 0.5 * _error(acceleration_miss.sum(1), visibility.mean(1))  # a lasting error becomes sway
+            )
+        return total / TURNS**2
 
     return loss

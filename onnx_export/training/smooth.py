@@ -1,48 +1,44 @@
 """Training the flow smoothing network with the motion loss: what shake is left once its warp is applied."""
 
 from collections.abc import Iterator
+from typing import Any
 
+import cv2
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn import functional
 
-from vsfaststab.core.geometry import Array, as_channels, lattice, pool
-from vsfaststab.core.timeline import Step
-from vsfaststab.motion.flow import Match
-from vsfaststab.stabilizer.acceleration import Acceleration, between
-from vsfaststab.stabilizer.fine_warp import acceleration_weights
-from vsfaststab.stabilizer.flow_smoothing import HISTORY, network_inputs
+from vsfaststab.core.geometry import Array, as_channels, as_complex, as_pairs, lattice, pool
+from vsfaststab.core.timeline import Step, Window
+from vsfaststab.inference import Network
+from vsfaststab.motion.pose import Evidence, regress
+from vsfaststab.stabilizer.acceleration import Acceleration
+from vsfaststab.stabilizer.fine_warp import acceleration_weights, perspective_terms
+from vsfaststab.stabilizer.fixed_point import after_pose, with_vectors
 
 from ..networks.layers import length
-from ..networks.smooth import SmoothNet
 from ..synthetic.camera import Wander, log_uniform
 from ..synthetic.store import Corpus
 from ..synthetic.textures import smooth_noise
+from .batches import Examples, run
 from .loop import Loss
-from .measured import Measured, measured_clips, mirror, stacked
+from .measured import EFFORT, HISTORY, Measured, as_evidence, measured_clips, trained
 
 CLIPS, RUN = 5, 7  # a batch is CLIPS runs of RUN frames
-SIGMA = 3.5
-SHIMMER = 0.5  # pixels
-BENDING, STRETCHING = 0.02, 0.02
+SIGMA = 3.5  # frames: the fine warp's window at the usual rate
+SHIMMER = 0.5  # pixels by which a measurement may differ from the truth, and still be what viewers see
+MOTOR_SHARE = 0.3  # of the added wobbles
+# Prices, against the shake left in the still scene:
+OBJECTS = 0.3  # of that in all there is to see: a face that bobs with the camera is unsteady too
+LASTING = 0.3  # of an error that lasts through a run, which would become sway
+BENDING, STRETCHING = 0.02, 0.02  # of the warp's second and first differences
+RUBBER = 1.5  # and of its departure from a change of perspective, in the log's units
 
 
-def accelerations_of(measured: Measured, matches: list[Match]) -> list[Acceleration]:
-    steps = [Step(pose, 1) for pose in measured.clip.poses]
-    return [
-        between(matches[n - 1], matches[n], steps[n - 1], steps[n], measured.masks[n]) for n in range(1, len(steps))
-    ]
-
-
-def true_accelerations(measured: Measured) -> Array:
-    exact = [Match(flow, np.ones(flow.shape, np.float32)) for flow in measured.clip.still_flow]
-    return np.stack([each.vectors for each in accelerations_of(measured, exact)])
-
-
-def clip_inputs(accelerations: list[Acceleration]) -> dict[str, Array]:
-    return network_inputs(
-        accelerations, [accelerations[max(0, n - HISTORY) : n + HISTORY + 1] for n in range(len(accelerations))]
-    )
+def measured_steps(measured: Measured, pose: Network) -> list[Step]:
+    evidence, starts = Evidence.of(measured.pairs, measured.regions), [region.pose for region in measured.regions]
+    return [Step(found, 1) for found in regress(pose, evidence, starts, EFFORT.pose_turns)[0]]
 
 
 def _extra_accelerations(rng: np.random.Generator, accelerations: list[Acceleration]) -> Array:
@@ -57,26 +53,46 @@ def _extra_accelerations(rng: np.random.Generator, accelerations: list[Accelerat
         scaled: Array = values[:, None, None] / np.abs(values).mean()
         return scaled
 
-    for rate in rng.uniform(1, 7, 3) * (rng.random() < 0.6):
+    # A motor makes jello of its own, however steady the camera's path is.
+    is_motor, camera = rng.random() < MOTOR_SHARE, sum(each.camera_size for each in accelerations) / len(accelerations)
+    for rate in rng.uniform(1, 7, 3) * (is_motor or rng.random() < 0.6):
         extra += log_uniform(rng, 0.1, 1) * signal() * np.sin(rate * points.imag + rng.uniform(0, 7)) / max(1, rate)
+    if is_motor:
+        return extra * (log_uniform(rng, 0.1, 2) / np.abs(extra).mean())
     for _ in range(2):
         relief = sum(smooth_noise(rng, max(rows, columns), cells) * rng.random() for cells in (4, 7, 12, 20))
         extra += log_uniform(rng, 0.05, 1) * signal() * np.tanh(relief)[:rows, :columns]
-    size: float = log_uniform(rng, 0.01, 0.25) * sum(each.camera for each in accelerations) / len(accelerations)
+    size: float = log_uniform(rng, 0.01, 0.25) * camera
     return size * extra
 
 
-def _examples(measured: Measured, rng: np.random.Generator) -> Iterator[Tensor]:
-    """(frames, 11, h, w): the network's inputs, and the true acceleration of the scene without its moving objects."""
-    plain, truth = accelerations_of(measured, [pair.match for pair in measured.pairs]), true_accelerations(measured)
+def _examples(measured: Measured, pose: Network, rng: np.random.Generator) -> Iterator[dict[str, Array]]:
+    """The network's inputs, the true acceleration of the scene without its moving objects, and where that shows."""
+    steps = measured_steps(measured, pose)
+    plain, truth = measured.accelerations(steps), measured.true_accelerations(steps)
     # As in the paper the loss is on the measured flow, since blur and compression make a shimmer that viewers see too.
     # The truth serves as its mask: it takes over where the measurement is far off, or follows a moving object.
     miss = np.stack([each.vectors for each in plain]) - truth
     believed = np.stack([each.confidence for each in plain]) * (pool(measured.clip.moving[1:].astype(np.float32)) == 0)
     truth = truth + miss * believed * np.exp(-((np.abs(miss) / SHIMMER) ** 2))
     for extra in (0 * truth, *(_extra_accelerations(rng, plain) for _ in range(2))):
-        seen = [each._replace(vectors=each.vectors + more) for each, more in zip(plain, extra, strict=True)]
-        yield stacked(*clip_inputs(seen).values(), as_channels(truth + extra))
+        shaken = [each._replace(vectors=each.vectors + more) for each, more in zip(plain, extra, strict=True)]
+        # The masks would have lost the rows that stray from the rest.
+        stray = np.abs(extra - extra[:, rng.integers(extra.shape[1]), None]).mean(0) / log_uniform(rng, 0.3, 3)
+        shaken = [each._replace(mask=each.mask / (1 + stray**4)) for each in shaken]
+        seen: list[Any] = shaken
+        if rng.random() < 0.8:  # a single round has no second look at the pose
+            seen = after_pose(range(len(seen)), pose, 1, Window.of(seen), Window.of(steps[1:]), HISTORY)
+        wanted = truth + extra + np.stack([a.vectors - b.vectors for a, b in zip(seen, shaken, strict=True)])
+        if rng.random() < 0.3:  # as in a later round, most of the shake is gone
+            gone = rng.uniform(0.4, 0.9) * np.stack([_blurred(each) for each in wanted])
+            seen, wanted = [with_vectors(a, a.vectors - b) for a, b in zip(seen, gone, strict=True)], wanted - gone
+        inputs = as_evidence(seen).network_inputs()
+        yield inputs | {"truth": as_channels(wanted), "visibility": measured.visibility()[1:, None]}
+
+
+def _blurred(field: Array) -> Array:
+    return as_complex(cv2.GaussianBlur(as_pairs(field), (0, 0), 1.5, borderType=cv2.BORDER_REPLICATE))
 
 
 def _warp_matrix() -> Tensor:
@@ -86,31 +102,40 @@ def _warp_matrix() -> Tensor:
     return torch.tensor(weights[reach + np.arange(RUN) - np.arange(-1, RUN + 1)[:, None]], dtype=torch.float32)
 
 
-def motion_loss(shake: Tensor, truth: Tensor, confidence: Tensor) -> Tensor:
+def motion_loss(shake: Tensor, batch: dict[str, Tensor]) -> Tensor:
     """For (clips, RUN, C, h, w): the log of the shake that is left, plus a price on bent and stretched pictures."""
     warp = torch.einsum("mn,bnchw->bmchw", _warp_matrix().to(shake.device), shake)
-    left = truth + warp[:, 2:] - 2 * warp[:, 1:-1] + warp[:, :-2]
+    added, truth = warp[:, 2:] - 2 * warp[:, 1:-1] + warp[:, :-2], batch["truth"]
 
     def size(fields: Tensor, weight: Tensor | float = 1) -> Tensor:
         lengths: Tensor = length(fields.flatten(0, 1)).unflatten(0, (len(fields), -1))
         return (lengths * weight).flatten(1).mean(1)
 
-    # Shake shows where there is detail to see it by.
-    weight = (0.15 + confidence) / (0.15 + confidence).mean((1, 2, 3, 4), keepdim=True)
-    motion = size(left, weight) + 0.3 * size((truth - shake).mean(1, keepdim=True), weight.mean(1, keepdim=True))
+    weight, evidence = (
+        each / (each.mean((1, 2, 3, 4), keepdim=True) + 1e-6)
+        for each in (batch["visibility"], batch["confidence"] * batch["texture"])
+    )
+    motion = size(truth + added, weight) + OBJECTS * size(batch["residual"] + added, evidence)
+    motion = motion + LASTING * size((truth - shake).mean(1, keepdim=True), weight.mean(1, keepdim=True))
     shape = sum(BENDING * size(warp.diff(2, axis)) + STRETCHING * size(warp.diff(1, axis)) for axis in (3, 4))
-    return torch.log(motion + shape + 0.02).mean()
+    # Inside the log a price is relative, so violent shake would buy any bending. This one is in pixels.
+    fields = warp.flatten(0, 1)
+    terms = torch.linalg.qr(torch.from_numpy(perspective_terms(tuple(fields.shape[2:]))).T.to(fields.device))[0]
+    flat = fields.permute(0, 2, 3, 1).flatten(1)
+    bend = torch.sqrt((flat - flat @ terms @ terms.T).unflatten(1, (-1, 2)).square().sum(2) + 1e-6)
+    return torch.log(motion + shape + 0.02).mean() + RUBBER * functional.smooth_l1_loss(bend, 0 * bend, beta=2)
 
 
 def prepare(corpus: Corpus, device: str) -> Loss:
-    rng = np.random.default_rng(corpus.seed)
-    clips = [example for measured in measured_clips(corpus) for example in _examples(measured, rng)]
+    rng, examples = np.random.default_rng(corpus.seed), Examples(["residual", "position", "truth"])
+    pose = trained(corpus, "pose")
+    for measured in measured_clips(corpus):
+        for fields in _examples(measured, pose, rng):
+            examples.add(fields)
 
-    def loss(network: SmoothNet, rng: np.random.Generator, _: float) -> Tensor:
-        starts = rng.integers(len(clips[0]) - RUN + 1, size=CLIPS)
-        batch = torch.cat([clips[rng.integers(len(clips))][start : start + RUN] for start in starts])
-        batch = mirror(batch, [0, 7, 9], rng).to(device)
-        *inputs, truth = batch.split([2, 3, 1, 1, 2, 2], 1)
-        return motion_loss(*(each.unflatten(0, (CLIPS, RUN)) for each in (network(*inputs), truth, inputs[2])))
+    def loss(network: nn.Module, rng: np.random.Generator, _: float) -> Tensor:
+        batch = examples.draw(rng, CLIPS, RUN, device)
+        shake, runs = run(network, batch | {"acceleration": batch["residual"]}), (CLIPS, RUN)
+        return motion_loss(shake.unflatten(0, runs), {name: each.unflatten(0, runs) for name, each in batch.items()})
 
     return loss

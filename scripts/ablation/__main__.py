@@ -1,4 +1,4 @@
-"""Print the ablation tables, measured on synthetic validation clips, as Markdown."""
+"""Print the ablation tables as Markdown: of your own clips, or else of synthetic validation clips."""
 
 import argparse
 from pathlib import Path
@@ -7,6 +7,7 @@ from onnx_export.synthetic.store import Corpus
 from onnx_export.training.measured import measured_clips
 from vsfaststab.inference import Networks
 
+from .footage import footage_table
 from .margins import margin_table
 from .stages import Table, flow_table, outpainting_table, pose_table, smoothing_table
 
@@ -23,11 +24,15 @@ def show(title: str, table: Table) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m scripts.ablation", description=__doc__)
+    parser.add_argument("footage", nargs="*", type=Path, help="videos on which to score the whole method")
     parser.add_argument("--only", nargs="+", choices=[*STAGES, "margins"], default=[*STAGES, "margins"])
     parser.add_argument("--photos", type=Path, help="folder of pictures; without it textures are procedural")
     parser.add_argument("--run", type=Path, default=Path("runs"), help="folder in which rendered clips are kept")
     parser.add_argument("--clips", type=int, default=48, help="for the stages; the margins take an eighth as many")
     args = parser.parse_args()
+    if args.footage:
+        show("footage", footage_table(args.footage))
+        return
     if stages := [name for name in args.only if name in STAGES]:
         clips = list(measured_clips(Corpus(args.run, "validation", args.clips, args.photos)))
         for name in stages:

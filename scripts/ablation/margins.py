@@ -12,35 +12,26 @@ import cv2
 import numpy as np
 from skimage.metrics import structural_similarity
 
-from onnx_export.synthetic.clips import FRAMES, seeded
-from onnx_export.synthetic.scene import Scene
+from onnx_export.synthetic.clips import seeded
+from onnx_export.synthetic.genres import random_scene
 from onnx_export.synthetic.textures import load_photos
 from vsfaststab import stabilize
 from vsfaststab.core.geometry import Array
 from vsfaststab.core.layout import Bars, Layout, window
-from vsfaststab.inference import Network, Networks
 from vsfaststab.outpaint import alignment
-from vsfaststab.plugin import build, output
+from vsfaststab.plugin import output
 from vsfaststab.render.frame import paint_frame
 from vsfaststab.stabilizer.transform import Transform
 
 from ..arrays import clip_of, picture_of
 from . import stand_ins
 from .stages import Table
+from .switches import replacing
 
-FRAME = Layout.of_frame(640, 360)
+FRAME, FRAMES = Layout.of_frame(640, 360), 31
 OVERSCAN = Bars(128, 96, 128, 96)
 WIDE = FRAME.without(Bars(*(-side for side in OVERSCAN)))
 _MIN_SHAKE = 4  # pixels; calmer scenes have hardly any margin
-
-
-def _outpainting(stand_in: Network) -> Any:
-    def load(*arguments: Any) -> Networks:
-        networks = Networks(*arguments)
-        networks.outpaint = stand_in  # type: ignore[assignment]
-        return networks
-
-    return patch.object(build, "Networks", load)
 
 
 def _variants() -> dict[str, list[Any]]:
@@ -49,16 +40,16 @@ def _variants() -> dict[str, list[Any]]:
 
     return {
         "whole method": [],
-        "affine extrapolation for the network": [_outpainting(stand_ins.affine_outpainting)],
+        "affine extrapolation for the network": [replacing("outpaint", stand_ins.affine_outpainting)],
         "no re-aligning": [no_realigning()],
-        "pose alone": [_outpainting(stand_ins.no_outpainting), no_realigning()],
+        "pose alone": [replacing("outpaint", stand_ins.no_outpainting), no_realigning()],
     }
 
 
 def _wide_clips(photos: Path | None, count: int) -> Iterator[list[Array]]:
     pictures, index = load_photos(photos, "validation") if photos else [], 0
     while count:
-        scene, index = Scene.random(seeded("validation", 1, index), pictures), index + 1
+        scene, index = random_scene(seeded("validation", 1, index), pictures), index + 1
         if np.abs(scene.camera.pan.amplitudes).sum() > 2 * _MIN_SHAKE:
             count -= 1
             scene = replace(scene, layers=tuple(layer for layer in scene.layers if layer.kind != "attached"))

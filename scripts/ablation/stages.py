@@ -1,4 +1,4 @@
-"""Each stage on its own, against the truth of synthetic clips. Lengths are pixels of the 720x480 frame."""
+"""Each network on its own, against the truth of synthetic clips. Lengths are pixels of the 720x480 frame."""
 
 from collections import defaultdict
 from collections.abc import Callable, Sequence
@@ -7,22 +7,23 @@ from typing import Any
 import numpy as np
 
 from onnx_export.synthetic.store import LAYOUTS
-from onnx_export.training.measured import Measured
+from onnx_export.training.measured import Measured, as_evidence
 from onnx_export.training.outpaint import known_flows
-from onnx_export.training.smooth import accelerations_of, clip_inputs, true_accelerations
+from onnx_export.training.smooth import measured_steps
 from vsfaststab.core.geometry import COARSE, Array, from_channels, lattice
+from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network, Networks
-from vsfaststab.motion.flow import dis_flow
-from vsfaststab.motion.pose import regress
-from vsfaststab.options import PRESETS, USUAL
+from vsfaststab.motion.flow import dis_flow, match
+from vsfaststab.options import USUAL
 from vsfaststab.outpaint.flow import OVERSCAN, outpaint
+from vsfaststab.stabilizer.flow_smoothing import network_inputs
 
 from . import stand_ins
+from .switches import unmasked
 
 type Table = dict[str, dict[str, float]]
 
-LAYOUT = LAYOUTS["validation"]
-PIXEL = LAYOUT.step.real
+PIXEL = LAYOUTS["validation"].step.real
 
 
 def _table(values: dict[str, list[Any]], **columns: Callable[[Array], float]) -> Table:
@@ -32,59 +33,50 @@ def _table(values: dict[str, list[Any]], **columns: Callable[[Array], float]) ->
     }
 
 
-def flow_table(clips: Sequence[Measured], _: Networks) -> Table:
-    """The last column ranks the network's errors by each row's own confidence, and keeps the better half."""
-    start, errors, doubt, confidence = [], [], [], []
+def flow_table(clips: Sequence[Measured], networks: Networks) -> Table:
+    """A pair's error is the mean over its cells, weighted by that method's own evidence."""
+    methods: dict[str, Network] = {"DIS, checked backwards": stand_ins.checked_dis, "network": networks.flow}
+    errors = defaultdict(list)
     for measured in clips:
-        clip, pairs = measured.clip, measured.pairs
-        for n in range(0, len(pairs), 3):
-            first, second = clip.pictures[n : n + 2]
-            start.append(np.abs(dis_flow(first, second, USUAL) - clip.flow[n]))
-            errors.append(np.abs(pairs[n].match.flow - clip.flow[n]))
-            doubt.append(stand_ins.forward_backward_miss(first, second))
-            confidence.append(pairs[n].match.confidence)
-    names = "DIS, forward-backward check", "flow network, its confidence"
-    table = _table(dict(zip(names, (start, errors), strict=True)), mean_error=np.mean, median_error=np.median)
-    for name, rank in zip(names, (np.array(doubt), -np.array(confidence)), strict=True):
-        table[name]["error of the surer half"] = float(np.array(errors)[rank < np.median(rank)].mean() / PIXEL)
-    return table
+        for n in range(0, len(measured.pairs), 10):
+            first, second = measured.clip.pictures[n : n + 2]
+            for row, method in methods.items():
+                found = match(method, first, second, dis_flow(first, second, USUAL))
+                errors[row].append(np.average(np.abs(found.flow - measured.clip.flow[n]), None, found.evidence + 1e-9))
+    return _table(errors, mean_error=np.mean, median_over_pairs=np.median)
+
+
+def _shake_left(measured: Measured, steps: list[Step], removed: Array | float = 0) -> float:
+    """The still scene's acceleration, where it shows."""
+    return float(np.average(np.abs(measured.true_accelerations(steps) - removed), None, measured.visibility()[1:]))
 
 
 def pose_table(clips: Sequence[Measured], networks: Networks) -> Table:
-    """Corner error on the clips that have moving objects and one exact pose."""
-    corners = np.array([1, -1]) * np.array([[LAYOUT.half_size], [LAYOUT.half_size.conjugate()]])
-    errors: dict[str, list[float]] = defaultdict(list)
-    turns = PRESETS["balanced"].pose_turns
+    errors = defaultdict(list)
     for measured in clips:
-        clip, pairs, masks = measured.clip, measured.pairs, measured.masks
-        if clip.rigid and clip.moving.any():
-            everything = [np.ones_like(mask) for mask in masks]
-            for row, poses in {
-                "RANSAC": [stand_ins.ransac_pose(pair.match) for pair in pairs],
-                "reweighted least squares": [stand_ins.reweighted_pose(pair.match, pair.rough_pose) for pair in pairs],
-                "pose network, no masks": [step.pose for step in regress(networks.pose, pairs, everything, turns)],
-                "pose network": [step.pose for step in regress(networks.pose, pairs, masks, turns)],
-            }.items():
-                errors[row] += [np.abs(a(corners) - b(corners)).mean() for a, b in zip(poses, clip.poses, strict=True)]
-    return _table(errors, mean_corner_error=np.mean, median=np.median)
+        bare = measured._replace(regions=unmasked(range(len(measured.pairs)), Window.of(measured.pairs)))
+        for row, steps in {
+            "least median of squares": [Step(pair.rough_pose, 1) for pair in measured.pairs],
+            "reweighted least squares": measured_steps(measured, stand_ins.reweighted_pose),
+            "network, no masks": measured_steps(bare, networks.pose),
+            "network": measured_steps(measured, networks.pose),
+        }.items():
+            errors[row].append(_shake_left(measured, steps))
+    return _table(errors, mean_shake_left=np.mean, median_over_clips=np.median)
 
 
 def smoothing_table(clips: Sequence[Measured], networks: Networks) -> Table:
-    """The still scene's acceleration that each method leaves, or adds where there was none."""
     errors = defaultdict(list)
     for measured in clips:
-        inputs, truth = (
-            clip_inputs(accelerations_of(measured, [pair.match for pair in measured.pairs])),
-            true_accelerations(measured),
-        )
+        steps = measured_steps(measured, networks.pose)
+        inputs = network_inputs(as_evidence(measured.accelerations(steps)))
         for row, found in {
             "no fine warp": np.zeros_like(inputs["acceleration"]),
             "Gaussian blur": stand_ins.blurred_acceleration(inputs)["shake"],
-            "smoothing network, no masks": networks.smooth(inputs | {"mask": np.ones_like(inputs["mask"])})["shake"],
-            "smoothing network": networks.smooth(inputs)["shake"],
+            "network": networks.smooth(inputs)["shake"],
         }.items():
-            errors[row].append(np.abs(truth - from_channels(found)).mean())
-    return _table(errors, mean_shake_left=np.mean, median=np.median)
+            errors[row].append(_shake_left(measured, steps, from_channels(found)))
+    return _table(errors, mean_shake_left=np.mean, median_over_clips=np.median)
 
 
 def outpainting_table(clips: Sequence[Measured], networks: Networks) -> Table:
@@ -92,7 +84,7 @@ def outpainting_table(clips: Sequence[Measured], networks: Networks) -> Table:
     methods: dict[str, Network] = {
         "pose alone": stand_ins.no_outpainting,
         "affine extrapolation": stand_ins.affine_outpainting,
-        "outpainting network": networks.outpaint,
+        "network": networks.outpaint,
     }
     errors = defaultdict(list)
     for measured in clips:
@@ -104,4 +96,4 @@ def outpainting_table(clips: Sequence[Measured], networks: Networks) -> Table:
             flows = outpaint(*known_flows(measured), method)
             found = np.stack([each.to_later.pose.flow(points) + each.to_later.residual for each in flows])
             errors[row].append(np.abs(found - clip.wide_flow)[:, beyond].mean())
-    return _table(errors, mean_flow_error=np.mean, median=np.median)
+    return _table(errors, mean_flow_error=np.mean, median_over_clips=np.median)

@@ -1,47 +1,51 @@
-"""Classical methods in the place of each network. Those that take `inputs` have that network's signature."""
+"""Classical methods in the place of each network. Each has that network's signature."""
 
 from collections.abc import Mapping
 
 import cv2
 import numpy as np
 
-from vsfaststab.core.geometry import CELL, Array, Similarity, as_pairs, fit_similarity, lattice, sample
-from vsfaststab.motion.flow import Match, dis_flow
+from vsfaststab.core.geometry import CELL, Array, fit_similarity, from_channels, lattice, sample, weighted_median
+from vsfaststab.motion.flow import dis_flow
 from vsfaststab.options import USUAL
 
-
-def forward_backward_miss(first: Array, second: Array) -> Array:
-    """How far each cell ends from its start after going there and back by DIS."""
-    there, back = dis_flow(first, second, USUAL), dis_flow(second, first, USUAL)
-    miss: Array = np.abs(there + sample(back, CELL, lattice(there.shape, CELL) + there))
-    return miss
+type Tensors = Mapping[str, Array]
 
 
-def ransac_pose(found: Match) -> Similarity:
-    chosen = found.confidence > min(0.5, np.quantile(found.confidence, 0.95) - 1e-6)
-    points = found.points[chosen]
-    matrix, _ = cv2.estimateAffinePartial2D(
-        as_pairs(points), as_pairs(points + found.flow[chosen]), method=cv2.RANSAC, ransacReprojThreshold=0.3
-    )
-    return Similarity() if matrix is None else Similarity(complex(*matrix[:, 0]), complex(*matrix[:, 2]))
+def checked_dis(inputs: Tensors) -> Tensors:
+    """The search's own flow, confident as far as a search the other way comes back to its start."""
+    first, second = (np.rint(255 * inputs[name][0, 0]).astype(np.uint8) for name in ("first", "second"))
+    there, back = from_channels(inputs["initial_flow"])[0], dis_flow(second, first, USUAL)
+    miss = np.abs(there + sample(back, CELL, lattice(there.shape, CELL) + there))
+    return {"flow": inputs["initial_flow"], "confidence": 1 / (1 + (miss[None, None] / 0.5) ** 2)}
 
 
-def reweighted_pose(found: Match, pose: Similarity) -> Similarity:
-    for tolerance in (1, 0.5, 0.25, 0.15, 0.15):
-        miss = np.abs(found.flow - pose.flow(found.points))
-        pose = fit_similarity(found.points, found.flow, found.confidence**2 / (1 + (miss / tolerance) ** 2) ** 2)
-    return pose
+def _weights(inputs: Tensors) -> Array:
+    weights: Array = inputs["confidence"] * inputs["texture"] * (inputs["mask"] + 0.02) + 1e-9
+    return weights
 
 
-def blurred_acceleration(inputs: Mapping[str, Array]) -> dict[str, Array]:
-    """A confidence-weighted Gaussian blur with a sigma of 24 pixels."""
-    weights = inputs["confidence"] * (0.1 + inputs["mask"])
-    sums = np.concatenate([inputs["acceleration"] * weights, weights], axis=1)
-    sums = np.array([[cv2.GaussianBlur(channel, (0, 0), 1.5) for channel in each] for each in sums])
+def reweighted_pose(inputs: Tensors) -> Tensors:
+    """Iteratively reweighted least squares, on all that the network is told of each cell."""
+    updates, fields = [], (from_channels(inputs[name]) for name in ("residual", "position"))
+    for residual, position, trust in zip(*fields, _weights(inputs)[:, 0], strict=True):
+        miss = np.abs(residual)
+        for _ in range(5):
+            tolerance = 1.5 * max(weighted_median(miss, trust), 0.03)
+            pose = fit_similarity(position, residual, trust / (1 + (miss / tolerance) ** 2), lever=0.1)
+            miss = np.abs(residual - pose.flow(position))
+        updates.append([pose.linear - 1, pose.shift])
+    return {"update": np.array(updates, np.complex64).view(np.float32)}
+
+
+def blurred_acceleration(inputs: Tensors) -> Tensors:
+    """A weighted Gaussian blur with a sigma of 48 pixels."""
+    sums = np.concatenate([inputs["acceleration"] * _weights(inputs), _weights(inputs)], axis=1)
+    sums = np.array([[cv2.GaussianBlur(channel, (0, 0), 3) for channel in each] for each in sums])
     return {"shake": sums[:, :2] / (sums[:, 2:] + 0.01)}
 
 
-def affine_outpainting(inputs: Mapping[str, Array]) -> dict[str, Array]:
+def affine_outpainting(inputs: Tensors) -> Tensors:
     """The known flow where it is confident, and elsewhere the affine flow that fits it best."""
     points = lattice(inputs["residual"].shape[2:], 1).ravel()
     basis, fields = np.stack([np.ones(len(points)), points.real, points.imag], 1), []
@@ -52,5 +56,5 @@ def affine_outpainting(inputs: Mapping[str, Array]) -> dict[str, Array]:
     return {"wide_residual": np.array(fields, np.float32)}
 
 
-def no_outpainting(inputs: Mapping[str, Array]) -> dict[str, Array]:
+def no_outpainting(inputs: Tensors) -> Tensors:
     return {"wide_residual": np.zeros_like(inputs["residual"])}

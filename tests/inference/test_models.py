@@ -86,9 +86,9 @@ def test_a_model_with_the_wrong_signature_or_shape_is_named(tmp_path):
 
 def test_a_model_of_a_later_format_is_refused(tmp_path):
     model = onnx.load(networks.SHIPPED / "pose.onnx")
-    helper.set_model_props(model, {FORMAT_KEY: "2"})
+    helper.set_model_props(model, {FORMAT_KEY: "3"})
     onnx.save(model, tmp_path / "pose.onnx")
-    with pytest.raises(vs.Error, match="has format 2, and this release reads 1"):
+    with pytest.raises(vs.Error, match="has format 3, and this release reads 1 to 2"):
         build(tmp_path)
 
 
@@ -127,6 +127,7 @@ def test_shipped_graphs_use_only_operators_with_cuda_kernels():
     assert {each.version for model in models for each in model.opset_import} == {17}
     used = {node.op_type for model in models for node in model.graph.node} - {"Constant", "Shape"}  # touch no data
     class_of = {"AveragePool": "Pool", "MaxPool": "Pool", "Split": "SplitKernel"}
+    class_of |= dict.fromkeys(("Min", "Max"), "VariadicElementwiseOp")
     assert {class_of.get(operator, operator) for operator in used} <= classes
 
 

@@ -9,7 +9,7 @@ from tests.footage import film, paste, tremor, world
 from vsfaststab.core.layout import Layout
 from vsfaststab.inference import Networks
 from vsfaststab.motion.flow import dis_flow
-from vsfaststab.motion.pose import regress
+from vsfaststab.motion.pose import Evidence, regress
 from vsfaststab.options import USUAL
 
 NETWORKS = Networks("cpu")
@@ -17,7 +17,9 @@ NETWORKS = Networks("cpu")
 
 @pytest.fixture(scope="module")
 def measured():
-    clips = [labelled_clip(seeded("validation", 7, index), [], Layout.of_frame(720, 480), True) for index in range(3)]
+    clips = [
+        labelled_clip(seeded("validation", 7, index), [], Layout.of_frame(720, 480), True, 31) for index in range(3)
+    ]
     return [(clip, *measure(NETWORKS.flow, clip.pictures)) for clip in clips]
 
 
@@ -37,21 +39,21 @@ def test_the_flow_is_better_than_its_start_and_its_confidence_is_calibrated(meas
 
 def test_the_pose_is_found_to_a_tenth_of_a_pixel_among_moving_objects(measured):
     corners, errors = np.array([-224 - 149j, 224 - 149j, -224 + 149j, 224 + 149j]), []
-    for clip, pairs, masks in measured:
-        poses = [step.pose for step in regress(NETWORKS.pose, pairs, masks, 3)]
+    for clip, pairs, regions in measured:
+        poses, _ = regress(NETWORKS.pose, Evidence.of(pairs, regions), [region.pose for region in regions], 2)
         errors += [np.abs(pose(corners) - true(corners)).mean() for pose, true in zip(poses, clip.poses, strict=True)]
     assert np.median(errors) * 720 / 448 < 0.1
 
 
 def test_masks_drop_an_object_that_creeps_too_slowly_for_one_pair_to_tell():
     scenes = [paste(picture, world(1)[:80, :80], 90 + 0.4 * n, 32) for n, picture in enumerate(film(tremor(31, 0, 0)))]
-    pairs, masks = measure(NETWORKS.flow, np.uint8(255 * np.array(scenes)))
+    pairs, regions = measure(NETWORKS.flow, np.uint8(255 * np.array(scenes)))
     thing = np.s_[6:12, 14:20]
     assert pairs[5].match.confidence[thing].mean() > 0.8
-    assert masks[5][thing].mean() < 0.1
-    assert masks[5][2:-2, 2:9].mean() > 0.8
+    assert regions[5].mask[thing].mean() < 0.1
+    assert regions[5].mask[2:-2, 2:9].mean() > 0.8
 
 
 def test_masks_survive_a_pan_that_shares_nothing_over_the_whole_chain():
-    _, masks = measure(NETWORKS.flow, np.uint8(255 * np.array(film(np.outer(np.arange(31) - 15, (16, 0, 0))))))
-    assert min(mask.mean() for mask in masks) > 0.15
+    _, regions = measure(NETWORKS.flow, np.uint8(255 * np.array(film(np.outer(np.arange(31) - 15, (16, 0, 0))))))
+    assert min(region.mask.mean() for region in regions) > 0.15

@@ -18,10 +18,10 @@ from vsfaststab.inference.signatures import FORMAT_KEY
 
 @pytest.mark.parametrize("name", checkpoint.NETWORKS)
 def test_onnxruntime_gives_what_torch_gives_from_a_fresh_export_and_from_the_shipped_file(tmp_path, name):
-    network, _ = checkpoint.load(checkpoint.COMMITTED / f"{name}.pt", name)
+    network, stored = checkpoint.load(checkpoint.COMMITTED / f"{name}.pt", name)
     export(name, network, tmp_path / "fresh.onnx")
     for path in (tmp_path / "fresh.onnx", SHIPPED / f"{name}.onnx"):
-        assert {each.key: each.value for each in onnx.load(path).metadata_props} == {FORMAT_KEY: "1"}
+        assert {each.key: each.value for each in onnx.load(path).metadata_props} == {FORMAT_KEY: str(stored["format"])}
         session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
         for size in ((1, 4, 4), (3, 21, 9), (1, 34, 60)):
             inputs = example_inputs(name, network, *size)
@@ -58,7 +58,7 @@ def test_the_polynomial_fit_is_exact_with_all_its_weight_in_a_corner(spread):
 
 
 def test_a_wrong_checkpoint_is_named(tmp_path):
-    with pytest.raises(ValueError, match="must hold flow in format 1; got pose in format 1"):
+    with pytest.raises(ValueError, match="must hold flow in format 1 or 2; got pose in format 2"):
         checkpoint.load(checkpoint.COMMITTED / "pose.pt", "flow")
     (tmp_path / "flow.pt").write_text("not a checkpoint")
     result = subprocess.run([sys.executable, "-m", "onnx_export", "--checkpoints", tmp_path], capture_output=True)

@@ -8,27 +8,36 @@ import pytest
 import torch
 
 from onnx_export import checkpoint
-from onnx_export.synthetic.scene import Scene
-from onnx_export.synthetic.store import Corpus
+from onnx_export.synthetic import codec, genres
+from onnx_export.synthetic.camera import Camera
 from onnx_export.synthetic.textures import load_photos
 from onnx_export.training import loop
+from tests.footage import film
 from vsfaststab.core.geometry import lattice, sample
 from vsfaststab.core.layout import Layout
 
 
-@pytest.fixture(scope="module")
-def corpus(tmp_path_factory):
-    return Corpus(tmp_path_factory.mktemp("run"), "training", 2, seed=3)
-
-
-@pytest.mark.parametrize("seed", range(4))
-def test_the_true_flow_carries_one_rendered_frame_onto_the_next(seed):
-    scene, layout = Scene.random(np.random.default_rng(seed)), Layout.of_frame(480, 272, area=10**6)
+@pytest.mark.parametrize("seed", range(2))
+@pytest.mark.parametrize("genre", [genres.everyday, genres.ride, genres.crowd])
+def test_the_true_flow_carries_one_rendered_frame_onto_the_next(genre, seed):
+    rng = np.random.default_rng(seed)
+    scene, layout = genre(rng, (), Camera.random(rng, 6, rigid=False)), Layout.of_frame(480, 272, area=10**6)
     first, second = (scene.render(layout, time)[..., 1].astype(np.float32) for time in (0, 1))
     points = lattice(first.shape, 1)[40:-40:3, 40:-40:3]
-    flow = scene.truth(points, 0, 1).flow
+    truth = scene.truth(points, 0, 1)
+    flow, outlines = truth.flow, cv2.morphologyEx(np.uint8(truth.moving), cv2.MORPH_GRADIENT, np.ones((3, 3)))
     right, off = (np.abs(sample(second, 1, points + flow + miss) - first[40:-40:3, 40:-40:3]) for miss in (0, 1))
-    assert np.quantile(right, 0.9) < 0.5 * np.quantile(off, 0.9)
+    # Only on slopes, since rounding to 8 bits hides any error elsewhere; and not on outlines, where two motions meet.
+    sloping = (np.abs(np.gradient(first, axis=1))[40:-40:3, 40:-40:3] > 4) & (outlines == 0)
+    assert np.median(right[sloping]) < 0.3 * np.median(off[sloping])
+    assert np.mean(right[sloping] < off[sloping]) > 0.8
+
+
+def test_x264_freezes_faint_detail_that_moves_and_follows_strong_detail():
+    frames = np.array(film(np.outer(np.arange(6), (1.5, 0, 0))))
+    for contrast, is_frozen in ((8, True), (255, False)):
+        coded = codec.through_x264(np.uint8(contrast * frames), 33, "veryfast", 250)
+        assert (np.mean(coded[-1] == coded[-2]) > 0.9) == is_frozen
 
 
 def test_no_photograph_is_in_both_splits(tmp_path):

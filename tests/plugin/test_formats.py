@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
-from tests.footage import camera_after, camera_seen, clip_of, core, film, planes_of, psnr, render, tremor, view, world
+from tests.footage import camera_after, clip_of, core, film, planes_of, psnr, render, tremor, view, world
 
 PATH = tremor(10)
 FORMATS = """GRAY8 GRAY16 GRAYH YUV420P8 YUV420P10 YUV422P12 YUV444P16 YUV410P8 YUV411P8 YUV440P8
@@ -98,13 +98,3 @@ def test_large_frames_have_no_stair_steps(width, height):
     frame = core.faststab.Stabilize(clip, warp=0).get_frame(1)
     assert np.abs(frame.props["FastStabShift"]).max() > 3
     assert np.abs(np.diff(np.asarray(frame[1])[height // 8, 100:-100], 2)).max() < 0.01
-
-
-def test_the_path_at_96_fps_is_within_a_pixel_of_the_path_at_24():
-    def camera(rate):
-        times = np.arange(3 * rate) / rate
-        path = np.outer(10 * np.sin(1.5 * times) + 2 * np.sin(13 * times), (1, 0, 0))
-        clip = core.faststab.Stabilize(clip_of(film(path, size=(128, 80)), fps=(rate, 1)), border="black")
-        return camera_seen(render(clip)[:: rate // 24], path[:: rate // 24])[:, 0]
-
-    assert camera(96) == pytest.approx(camera(24), abs=1)

@@ -21,6 +21,7 @@ def random_options(rng, length):
         "iterations",
         "max_shift",
         "max_angle",
+        "max_scale",
         "border",
         "fill_radius",
         "kernel",

@@ -1,11 +1,12 @@
-"""What paint.c and overlap.c in native/kernels compute, in NumPy."""
+"""What the kernels in native/kernels compute, in NumPy."""
 
 import numpy as np
 
+from vsfaststab.core.geometry import CELL
 from vsfaststab.outpaint import alignment
 from vsfaststab.outpaint.fusion import Stack
 from vsfaststab.outpaint.selection import LAYER_FEATHER
-from vsfaststab.render.kernel import BACKDROP_WEIGHT, Edge
+from vsfaststab.render.kernel import BACKDROP_WEIGHT, Edge, hidden_guess
 
 
 def _weights(kernel, t):
@@ -30,7 +31,9 @@ def interpolate(samples, index, kernel):
     )
 
 
-def paint(mesh, points, sources, kernel, edge, fill=None):
+def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
+    """`overlay` is what the output held before."""
+    bare, clearance = mesh._replace(clearance=None), mesh.clearance
     own, layout = sources[0], sources[0].layout
     first, step = mesh.locate(layout)
     x, y = np.meshgrid(np.arange(layout.width), np.arange(layout.height))
@@ -42,41 +45,72 @@ def paint(mesh, points, sources, kernel, edge, fill=None):
         offset = dense(nodes) - layout.origin
         return offset.real / layout.step.real + 1j * offset.imag / layout.step.imag
 
+    def place_of(index):
+        return layout.origin + index.real * layout.step.real + 1j * index.imag * layout.step.imag
+
     def nearness(depth):
         return np.maximum((0.25 + 0.5 * np.maximum(-depth, 0)) ** -4 - 8.25**-4, 0)
 
-    index, depth = index_of(points), mesh.depth(dense(points))
+    def clear(index):
+        return np.inf if clearance is None else at_points(clearance, 1, place_of(index))
+
+    def finished(value):
+        return np.clip(overlay + np.clip(clear(x + 1j * y), 0, 1) * (value - overlay), *own.limits)
+
+    index, depth = index_of(points), bare.depth(dense(points))
     if edge == Edge.MIRROR:
         across, down = (n - 0.5 - abs(abs(at + 0.5) - n) for at, n in ((index.real, x.shape[1]), (index.imag, len(x))))
         index = across + 1j * down
     value = interpolate(own.samples, index, kernel)
+    if clearance is not None:
+        value += np.clip(-clear(index), 0, 1) * (at_points(hidden_guess(own, clearance), CELL, place_of(index)) - value)
     if edge == Edge.BLANK:
         value[depth < 0] = own.zero
     if fill is None:
-        return np.clip(value, *own.limits)
+        return finished(value)
 
+    depth = np.minimum(depth, clear(index))
     left, sums = np.ones((3, *x.shape)), np.zeros((3, *x.shape))
     guess_weight = nearness(depth) + 1e6 * (depth > 0)
     guess = guess_weight * value + BACKDROP_WEIGHT * (own.zero + own.span * dense(fill.backdrop[..., 0]))
     for layer, source in zip(fill.layers, sources[1:], strict=True):
         seen = (interpolate(source.samples, index_of(layer.points), kernel) - own.zero) * layer.gain
         seen += own.zero + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
-        inside, opacity = mesh.depth(dense(layer.points)), dense(layer.blend[..., 0])
-        weight = left[layer.stack] * np.clip(inside / LAYER_FEATHER, 0, 1) * opacity
+        inside, opacity = bare.depth(dense(layer.points)), dense(layer.blend[..., 0])
+        free = clear(index_of(layer.points))
+        weight = left[layer.stack] * np.clip(np.minimum(inside, free) / LAYER_FEATHER, 0, 1) * opacity
         sums[layer.stack] += weight * seen
         left[layer.stack] -= weight
-        guess += nearness(inside) * opacity * seen
-        guess_weight += nearness(inside) * opacity
+        guess += nearness(inside) * opacity * np.clip(free, 0, 1) * seen
+        guess_weight += nearness(inside) * opacity * np.clip(free, 0, 1)
     shares = np.array([1 - dense(fill.future_share), dense(fill.future_share)])
     trusted = (shares * sums[:2]).sum(0) / np.maximum((shares * (1 - left[:2])).sum(0), 1e-12)
     rest = sums[Stack.FALLBACK] + left[Stack.FALLBACK] * guess / (guess_weight + BACKDROP_WEIGHT)
     margin = trusted + left[Stack.PAST] * left[Stack.FUTURE] * (rest - trusted)
     kept = np.clip((depth - dense(fill.seam[..., 0])) / dense(fill.seam[..., 1]), 0, 1)
-    return np.clip(margin + kept * (value - margin), *own.limits)
+    return finished(margin + kept * (value - margin))
 
 
 def at_points(field, spacing, points):
     return interpolate(field, points / spacing + complex(field.shape[1] - 1, field.shape[0] - 1) / 2, "bilinear")
+
+
+def moments(first, second, cell):
+    def slopes(picture):
+        down, across = np.gradient(np.pad(255.0 * picture, 1, "edge"))
+        return (across + 1j * down)[1:-1, 1:-1]
+
+    def mean(values):
+        return values.reshape(len(values) // cell, cell, -1, cell).mean((1, 3))
+
+    slope, discord = (slopes(first) + slopes(second)) / 2, np.abs(slopes(first) - slopes(second)) ** 2 / 4
+    x, y, t = slope.real, slope.imag, 255.0 * (second - first)
+    weight = np.maximum(1 - discord / (np.abs(slope) ** 2 + 0.25), 0) ** 2
+    products = [
+        mean(weight * a * b) - mean(weight * a) * mean(weight * b) / (mean(weight) + 1e-3 / cell**2)
+        for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t))
+    ]
+    return np.array([*products, *map(mean, (weight * t, np.abs(slope) ** 2, discord, weight))])
 
 
 def compare(frame, points, depth, neighbour, there, depth_there, linear):

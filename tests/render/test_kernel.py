@@ -1,5 +1,6 @@
 """Every build of the native kernels against their NumPy reference."""
 
+import cv2
 import numpy as np
 import pytest
 
@@ -10,7 +11,7 @@ from vsfaststab.core.geometry import CELL, COARSE, Similarity, lattice
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.planes import Plane
-from vsfaststab.motion.flow import backwarp
+from vsfaststab.motion.moments import backwarp, cell_moments
 from vsfaststab.motion.small_picture import normalise
 from vsfaststab.outpaint import alignment
 from vsfaststab.outpaint.flow import WideFlow
@@ -35,6 +36,10 @@ def random_plane(rng, layout, dtype):
 def random_points(rng, mesh):
     shift, wobble = complex(*rng.normal(0, 7, 2)), rng.normal(0, 0.05, (*mesh.nodes.shape, 2)) @ [1, 1j]
     return np.complex64(mesh.nodes * np.exp(1j * rng.normal(0, 0.03)) + shift + wobble)
+
+
+def with_overlay(layout):
+    return mesh_over(layout)._replace(clearance=np.abs(lattice(layout.small_shape, 1) - 40 - 9j) - 22)
 
 
 def check(mesh, points, sources, kernel, edge, fill):
@@ -62,11 +67,18 @@ def test_warping(kernel, dtype):
         check(mesh, random_points(rng, mesh), [random_plane(rng, layout, dtype)], kernel, edge, None)
 
 
+@pytest.mark.parametrize("edge", [Edge.MIRROR, Edge.BLANK])
+def test_warping_under_an_overlay(edge):
+    rng, layout = np.random.default_rng(0), Layout.of_frame(131, 70)
+    mesh = with_overlay(layout)
+    check(mesh, random_points(rng, mesh), [random_plane(rng, layout, np.uint16)], "bicubic", edge, None)
+
+
 @pytest.mark.parametrize("dtype", PEAKS)
-@pytest.mark.parametrize("seed", range(3))
-def test_filling(dtype, seed):
+@pytest.mark.parametrize(("seed", "has_overlay"), [(0, False), (1, False), (2, False), (3, True)])
+def test_filling(dtype, seed, has_overlay):
     rng, layout = np.random.default_rng(seed), Layout.of_frame(131, 70)
-    mesh = mesh_over(layout)
+    mesh = with_overlay(layout) if has_overlay else mesh_over(layout)
 
     def field(*ranges):
         return np.dstack([rng.uniform(*bounds, mesh.nodes.shape) for bounds in ranges])
@@ -95,6 +107,14 @@ def test_backwarping():
     pixels = lattice(picture.shape, 1)
     wanted = reference.at_points(picture / 255, 1, pixels + reference.at_points(flow, CELL, pixels))
     assert backwarp(picture, flow) == pytest.approx(wanted, abs=1e-4)
+
+
+@pytest.mark.parametrize("shape", [(64, 88), (32, 16)])
+def test_summing_up_cells(shape):
+    rng = np.random.default_rng(0)
+    first, aligned = (np.float32(view(world(), (x, 0, 0), shape[::-1]) + rng.normal(0, 0.01, shape)) for x in (0, 0.4))
+    wanted = [reference.moments(first, aligned, CELL), reference.moments(cv2.pyrDown(first), cv2.pyrDown(aligned), 4)]
+    assert cell_moments(first, aligned) == pytest.approx(np.concatenate(wanted), rel=1e-3, abs=2e-3)
 
 
 def test_following():

@@ -28,7 +28,7 @@ def smoothed(positions, angles=0 * TIME, confidence=np.ones(200)):  # noqa: B008
     def solve(key):
         first = max(0, key - times.radius)
         near = Window.of(steps[first : key + times.radius + 1], first)
-        return path.solve_window(key, near, edges, times, Options(max_shift=0.2))
+        return path.solve_window(key, near, Window(near.frames, lambda _: None), edges, times, Options(max_shift=0.2))
 
     solved = Window(range(0, 200 + times.hop, times.hop), solve)
     return np.array([path.blend_windows(n, solved, times.hop).output_from_source @ poses[n] for n in TIME])
@@ -45,11 +45,16 @@ def test_a_pan_is_followed_without_lag(speed):
     assert np.abs(smoothed(SHAKE + speed * TIME)[:, 1] - speed * TIME).max() < 3.5
 
 
-def test_a_pan_that_stops_overshoots_by_under_1_percent_of_its_length():
-    intended = 6.0 * np.clip(TIME - 60, 0, 60)
-    output = smoothed(SHAKE + intended)[:, 1].real
-    assert -3.6 < output.min() < output.max() < 363.6
-    assert np.abs(output - intended).max() < 24  # four frames' travel, where the start and the stop are rounded
+@pytest.mark.parametrize("speed", [2, 6, 15])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_pan_that_stops_overshoots_by_under_a_pixel(speed, seed):
+    """Against where the same camera rests if it never pans, since the mean of its shake is not quite 0."""
+    shake, intended = tremor(200, seed=seed) @ [1, 1j, 0], speed * np.clip(TIME - 60, 0, 60)
+    output, resting = (smoothed(each)[:, 1].real for each in (shake + intended, shake))
+    assert resting[:60].min() - 1 < output.min() < output.max() < intended[-1] + resting[120:].max() + 1
+    assert (
+        np.abs(output - intended).max() < 4 * speed + 3
+    )  # four frames' travel, where the start and the stop are rounded
 
 
 def test_a_steady_move_is_left_alone():

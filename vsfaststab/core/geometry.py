@@ -126,13 +126,32 @@ def weighted_pool(fields: Array, weights: Array) -> Array:
     return pooled
 
 
-def fit_similarity(points: Array, flow: Array, weights: Array) -> Similarity:
-    """The weighted least-squares similarity of a flow."""
+def smeared(values: Array, hidden: Array) -> Array:
+    """A copy with the hidden nodes filled smoothly from the others, by pushing down a pyramid and pulling back up."""
+    planes = np.atleast_3d(values).astype(np.float32)
+    levels = [np.where(hidden[..., None], np.float32(0), np.dstack([planes, np.ones(hidden.shape, np.float32)]))]
+    while max(levels[-1].shape[:2]) > 1:
+        levels.append(cv2.pyrDown(levels[-1]))
+    sums = levels.pop()
+    for finer in reversed(levels[1:]):
+        sums = finer + cv2.pyrUp(sums, dstsize=finer.shape[1::-1]) * (0.25 * (1 - finer[..., -1:]))
+    filled = np.atleast_3d(cv2.resize(sums[..., :-1] / (sums[..., -1:] + 1e-20), hidden.shape[::-1]))
+    return np.where(hidden[..., None], filled, planes).reshape(values.shape).astype(values.dtype)
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values, axis=None)
+    total = np.cumsum(weights.ravel()[order])
+    return float(values.ravel()[order[np.searchsorted(total, total[-1] / 2)]])
+
+
+def fit_similarity(points: Array, flow: Array, weights: Array, lever: float = 0) -> Similarity:
+    """The weighted least-squares similarity of a flow. Points within `lever` say little of roll and zoom."""
     weights = weights.astype(np.float64) + 1e-9
     weights /= weights.sum()
     centre, mean = (weights * points).sum(), (weights * flow).sum()
     arm = points - centre
-    change = (weights * arm.conj() * (flow - mean)).sum() / (weights * np.abs(arm) ** 2).sum()
+    change = (weights * arm.conj() * (flow - mean)).sum() / ((weights * np.abs(arm) ** 2).sum() + lever**2)
     return Similarity(complex(1 + change), complex(mean - change * centre))
 
 

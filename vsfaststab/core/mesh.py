@@ -6,7 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from .geometry import CELL, Array, Flow, as_complex, as_pairs, depth_inside
+from .geometry import CELL, Array, Flow, as_complex, as_pairs, depth_inside, sample
 from .layout import Layout
 
 
@@ -16,9 +16,15 @@ class Mesh(NamedTuple):
     centre: complex
     half_size: complex
     nodes: Flow
+    clearance: Array | None = None  # how far each pixel of the small picture is from an overlay
 
     def depth(self, points: Array) -> Array:
-        return depth_inside(points - self.centre, self.half_size)
+        """How far points lie inside the picture, and clear of what covers it."""
+        depth = depth_inside(points - self.centre, self.half_size)
+        if self.clearance is None or not points.size:
+            return depth
+        clear: Array = np.minimum(depth, sample(self.clearance, 1, np.atleast_2d(points)).reshape(points.shape))
+        return clear
 
     def locate(self, layout: Layout) -> tuple[complex, complex]:
         """Where a plane's first sample lies among the nodes, and the step to the next, as column + i row."""

@@ -9,7 +9,14 @@ from pathlib import Path
 from .geometry import Array
 
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
-_ARGUMENTS = {"paint": "p", "backwarp": "ppp", "follow": "pippiiif", "prepare": "ppipifpp", "align": "ppipippfpppp"}
+_ARGUMENTS = {
+    "paint": "p",
+    "backwarp": "ppp",
+    "moments": "ppiiip",
+    "follow": "pippiiif",
+    "prepare": "ppipifpp",
+    "align": "ppipippfpppp",
+}
 
 
 @cache

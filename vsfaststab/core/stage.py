@@ -89,7 +89,8 @@ def reach_of(reads: Sequence[Read[Any]]) -> dict[Stage[Any], Reach]:
     spans = {stage: [(outputs + r.first, outputs + r.last) for r in reads if r.stage is stage] for stage in inputs}
     reach = {}
     for stage in reversed(list(TopologicalSorter(inputs).static_order())):
-        starts, ends = zip(*spans[stage], strict=True)
+        # A stage that is read only at a fixed frame works once, and needs as much as if that were the output's.
+        starts, ends = zip(*spans[stage] or [(outputs, outputs)], strict=True)
         stride = stage.batch * stage.spacing
         first = (np.min(starts, axis=0) + stage.spacing - 1) // stride * stride
         last = np.max(ends, axis=0) // stride * stride + stride - stage.spacing

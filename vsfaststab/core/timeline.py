@@ -1,6 +1,7 @@
 """What is known of each frame's step to the next, and walks along those steps within a shot."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import groupby
 from typing import NamedTuple
 
 from .geometry import Similarity
@@ -39,6 +40,7 @@ class Step(NamedTuple):
     cut: bool = False
     repeat: bool = False  # the next frame shows the same instant again
     edge_motion: float = 0  # pixels of flow along the frame's edges that the pose leaves unexplained
+    agreement: float = 1  # falls where much of the picture is unmatched, or moves otherwise than the pose
 
 
 class Neighbour(NamedTuple):
@@ -70,6 +72,13 @@ def walk(steps: Window[Step], origin: int, radius: int, direction: int) -> Itera
             confidence = min(confidence, step.confidence)
         if frame <= steps.frames.start or not steps[frame - 1].repeat:
             yield Neighbour(frame, time, pose, confidence)
+
+
+def cadence(steps: Iterable[Step]) -> float:
+    """For how many frames a picture is shown, on average. A freeze counts as no more than a run of repeats."""
+    runs = [(repeat, len(list(run))) for repeat, run in groupby(step.repeat for step in steps)]
+    moves = sum(length for repeat, length in runs if not repeat)
+    return 1 + sum(min(length, MAX_REPEATS) for repeat, length in runs if repeat) / max(moves, 1)
 
 
 def original(steps: Window[Step], frame: int) -> int:

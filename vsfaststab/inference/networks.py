@@ -35,6 +35,12 @@ class Model:
             self._session = providers.open_session(path, chain)
         except Exception as error:
             raise InferenceError(f"the model {path} is damaged or not ONNX: {_first_line(error)}") from error
+        version = self._session.get_modelmeta().custom_metadata_map.get(FORMAT_KEY, "1")
+        if version not in map(str, range(1, FORMAT_VERSION + 1)):
+            raise InferenceError(
+                f"the model {path} has format {version}, and this release reads 1 to {FORMAT_VERSION}; "
+                "upgrade vsfaststab"
+            )
         self._inputs = [tensor.name for tensor in self._session.get_inputs()]
         self._outputs = [tensor.name for tensor in signature.outputs]
         given = [tensor.name for tensor in self._session.get_outputs()]
@@ -45,11 +51,6 @@ class Model:
             raise InferenceError(
                 f"the model {path} must read from {', '.join(offered)} and give {', '.join(self._outputs)}; "
                 f"it reads {', '.join(self._inputs)} and gives {', '.join(given)}"
-            )
-        version = self._session.get_modelmeta().custom_metadata_map.get(FORMAT_KEY, "1")
-        if version != str(FORMAT_VERSION):
-            raise InferenceError(
-                f"the model {path} has format {version}, and this release reads {FORMAT_VERSION}; upgrade vsfaststab"
             )
 
     @property

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 FORMAT_KEY = "vsfaststab_format"
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # each format offers all the inputs of the one before, so every earlier one still runs
 
 
 @dataclass(frozen=True)
@@ -27,6 +27,7 @@ class Signature:
     outputs: tuple[Tensor, ...]
 
 
+_TEXTURE, _ACTIVITY = Tensor("texture", 1), Tensor("activity", 3)
 _CONFIDENCE, _MASK, _POSITION = Tensor("confidence", 1), Tensor("mask", 1), Tensor("position", 2)
 
 SIGNATURES = {
@@ -35,17 +36,18 @@ SIGNATURES = {
             Tensor("first", 1, 8),
             Tensor("second", 1, 8),
             Tensor("aligned", 1, 8),
+            Tensor("moments", 20),
             Tensor("initial_flow", 2),
             Tensor("visible", 1),
         ),
         (Tensor("flow", 2), _CONFIDENCE),
     ),
     "pose": Signature(
-        (Tensor("residual", 2), _CONFIDENCE, _MASK, _POSITION),
+        (Tensor("residual", 2), _CONFIDENCE, _MASK, _POSITION, _TEXTURE, _ACTIVITY),
         (Tensor("update", 4, None), Tensor("weight", 1)),
     ),
     "smooth": Signature(
-        (Tensor("acceleration", 2), Tensor("activity", 3), _CONFIDENCE, _MASK, _POSITION),
+        (Tensor("acceleration", 2), _ACTIVITY, _CONFIDENCE, _MASK, _POSITION, _TEXTURE),
         (Tensor("shake", 2),),
     ),
     "outpaint": Signature((Tensor("residual", 2), _CONFIDENCE, Tensor("recalled", 4)), (Tensor("wide_residual", 2),)),

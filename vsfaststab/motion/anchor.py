@@ -2,22 +2,32 @@
 
 from typing import NamedTuple
 
+import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Similarity, depth_inside, fit_similarity, lattice, sample, smoothstep
+from ..core.geometry import CELL, Array, Similarity, depth_inside, fit_similarity, lattice, sample, smoothstep
 from ..core.stage import Read, Stage, per_frame
+from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from ..options import USUAL
-from .flow import Match, match
-from .pairs import comparable, far_shift, rough_pose
+from .flow import dis_flow, match
+from .ground import favoured
+from .moments import cell_moments, shared_texture
+from .pairs import comparable
+from .rough_pose import LEVER, rough_pose
+from .search import far_shift
 from .small_picture import SmallFrame
 
-ANCHOR_SPACING = 10  # frames; the steps between two anchors drift by far less than a pixel
+ANCHOR_SECONDS = 1 / 3  # apart; the steps between two anchors drift by far less than a pixel
 REFINEMENTS = 2  # further matches from the better first guess, each with less motion left to measure
 TOLERANCES = (0.5, 0.3, 0.2)  # pixels, in each round of the fit: it closes in on one layer of the scene
+BLURS = (0.6, 0.9, 1.3, 1.8, 2.5)  # sigmas in pixels, one of which evens out a change of focus
 INLIER = 1.5  # pixels within which a cell agrees; parallax grows over a long gap
-SUPPORT = (0.03, 0.1)  # share of the view that agrees, over which confidence rises; less matches by chance
+SUPPORT = (
+    0.03,
+    0.1,
+)  # share of the reference's detail that agrees, over which confidence rises; less matches by chance
 
 
 class Anchor(NamedTuple):
@@ -25,32 +35,56 @@ class Anchor(NamedTuple):
     confidence: float
 
 
-def stage(small: Stage[SmallFrame], reference: int, network: Network) -> Stage[Anchor]:
+def stage(
+    small: Stage[SmallFrame], reference: int, ground: Read[Array | None], network: Network, rate: float
+) -> Stage[Anchor]:
     fixed = Read(small, reference, reference, is_fixed=True)
-    return per_frame("Anchor", anchor_at, fixed, small.own(), network).every(ANCHOR_SPACING)
+    return per_frame("Anchor", anchor_at, fixed, small.own(), ground, network).every(frames_in(ANCHOR_SECONDS, rate))
 
 
-def anchor_at(key: int, fixed: Window[SmallFrame], small: Window[SmallFrame], network: Network) -> Anchor:
+def anchor_at(
+    key: int, fixed: Window[SmallFrame], small: Window[SmallFrame], ground: Window[Array | None], network: Network
+) -> Anchor:
     reference, frame = fixed[fixed.frames.start], small.or_last(key)
+    reference = reference._replace(usable=reference.usable & (favoured(ground, reference.usable.shape) > 0))
     if not comparable(reference, frame):
         return Anchor(Similarity(), 0)
+    light = np.multiply(reference.picture.pixels, 1 / 255, dtype=np.float32)
+    detail = float((shared_texture(cell_moments(light, light)) * reference.usable).sum()) + 1
     guesses = Similarity(), far_shift(reference.picture.pixels, frame.picture.pixels)
-    best = max((_refine(network, reference, frame, guess) for guess in guesses), key=lambda each: each.confidence)
+    best = max(
+        (_refine(network, reference, frame, detail, guess) for guess in guesses), key=lambda each: each.confidence
+    )
     for _ in range(REFINEMENTS):
-        best = _refine(network, reference, frame, best.pose)
+        best = _refine(network, reference, frame, detail, best.pose)
     return Anchor(best.pose, float(smoothstep(best.confidence, *SUPPORT)))
 
 
-def _refine(network: Network, reference: SmallFrame, frame: SmallFrame, pose: Similarity) -> Anchor:
+def _equally_sharp(first: Array, second: Array) -> tuple[Array, Array]:
+    """The sharper picture is blurred to match the other: the focus may have changed since the reference."""
+
+    def sharpness(picture: Array) -> float:
+        return cv2.norm(cv2.Laplacian(picture, cv2.CV_16S, ksize=5), cv2.NORM_L1)
+
+    if sharpness(first) < sharpness(second):
+        return _equally_sharp(second, first)[::-1]
+    wanted, blurred = sharpness(second), [cv2.GaussianBlur(first, (0, 0), sigma) for sigma in BLURS]
+    return min([first, *blurred], key=lambda each: abs(sharpness(each) - wanted)), second
+
+
+def _refine(network: Network, reference: SmallFrame, frame: SmallFrame, detail: float, pose: Similarity) -> Anchor:
     """The frame is moved onto the reference first, which leaves the flow stage only a small, even motion to measure."""
     first, second = reference.picture.pixels, frame.picture.pixels
-    found = match(network, first, sample(second, 1, pose(lattice(first.shape, 1))), USUAL)
+    first, second = _equally_sharp(first, sample(second, 1, pose(lattice(first.shape, 1))))
+    found = match(network, first, second, dis_flow(first, second, USUAL))
     moved = pose(found.points)
     shared = depth_inside(moved, complex(*first.shape[::-1]) / 2) > CELL
-    confidence = found.confidence * reference.usable * shared * sample(frame.usable.astype(np.float32), CELL, moved)
-    left = rough_pose(Match(found.flow, confidence))
+    evidence = found.evidence * reference.usable * shared * sample(frame.usable.astype(np.float32), CELL, moved)
+    left = rough_pose(found, evidence).pose
     for tolerance in TOLERANCES:
-        weights = confidence**2 / (1 + np.abs(found.flow - left.flow(found.points)) ** 2 / tolerance**2) ** 2
-        left = fit_similarity(found.points, found.flow, weights)
-    agreeing = confidence[np.abs(found.flow - left.flow(found.points)) < INLIER].sum() / max(1, reference.usable.sum())
+        weights = (
+            evidence * found.confidence / (1 + np.abs(found.flow - left.flow(found.points)) ** 2 / tolerance**2) ** 2
+        )
+        left = fit_similarity(found.points, found.flow, weights, LEVER)
+    agreeing = evidence[np.abs(found.flow - left.flow(found.points)) < INLIER].sum() / detail
     return Anchor(pose @ left, float(agreeing)) if left.is_plausible() else Anchor(pose, 0)

@@ -8,8 +8,6 @@ import numpy as np
 from ..core.geometry import Array
 from ..core.layout import Bars, Layout
 from ..core.planes import Plane
-from ..core.stage import Stage, per_frame
-from ..core.timeline import Step, Window, shot
 
 BLACK, SPECK = 0.025, 3  # a black line's mean is under this share of white, and its noise under SPECK times that
 CONTRAST, LIT_SHARE = 0.06, 0.4  # a bar ends in a step of this share of white along this much of it; a sky fades
@@ -27,27 +25,14 @@ class Edges(NamedTuple):
     crisp: Bars = Bars()  # the same where they end as a bar does, with any half-dark line; else 0
 
 
-class Area(NamedTuple):
-    """The part of a frame that is picture."""
-
-    layout: Layout
-    bars: Bars
-
-
-def stage(edges: Stage[Edges], steps: Stage[Step], radius: int) -> Stage[Area]:
-    return per_frame("Bars", picture_area, edges.around(radius), steps.around(radius), radius).batched()
-
-
-def picture_area(frame: int, edges: Window[Edges], steps: Window[Step], radius: int) -> Area:
+def lasting_bars(nearby: Sequence[Edges]) -> Bars:
     """A bar stays black through all nearby frames of the shot, and shows a crisp end in some."""
-    if not any(edges[frame].dark):
-        return Area(edges[frame].layout, Bars())
-    bars, nearby = [], [edges[n] for n in shot(steps, frame, radius)]
+    bars = []
     for side in range(4):
         always = min(each.dark[side] for each in nearby)
         ends = sorted(each.crisp[side] for each in nearby if each.crisp[side] and each.dark[side] <= always + 1)
         bars.append(ends[len(ends) // 2] if always and ends else 0)
-    return Area(edges[frame].layout, Bars(*bars))
+    return Bars(*bars)
 
 
 def find_edges(planes: Sequence[Plane]) -> Edges:

@@ -11,6 +11,7 @@ CUT_LIKENESS = 0.75  # correlation; a change of focus or of light leaves more th
 CUT_MATCH, CUT_DROP = 0.12, 0.3  # mean confidence, and its share of the neighbours', under which a match has failed
 STILL, MOVING = 0.05, 0.3  # pixels a frame: a repeat moves by noise alone, while a frame nearby plainly moves
 FIELD_STILL, FIELD_MOVING = 0.2, 0.8  # the same between a frame's two fields, whose aliasing looks like motion
+FIELD_SHARE = 0.25  # of the motion between frames; with more than this between their fields, they are interlaced
 REPEAT_MATCH = 0.7  # of the moving pair's confidence; with less, the stillness is a failure to measure
 REPEAT_DIFFERENCE = 0.3  # of the moving pair's difference, which leaves room for a repeat that was encoded anew
 
@@ -34,8 +35,12 @@ def is_repeat(pairs: Window[Pair], frame: int) -> bool:
     busiest = max((each for each in nearby if not each.tags.ends_shot), key=_travel)
     if pair.matched < REPEAT_MATCH * busiest.matched or _travel(busiest) < (FIELD_MOVING if within_frame else MOVING):
         return False
-    # The two fields of a progressive picture differ by their aliasing, so only their motion can tell.
-    return within_frame or pair.difference < REPEAT_DIFFERENCE * busiest.difference
+    if not within_frame:
+        return pair.difference < REPEAT_DIFFERENCE * busiest.difference
+    # The two fields of a progressive picture differ by their aliasing, so only their motion can tell: true fields
+    # rest now and then as well, but on the whole they move as far within frames as between them.
+    within, between = ([_travel(each) for each in nearby if each.tags.field == field] for field in (0, 1))
+    return bool(between and np.median(within) < FIELD_SHARE * np.mean(between))
 
 
 def _travel(pair: Pair) -> float:

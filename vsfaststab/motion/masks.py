@@ -1,71 +1,115 @@
-"""Shared-region masks by confidence back-propagation: the paper's Algorithm 1.
+"""Shared-region masks by confidence back-propagation, the paper's Algorithm 1: one layer is followed through time.
 
 1. Each key frame is matched to the next, by when objects that merely creep have parted from the scene.
-2. From several keys ahead, the confident region is warped back key by key, and cut down to what is confident
-   at each. A chain that leaves too little, as in a fast pan, is shortened.
+2. From several keys ahead, the mask is warped back key by key. At each, the layer's motion is fitted to the cells that
+   the mask favours. Cells that move with it gain, cells that move otherwise lose, and the unmatched fall back.
 3. The same is done frame by frame from a key back to the key before it.
+
+A mask is the chance that a cell belongs to the layer, so it does not wear away in a pan as an intersection would.
 """
 
+import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import takewhile
-from typing import Any
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Array, Similarity, sample
+from ..core.geometry import CELL, Array, Similarity, as_complex, as_pairs, lattice, sample
 from ..core.stage import Stage, per_batch, per_frame
+from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
-from ..options import Effort, Search
-from .flow import Match
-from .pairs import Pair, usable_match
+from .flow import Match, chained
+from .pairs import Pair
+from .rough_pose import rough_pose
+from .search import usable_match
 from .small_picture import SmallFrame
 
-KEY_SPACING = 10  # frames: the paper's d
-CONFIDENT = 0.5  # the paper's threshold on the confidence
-KEPT_COVER = 0.35  # share of a cell that a warped mask must cover: under half, or rounding would wear the mask away
-ENOUGH = 0.3  # of a frame's own confident region; a smaller mask pins the pose down too loosely
-STRAY_PIXELS, STRAY_MEDIANS = 1, 2  # a cell off the scene's motion by their sum is an object, however well it matches
+KEY_SECONDS = 1 / 3  # the paper's d, of ten frames
+UNKNOWN = 0.3  # the mask where nothing is known: a cell must earn its place
+MIN_MASK, MAX_MASK = 0.02, 0.97  # so that a person who stops can join the scene, and a car that starts can leave it
+KEY_STRAY, PAIR_STRAY = (
+    0.6,
+    0.2,
+)  # pixels off the layer's motion that measuring explains, over a key's gap and a frame's
+STRAY_MEDIANS = 3  # and this many times the layer's own usual miss, for parallax
+OPENNESS = 0.1  # added to the mask in the fit, or the layer would shrink to the patch that fits it best
+BENDINGS, RIDGE = 3, 1e-4  # rounds in which the fit spreads over the layer, and a brake on terms that nothing supports
+KEY_ODDS, PAIR_ODDS = 12, 1.6  # by which agreeing raises a cell's odds: one frame says little of what creeps
+STRAY_ODDS = 0.1  # and by which straying lowers them
 
 
-def stage(small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, effort: Effort) -> Stage[Array]:
-    both_keys, between = (small.own(), small.span(KEY_SPACING, KEY_SPACING)), pairs.span(0, KEY_SPACING - 1)
-    keys = per_frame("KeyFlow", key_match, *both_keys, between, network, effort.search).every(KEY_SPACING)
-    chain = keys.span(1, 1 + (effort.mask_chain - 1) * KEY_SPACING) if effort.mask_chain else None
-    return per_batch("Mask", shared_masks, pairs.own(), chain).batched(KEY_SPACING)
+class SharedRegion(NamedTuple):
+    mask: Array  # at CELL spacing, from 0 to 1
+    pose: Similarity  # the rough motion of that region
+
+
+def stage(
+    small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, links: int, rate: float
+) -> Stage[SharedRegion]:
+    gap = frames_in(KEY_SECONDS, rate)
+    reads = small.own(), small.span(gap, gap), pairs.span(0, gap - 1)
+    keys = per_frame("KeyFlow", key_match, *reads, network, gap).every(gap)
+    chain = keys.span(1, 1 + (links - 1) * gap) if links else None
+    return per_batch("Mask", shared_regions, pairs.own(), chain).batched(gap)
 
 
 def key_match(
-    key: int, start: Window[SmallFrame], end: Window[SmallFrame], pairs: Window[Pair], network: Network, search: Search
+    key: int, start: Window[SmallFrame], end: Window[SmallFrame], pairs: Window[Pair], network: Network, gap: int
 ) -> Match | None:
-    """The flow from a key to the next, confident only where it follows the scene. None where the shot ends first."""
-    guess = Similarity()
-    for frame in range(key, key + KEY_SPACING):
-        if pairs.or_last(frame).tags.ends_shot:
-            return None
-        guess = pairs[frame].rough_pose @ guess
-    found = usable_match(network, start[key], end[key + KEY_SPACING], search, guess)
-    confident = found.confidence > CONFIDENT
-    if not confident.any():
+    """The flow from a key to the next, found from the flows between them. None where the shot ends first."""
+    frames = range(key, key + gap)
+    if any(pairs.or_last(frame).tags.ends_shot for frame in frames):
         return None
-    stray = np.abs(found.flow - guess.flow(found.points))
-    return Match(found.flow, found.confidence * (stray < STRAY_PIXELS + STRAY_MEDIANS * np.median(stray[confident])))
+    return usable_match(network, start[key], end[key + gap], chained([pairs[frame].match for frame in frames]).flow)
 
 
-def shared_masks(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[Array]:
-    """A mask for each frame from one key to the next. `keys` start at that next one."""
+def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:
+    """For each frame from one key to the next. `keys` start at that next one."""
     chain: list[Any] = list(takewhile(bool, (keys[key] for key in keys.frames))) if keys else []
+    ahead = _back_propagate(chain, None, KEY_STRAY, KEY_ODDS)
     matches = [pairs[frame].match for frame in frames]
-    return _back_propagate([*matches, *chain])[: len(frames)]
+    return _back_propagate(matches, ahead[0] if ahead else None, PAIR_STRAY, PAIR_ODDS)
 
 
-def _back_propagate(matches: Sequence[Match]) -> list[Array]:
-    masks: list[Array] = []
+def _back_propagate(
+    matches: Sequence[Match], later: SharedRegion | None, stray: float, odds: float
+) -> list[SharedRegion]:
+    regions = []
     for found in reversed(matches):
-        shared = confident = found.confidence > CONFIDENT
-        if masks and masks[-1].shape == confident.shape:
-            later = sample(masks[-1].astype(np.float32), CELL, found.points + found.flow, cv2.BORDER_CONSTANT)
-            shared = confident & (later > KEPT_COVER)
-        masks.append(shared if np.count_nonzero(shared) > ENOUGH * np.count_nonzero(confident) else confident)
-    return masks[::-1]
+        prior = np.full(found.flow.shape, UNKNOWN, np.float32)
+        if later is not None and later.mask.shape == prior.shape:
+            known = sample(later.mask - UNKNOWN, CELL, found.points + found.flow, cv2.BORDER_CONSTANT)
+            prior += known * np.sqrt(np.sqrt(found.confidence))  # a flow a pixel off still carries a mask well
+        regions.append(later := _follow_layer(found, prior, stray, odds))
+    return regions[::-1]
+
+
+def _follow_layer(found: Match, prior: Array, stray: float, odds: float) -> SharedRegion:
+    weights = found.evidence * (prior + OPENNESS)
+    pose, usual_miss = rough_pose(found, weights)
+    # A lens, a rolling shutter and the ground bend one layer's flow smoothly, so it is judged against a quadratic.
+    terms, residual = _quadratic_terms(prior.shape), (found.flow - pose.flow(found.points)).ravel()
+    miss, weights = np.abs(residual), weights.ravel() / (weights.sum() + 1e-6)
+    for _ in range(BENDINGS):
+        weighted = terms * (weights * _agreement(miss / (stray + STRAY_MEDIANS * usual_miss)))
+        fit = np.linalg.solve(weighted @ terms.T + RIDGE * np.eye(len(terms)), weighted @ as_pairs(residual))
+        miss = np.abs(residual - as_complex(terms.T @ fit.astype(np.float32)))
+    agreement = _agreement(miss.reshape(prior.shape) / (stray + STRAY_MEDIANS * usual_miss))
+    gain = np.exp(found.confidence * (agreement * math.log(odds / STRAY_ODDS) + math.log(STRAY_ODDS)))
+    return SharedRegion(np.clip(prior * gain / (prior * gain + 1 - prior), MIN_MASK, MAX_MASK), pose)
+
+
+def _agreement(miss: Array) -> Array:
+    agreement: Array = 1 / (1 + np.square(np.square(miss)))
+    return agreement
+
+
+@lru_cache(maxsize=16)
+def _quadratic_terms(shape: tuple[int, ...]) -> Array:
+    points = lattice(shape, 2 / max(shape)).ravel()
+    x, y = points.real, points.imag
+    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y])

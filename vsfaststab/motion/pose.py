@@ -10,79 +10,94 @@ from ..core.stage import Stage, per_batch, same_shapes
 from ..core.timeline import Step, Window
 from ..inference import Network
 from . import cuts
+from .flow import Match
+from .masks import SharedRegion
 from .pairs import Pair
 
 INLIER_PIXELS, INLIER_SHARE = 2, 0.1  # a cell agrees within these pixels plus this share of the shift, for parallax
-SUPPORT = (0.006, 0.04)  # share of the frame that agrees, over which confidence rises: a small patch pins a pose down
+SUPPORT = (0.1, 0.6)  # coarse cells' worth of evidence that agrees, over which confidence rises: a planet is enough
+AGREEMENT = (0.1, 0.5)  # share of the picture's detail that moves with the pose, over which it is reported as sure
 EDGE_CELLS = 2  # depth of the rim whose motion decides how hard a margin is to fill
 DURATION_SNAP = 0.08  # frame times; containers round timestamps, so a duration this close to the usual one is usual
 
 
 class Evidence(NamedTuple):
-    """A batch of pairs at COARSE spacing, each (N, rows, columns)."""
+    """What the pose network reads: a batch of fields at COARSE spacing, each (N, rows, columns)."""
 
-    residual: Array  # the flow that the rough pose leaves
+    residual: Array  # the motion that the pose so far leaves
     position: Array  # of each cell's confident part, in units of `radius`
     confidence: Array
+    texture: Array
     mask: Array
+    activity: Array  # (N, 3, rows, columns) as the smoothing network has it, where `residual` is an acceleration; or 0
     radius: float
 
     @classmethod
-    def of(cls, pairs: Sequence[Pair], masks: Sequence[Array]) -> "Evidence":
+    def of(cls, pairs: Sequence[Pair], regions: Sequence[SharedRegion]) -> "Evidence":
         points = pairs[0].match.points
         radius = abs(complex(points[0, 0]))
-        confidence = np.stack([pair.match.confidence for pair in pairs])
-        residual = np.stack([pair.match.flow - pair.rough_pose.flow(points) for pair in pairs])
-        residual, position = (weighted_pool(field, confidence**2) for field in (residual, points / radius))
-        return cls(residual, position, pool(confidence), pool(np.stack(masks).astype(np.float32)), radius)
+        flow, confidence, texture = map(np.stack, zip(*(pair.match for pair in pairs), strict=True))
+        residual = flow - np.stack([region.pose.flow(points) for region in regions])
+        weights = Match(flow, confidence, texture).pooling_weights
+        residual, position = (weighted_pool(field, weights) for field in (residual, points / radius))
+        mask, activity = np.stack([region.mask for region in regions]), np.zeros((len(pairs), 3, *residual.shape[1:]))
+        return cls(residual, position, pool(confidence), pool(texture), pool(mask), activity, radius)
 
-    def network_inputs(self, residual: Array) -> dict[str, Array]:
-        vectors = {"residual": as_channels(residual), "position": as_channels(self.position)}
-        return vectors | {"confidence": self.confidence[:, None], "mask": self.mask[:, None]}
+    def network_inputs(self) -> dict[str, Array]:
+        vectors = {"residual": as_channels(self.residual), "position": as_channels(self.position)}
+        maps = {"confidence": self.confidence, "texture": self.texture, "mask": self.mask}
+        return vectors | {name: values[:, None] for name, values in maps.items()} | {"activity": self.activity}
 
 
-def stage(pairs: Stage[Pair], masks: Stage[Array], network: Network, turns: int, find_cuts: bool) -> Stage[Step]:
-    return per_batch("Pose", measure_steps, pairs.around(cuts.RADIUS), masks.own(), network, turns, find_cuts)
+def regress(
+    network: Network, evidence: Evidence, poses: Sequence[Similarity], turns: int
+) -> tuple[list[Similarity], Array]:
+    """The poses, and the residual, once the network has fitted a similarity to what is left in each turn."""
+    linears, shifts = np.array(poses, complex).T
+    for _ in range(turns):
+        linear, shift = np.ascontiguousarray(network(evidence.network_inputs())["update"]).view(np.complex64).T
+        fitted = linear[:, None, None] * evidence.position + shift[:, None, None]
+        evidence = evidence._replace(residual=evidence.residual - fitted)
+        linears, shifts = linears + linear / evidence.radius, shifts + shift
+    return [Similarity(*pose) for pose in zip(linears.tolist(), shifts.tolist(), strict=True)], evidence.residual
+
+
+def stage(
+    pairs: Stage[Pair], regions: Stage[SharedRegion], network: Network, turns: int, find_cuts: bool
+) -> Stage[Step]:
+    return per_batch("Pose", measure_steps, pairs.around(cuts.RADIUS), regions.own(), network, turns, find_cuts)
 
 
 def measure_steps(
-    frames: range, pairs: Window[Pair], masks: Window[Array], network: Network, turns: int, find_cuts: bool
+    frames: range, pairs: Window[Pair], regions: Window[SharedRegion], network: Network, turns: int, find_cuts: bool
 ) -> list[Step]:
     steps = []
-    for run in same_shapes(frames, lambda frame: masks[frame].shape):
-        regressed = regress(network, [pairs[frame] for frame in run], [masks[frame] for frame in run], turns)
-        for frame, step in zip(run, regressed, strict=True):
-            if pairs[frame].tags.ends_shot or (find_cuts and cuts.is_cut(pairs, frame)):
-                step = Step(Similarity(), 0, cut=True)
+    for run in same_shapes(frames, lambda frame: regions[frame].mask.shape):
+        evidence = Evidence.of([pairs[frame] for frame in run], [regions[frame] for frame in run])
+        poses, residuals = regress(network, evidence, [regions[frame].pose for frame in run], turns)
+        for n, frame in enumerate(run):
+            pair = pairs[frame]
+            if pair.tags.ends_shot or (find_cuts and cuts.is_cut(pairs, frame)):
+                steps.append(Step(Similarity(), 0, cut=True))
             elif cuts.is_repeat(pairs, frame):
-                step = Step(Similarity(), float(pairs[frame].matched > 0), repeat=True)
-            steps.append(step)
+                steps.append(Step(Similarity(), float(pair.matched > 0), repeat=True))
+            else:
+                steps.append(_step(pair, poses[n], np.abs(residuals[n]), evidence.confidence[n], evidence.texture[n]))
     return steps
 
 
-def regress(network: Network, pairs: Sequence[Pair], masks: Sequence[Array], turns: int) -> list[Step]:
-    """In each turn the network fits a similarity to the flow that the pose so far leaves."""
-    evidence = Evidence.of(pairs, masks)
-    residual, linears, shifts = evidence.residual, np.zeros(len(pairs), complex), np.zeros(len(pairs), complex)
-    for _ in range(turns):
-        linear, shift = np.ascontiguousarray(network(evidence.network_inputs(residual))["update"]).view(np.complex64).T
-        residual = residual - linear[:, None, None] * evidence.position - shift[:, None, None]
-        linears, shifts = linears + linear, shifts + shift
-    steps = []
-    for n, pair in enumerate(pairs):
-        rough = pair.rough_pose
-        pose = Similarity(rough.linear + complex(linears[n]) / evidence.radius, rough.shift + complex(shifts[n]))
-        steps.append(_step(pair, pose, np.abs(residual[n]), evidence.confidence[n]))
-    return steps
-
-
-def _step(pair: Pair, pose: Similarity, miss: Array, confidence: Array) -> Step:
+def _step(pair: Pair, pose: Similarity, miss: Array, confidence: Array, texture: Array) -> Step:
     tolerance = INLIER_PIXELS + INLIER_SHARE * abs(pose.shift)
-    agreeing = (confidence / (1 + (miss / tolerance) ** 4)).sum() / (confidence.sum() + 1e-6)
-    support = float(smoothstep(pair.matched * agreeing, *SUPPORT))
+    evidence = confidence * texture
+    agreeing = float((evidence / (1 + (miss / tolerance) ** 4)).sum())
+    support = float(smoothstep(agreeing, *SUPPORT))
     if not pose.is_plausible():
         pose, support = Similarity(), 0
     rim = confidence.copy()
     rim[EDGE_CELLS:-EDGE_CELLS, EDGE_CELLS:-EDGE_CELLS] = 0
     duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
-    return Step(pose, support, duration, edge_motion=float((miss * rim).sum() / (rim.sum() + 1)))
+    edge_motion = float((miss * rim).sum() / (rim.sum() + 1))
+    # Noise passes for faint texture, but in a lone subject's sky it must not count as unmatched.
+    sharp = texture**2
+    share = (confidence * sharp / (1 + (miss / (tolerance / 2)) ** 2)).sum() / (sharp.sum() + 1e-6)
+    return Step(pose, support, duration, edge_motion=edge_motion, agreement=float(smoothstep(share, *AGREEMENT)))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, COARSE, Array, depth_inside, lattice
+from ..core.geometry import CELL, COARSE, Array, depth_inside, lattice, smoothstep
 from ..core.layout import Layout
 from ..core.planes import SourceFrame, Tags, between_bars
 from ..core.stage import Stage, per_frame
@@ -15,6 +15,7 @@ from .bars import Edges, find_edges
 MIN_CONTRAST = 0.06  # of the full range: below this, stretching would only amplify noise
 USUAL_LEVELS = 200  # grey levels given to the picture's usual range, which leaves room for its extremes
 EXTREMES = 50  # one pixel in this many, at each end, lies outside the usual range: lamps must not set the contrast
+ALL_GRAIN = (0.08, 0.16)  # of the usual range: with such noise it holds nothing else, and the extremes are the subject
 HALVE_BELOW = 0.51  # of the spacing; a plane whose samples are closer than this is halved first
 LOW_PASS = 0.6  # sigma, in spacings: aliasing would be measured as motion
 MAX_FLOAT = 1e4  # times white; a float sample is cut to this, so that one infinity cannot spread
@@ -92,9 +93,14 @@ def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: int 
 
 
 def normalise(grey: Array, black: float = 0, white: float = 255) -> SmallPicture:
-    ordered = np.sort(grey[3::7, 3::7], axis=None)
+    spots = grey[3::7, 3::7]
+    ordered = np.sort(spots, axis=None)
     tail = len(ordered) // EXTREMES
     low, high = float(ordered[tail]), float(ordered[-1 - tail])
+    grain = float(np.median(np.abs(spots - grey[3::7, 1:-2:7].astype(np.float32)))) / (high - low + 1e-20)
+    if share := float(smoothstep(grain, *ALL_GRAIN)):
+        darkest, brightest, _, _ = cv2.minMaxLoc(cv2.blur(grey, (5, 5)))
+        low, high = low + share * min(darkest - low, 0), high + share * max(brightest - high, 0)
     level = max(high - low, MIN_CONTRAST * (white - black)) / USUAL_LEVELS
     floor = (low + high) / 2 - 128 * level
     pixels = cv2.addWeighted(grey, 1 / level, grey, 0, -floor / level, dtype=cv2.CV_8U)

@@ -92,14 +92,14 @@ def around_original[T](values: Stage[T], radius: int) -> Read[T]:
 
 
 def has_margin(transform: Transform) -> bool:
-    return bool(transform.mesh.depth(transform.source_points).min() < -MIN_MARGIN)
+    return not transform.is_still and bool(transform.source_depth.min() < -MIN_MARGIN)
 
 
 def plan_fill(n: int, transforms: Window[Transform], radius: int, blends_sides: bool, *windows: Window[Any]) -> Fill:
     """For a frame that has a margin."""
     transform, around = transforms[n], Surroundings(*windows)
     frame, mesh = transform.original, transform.mesh
-    depth = mesh.depth(transform.source_points)
+    depth = transform.source_depth
     nodes = np.flatnonzero((cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), AROUND) > 0) & (depth < DEEPEST))
     spare = np.full(-len(nodes) % NODE_MULTIPLE, np.argmin(depth))
     band = _Band(np.append(nodes, spare), depth.shape)

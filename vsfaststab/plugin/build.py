@@ -7,6 +7,7 @@ import numpy as np
 import vapoursynth as vs
 
 from ..core.stage import reach_of
+from ..core.tempo import USUAL_RATE, frames_in
 from ..inference import InferenceError, Networks
 from ..inference.providers import CPU
 from ..options import RULES, Effort, Options
@@ -18,7 +19,6 @@ from .scheduler import Node, internal, schedule
 MIN_SIDE, MAX_SIDE = 16, 16384  # pixels; the kernels address a plane in 31 bits
 MAX_ASPECT = 128  # a longer strip's small picture, whose short side has a floor, would be huge
 MAX_LENGTH = 10**9  # frames, whose fields must still be numbered in 31 bits
-DEFAULT_RATE = 30  # frames a second, for a clip that states none
 MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
 
 
@@ -74,15 +74,19 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         where = "no working CUDA device; running on the CPU" if networks.provider == CPU else "running on CUDA"
         vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {where}")
 
-    rate, effort, affordable = float(clip.fps) or DEFAULT_RATE, options.effort(), _affordable_frames(clip)
+    rate, effort, affordable = float(clip.fps) or USUAL_RATE, options.effort(), _affordable_frames(clip)
+    if options.fill_radius is None:
+        effort = replace(effort, fill_radius=frames_in(effort.fill_radius / USUAL_RATE, rate))
 
     def reads_for(effort: Effort, per_frame: int) -> Pipeline:
         in_fields = replace(options, tripod=options.tripod and options.tripod * per_frame)
         effort = replace(effort, fill_radius=effort.fill_radius * per_frame)
         return pipeline(in_fields, effort, networks, rate * per_frame, mask is not None)
 
-    if _ring_frames(reads_for(effort, 1)) > affordable:
-        effort = replace(effort, mask_chain=0)  # the masks' look-ahead is the cheapest to do without
+    while effort.mask_chain and _ring_frames(reads_for(effort, 1)) > affordable:
+        effort = replace(
+            effort, mask_chain=effort.mask_chain - 1
+        )  # the masks' look-ahead is the cheapest to do without
     ring_frames = min(_ring_frames(reads_for(effort, 1)) + vs.core.num_threads, affordable, clip.num_frames)
     ring = internal("InternalRing")(clip, ring_frames)
 

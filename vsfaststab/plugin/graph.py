@@ -6,10 +6,11 @@ from ..core.geometry import Array
 from ..core.planes import SourceFrame
 from ..core.stage import Read, Stage
 from ..inference import Networks
-from ..motion import anchor, bars, masks, pairs, pose, small_picture
+from ..motion import anchor, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
 from ..outpaint import exposure, fusion
 from ..outpaint import flow as flow_outpainting
+from ..overlays import area, sighting
 from ..stabilizer import acceleration, fine_warp, fixed_point, flow_smoothing, path, transform, tripod, zoom
 
 SOURCE: Stage[SourceFrame] = Stage("Source")
@@ -29,34 +30,47 @@ class Pipeline(NamedTuple):
 
 def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, has_mask: bool) -> Pipeline:
     """In the graph for interlaced clips a "frame" is a field, in `rate` and in the options too."""
+    # Motion is measured on a small picture, without what is fixed to the frame.
+    shrunk = small_picture.stage(SOURCE, USER_MASK if has_mask else None)
+    overlays = sighting.stage(SOURCE, shrunk, rate)
+    small = sighting.uncovered_stage(shrunk, overlays)
+
     # Section 4.1: the probabilistic flow field, and the regions that frames share.
-    small = small_picture.stage(SOURCE, USER_MASK if has_mask else None)
     flows = pairs.stage(small, networks.flow, effort.search)
-    shared = masks.stage(small, flows, networks.flow, effort)
+    still = None if options.tripod is None else ground.read(flows, options.tripod, rate)
+    scene = flows if still is None else ground.stage(flows, still)
+    shared = masks.stage(small, scene, networks.flow, effort.mask_chain, rate)
 
-    # Section 4.2: the coarse-scale stabilizer moves each frame rigidly.
-    steps = pose.stage(flows, shared, networks.pose, effort.pose_turns, options.scene_detect)
-    edges, times = small_picture.edges_stage(small), path.PathTimes.of(options.smoothing, rate)
-    corrections = path.stage(steps, edges, times, options)
-    if options.tripod is not None:
-        corrections = tripod.stage(corrections, anchor.stage(small, options.tripod, networks.flow), steps)
+    # Section 4.2: the coarse-scale stabilizer moves each frame rigidly. Section 3: rounds towards the fixed point.
+    steps = pose.stage(scene, shared, networks.pose, effort.pose_turns, options.scene_detect)
+    left = acceleration.stage(scene, shared, steps, rate)
+    for _ in range(effort.iterations - 1):
+        left = fixed_point.pose_stage(left, steps, networks.pose, effort.pose_turns, rate)
+    edges, times = small_picture.edges_stage(shrunk), path.PathTimes.of(options.smoothing, rate)
+    corrections = path.stage(steps, left, edges, times, options)
+    if options.tripod is not None and still is not None:
+        corrections = tripod.stage(corrections, anchor.stage(small, options.tripod, still, networks.flow, rate), steps)
 
-    # Section 4.3: the fine-scale stabilizer warps away what is left, in rounds towards the fixed point.
-    left = measured = acceleration.stage(flows, shared, steps)
-    warps = None
+    # Section 4.3: the fine-scale stabilizer warps away what is left, in rounds of its own.
+    warps, after_pose = None, left
     for _ in range(effort.iterations if options.warp and options.smoothing else 0):
-        shake = flow_smoothing.stage(left, steps, networks.smooth)
+        shake = flow_smoothing.stage(left, steps, networks.smooth, rate)
         warps = fine_warp.stage(shake, steps, warps, options.smoothing, rate)
-        left = fixed_point.stage(measured, warps, steps)
+        left = fixed_point.warp_stage(after_pose, warps, steps, rate)
 
-    # Both become one map, which leaves black bars where they are.
-    transforms = transform.stage(corrections, warps, steps, bars.stage(edges, steps, times.radius), options)
+    # Both become one map, which leaves bars and overlays where they are.
+    transforms = transform.stage(corrections, warps, steps, area.stage(edges, overlays, steps, times.radius), options)
     if options.border == "zoom":
         transforms = zoom.stage(transforms, steps, times.smoothing)
 
     # Section 5: flow outpainting, then frame selection and margin fusion.
     radius = effort.fill_radius if options.border == "fill" else 0
-    around = steps, flow_outpainting.stage(flows, steps, networks.outpaint), exposure.stage(small, flows, steps), small
+    around = (
+        steps,
+        flow_outpainting.stage(flows, steps, networks.outpaint, rate),
+        exposure.stage(small, flows, steps),
+        small,
+    )
     fills = fusion.stage(transforms, around, radius, effort.blends_sides)
     neighbours = fusion.around_original(SOURCE, radius)
     return Pipeline(transforms.own(), steps.around(1), fills.own(), flows.own(), shared.own(), neighbours)

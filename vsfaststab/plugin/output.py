@@ -12,9 +12,9 @@ from ..core.timeline import Step, Window
 from ..inference import Networks
 from ..options import Options
 from ..outpaint.fusion import has_margin
+from ..render.debug import draw_analysis
 from ..render.frame import paint_frame
 from ..render.kernel import Coverage
-from ..render.overlay import draw_overlay
 from ..stabilizer.transform import Transform
 from .frames import Reader, alpha_of, is_interlaced, layout_of
 from .graph import SOURCE, Pipeline
@@ -44,7 +44,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         coverage = paint_frame(outputs, own, neighbours, transform, fill, options, networks.inpaint)
         if options.debug:
             pairs, masks = yield [scan.nodes.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
-            draw_overlay(outputs, transform, masks[n], pairs[n].match)
+            draw_analysis(outputs, transform, masks[n].mask, pairs[n].match)
         return coverage
 
     def render(n: int) -> Work[dict[str, Any]]:
@@ -77,10 +77,10 @@ def _describe(
     output: vs.VideoFrame, layout: Layout, moved: Transform, steps: Window[Step], n: int, coverage: Sequence[Coverage]
 ) -> None:
     shift, log_linear, zoom = moved.correction.shift, moved.correction.log_linear, moved.zoom
-    beside = [steps[each].confidence for each in (n - 1, n) if each >= 0 and not steps[each].cut]
+    beside = [steps[each] for each in (n - 1, n) if each >= 0 and not steps[each].cut]
     output.props["FastStabShift"] = [zoom * shift.real / layout.step.real, zoom * shift.imag / layout.step.imag]
     output.props["FastStabAngle"] = math.degrees(log_linear.imag)
     output.props["FastStabScale"] = math.exp(log_linear.real) * zoom
-    output.props["FastStabConfidence"] = float(max(beside, default=0))
+    output.props["FastStabConfidence"] = float(min((step.confidence * step.agreement for step in beside), default=0))
     output.props["FastStabFilled"] = sum(each.outside for each in coverage) / len(coverage)
     output.props["FastStabInpainted"] = sum(each.unseen for each in coverage) / len(coverage)

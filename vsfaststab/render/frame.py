@@ -12,7 +12,6 @@ from ..outpaint.holes import inpaint
 from ..stabilizer.transform import Transform
 from .kernel import Coverage, Edge, Painter
 
-UNTOUCHED = 1e-4  # pixels; a frame that moves by less is copied, bit for bit
 _EDGES = {"fill": Edge.REPEAT, "zoom": Edge.MIRROR, "mirror": Edge.MIRROR, "black": Edge.BLANK}
 
 
@@ -27,11 +26,10 @@ def paint_frame(
 ) -> Coverage:
     """`neighbours` has the planes of each frame that the fill names. Returns the first plane's coverage."""
     mesh, points, bars = transform.mesh, transform.source_points, transform.area.bars
-    untouched = np.abs(points - mesh.nodes).max() < UNTOUCHED
-    if untouched or any(bars):
+    if transform.is_still or any(bars) or mesh.clearance is not None:
         for output, source in zip(outputs, own, strict=True):
             np.copyto(output.samples, source.samples)
-        if untouched:
+        if transform.is_still:
             return Coverage()
     pictures = {frame: between_bars(planes, bars) for frame, planes in neighbours.items()}
     layers = [pictures[layer.frame] for layer in fill.layers] if fill else []

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import native
-from ..core.geometry import Array
+from ..core.geometry import CELL, Array, lattice, sample, smeared
 from ..core.mesh import Mesh
 from ..core.planes import Plane
 from ..outpaint.fusion import Fill
@@ -47,13 +47,22 @@ class _Layer(ctypes.Structure):
 
 class _Job(ctypes.Structure):
     _fields_ = (
-        ("output", native.Samples),
+        *native.fields(native.Samples, "output clearance smear"),
         *native.fields(c_int, "type taps border mesh_columns mesh_rows layer_count"),
         *native.fields(c_float, "node_x node_dx node_y node_dy step_x step_y"),
         *native.fields(c_float, "low high blank brightness_scale layer_feather backdrop_weight"),
         *native.fields(c_void_p, "layers seam backdrop holes"),
         *native.fields(c_int64, "outside_count hole_count"),
     )
+
+
+def hidden_guess(plane: Plane, clearance: Array) -> Array:
+    """The plane at CELL spacing, with what its overlays hide smeared over."""
+    nodes, layout = lattice((len(clearance) // CELL, clearance.shape[1] // CELL), CELL), plane.layout
+    rows = np.clip(np.rint((nodes[:, 0] - layout.origin).imag / layout.step.imag), 0, layout.height - 1)
+    columns = np.clip(np.rint((nodes[0] - layout.origin).real / layout.step.real), 0, layout.width - 1)
+    spots = np.nan_to_num(plane.samples[np.ix_(rows.astype(int), columns.astype(int))].astype(np.float32))
+    return smeared(spots, sample(clearance, 1, nodes) < 1)
 
 
 class Painter:
@@ -79,10 +88,16 @@ class Painter:
         return native.address(self._packed[-1])
 
     def paint(self, output: Array, index: int, sources: Sequence[Plane], holes: Array | None = None) -> Coverage:
-        """Paint plane number `index`. `sources` has it for the frame, then for each layer of the fill."""
+        """Paint plane number `index`. `sources` has it for the frame, then for each layer of the fill.
+
+        Where the mesh has overlays, `output` must hold them already.
+        """
         own, fill = sources[0], self._fill
         first, step = self._mesh.locate(own.layout)
-        job = _Job(native.Samples.of(output), _TYPES.index(output.dtype.type), self._taps, self._edge)
+        job = _Job(native.Samples.of(output), type=_TYPES.index(output.dtype.type), taps=self._taps, border=self._edge)
+        if self._mesh.clearance is not None:
+            smear = hidden_guess(own, self._mesh.clearance)
+            job.clearance, job.smear = native.Samples.of(self._mesh.clearance), native.Samples.of(smear)
         job.mesh_rows, job.mesh_columns = self._mesh.nodes.shape
         job.node_x, job.node_y, job.node_dx, job.node_dy = first.real, first.imag, step.real, step.imag
         job.step_x, job.step_y = own.layout.step.real, own.layout.step.imag

@@ -5,7 +5,9 @@ import math
 from typing import NamedTuple
 
 from ..core.geometry import Similarity
+from ..options import Options
 
+USUAL_MAX_SCALE = 0.03  # a hand moves along the lens by less; a small `max_shift` lowers it, since scaling shifts edges
 KNEE = 0.8  # share of a limit at which a correction starts to be compressed, so that meeting the limit is no jolt
 
 
@@ -29,9 +31,10 @@ class Limits(NamedTuple):
     radius: float  # of the frame
 
     @classmethod
-    def of(cls, half_size: complex, max_shift: float, max_angle: float) -> "Limits":
-        # A change of scale shifts the edges, so it shares the shift's limit.
-        return cls(2 * max_shift * half_size, complex(max_shift, math.radians(max_angle)), abs(half_size))
+    def of(cls, half_size: complex, options: Options) -> "Limits":
+        scale = min(USUAL_MAX_SCALE, options.max_shift) if options.max_scale is None else options.max_scale
+        turn = complex(math.log1p(scale), math.radians(options.max_angle))
+        return cls(2 * options.max_shift * half_size, turn, abs(half_size))
 
     def apply(self, correction: Correction) -> Correction:
         shift, log_linear = (

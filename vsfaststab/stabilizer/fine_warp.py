@@ -6,19 +6,22 @@ a Gaussian window: a weighted sum of the accelerations around it. The window sli
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import cv2
 import numpy as np
 
-from ..core.geometry import COARSE, Array, Similarity, as_complex, as_pairs, sample, sample_moved
+from ..core.geometry import COARSE, Array, Similarity, as_complex, as_pairs, lattice, sample, sample_moved
 from ..core.stage import Stage, per_frame
-from ..core.timeline import Neighbour, Step, Window, walk
+from ..core.timeline import Neighbour, Step, Window, cadence, shot, walk
 
 SIGMA_SECONDS = 0.11  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
 SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing time
-MIN_SIGMA, MAX_SIGMA = 0.8, 8.0  # frames: enough to fit a line to, and a bound on the cost at high rates
+MIN_SIGMA, MAX_SIGMA = 0.8, 27  # frames: enough to fit a line to, and a bound on the cost beyond 240 a second
 RADIUS = 2.6  # sigmas, beyond which the window is negligible
 MIN_WEIGHT = 1e-3  # an acceleration that counts for less is not worth resampling
+MAX_BEND = 0.003  # of the diagonal, by which a warp may move a point off a straight line: more makes faces rubbery
+BEND_FITS = 4  # reweighted, so that it is the face that counts as bent, and not the scene around it
 MAX_STRAIN = 0.2  # the steepest slope that a warp may have, in pixels a pixel; more shows as bending
 STRAIN_KNEE = 8  # the power by which that limit sets in: high, so that a mild warp is left whole
 
@@ -37,7 +40,8 @@ def warp_at(
     """What to add to each point of a frame, at COARSE spacing, on top of an earlier round's warp."""
     past, future = (list(walk(steps, frame, _radius(sigma), direction)) for direction in (-1, 1))
     track = [*past[::-1], Neighbour(frame, 0, Similarity(), 1), *future]
-    weights = acceleration_weights(np.array([each.time for each in track]), sigma)
+    repeats = cadence(steps[n] for n in shot(steps, frame, _radius(sigma)))
+    weights = acceleration_weights(np.array([each.time for each in track]) * repeats, sigma) / repeats
     known = [
         (field, each, weight * each.confidence)
         for each, weight in zip(track, weights, strict=True)
@@ -69,6 +73,29 @@ def brought_here(fields: Sequence[Array], neighbours: Sequence[Neighbour]) -> Ar
     """Other frames' vector fields as they lie on this frame, (N, rows, columns)."""
     moved = as_complex(sample_moved([as_pairs(field) for field in fields], [each.pose for each in neighbours]))
     return moved * np.array([1 / each.pose.linear for each in neighbours], np.complex64)[:, None, None]
+
+
+def limit_bend(warp: Array) -> Array:
+    """The warp with a soft limit on how far it departs from a change of perspective, which keeps lines straight."""
+    limit = MAX_BEND * COARSE * math.hypot(*warp.shape)
+    if np.abs(warp).max() < limit / 4:
+        return warp
+    terms, vectors = perspective_terms(warp.shape), as_pairs(warp).ravel()
+    bend = warp
+    for turn in range(BEND_FITS):
+        weighted = terms * (np.repeat(1 / (np.abs(bend).ravel() + limit / 4), 2) if turn else 1)
+        fit = np.linalg.solve(weighted @ terms.T, weighted @ vectors) @ terms
+        bend = warp - as_complex(fit.reshape(*warp.shape, 2))
+    limited: Array = warp - bend + bend / (1 + (np.abs(bend) / limit) ** 4) ** 0.25
+    return limited
+
+
+@lru_cache(maxsize=16)
+def perspective_terms(shape: tuple[int, ...]) -> Array:
+    """The eight small motions of a homography, each as x and y for every node."""
+    points = lattice(shape, 2 / max(shape))
+    linear = [axis * term for axis in (1, 1j) for term in (np.ones(shape), points.real, points.imag)]
+    return as_pairs(np.array([*linear, points * points.real, points * points.imag])).reshape(8, -1)
 
 
 def unwarp(points: Array, warp: Array, strength: float) -> Array:

@@ -1,32 +1,68 @@
-"""The fixed-point iteration (section 3): the motion and the masks that are left once a round's warps are applied."""
+"""The fixed-point iteration (section 3): each round estimates again on the motion that the rounds before it leave.
+
+The pose's rounds come first, and the warp's follow. Both work on accelerations, and both renew the masks: a cell that
+still accelerates once the camera's part is gone is no part of the shared region.
+"""
+
+from itertools import islice
 
 import numpy as np
 
-from ..core.geometry import Array
-from ..core.stage import Stage, per_frame
-from ..core.timeline import Step, Window, walk
-from .acceleration import Acceleration
+from ..core.geometry import Array, weighted_median
+from ..core.stage import Stage, per_batch, per_frame
+from ..core.timeline import MAX_REPEATS, Step, Window, walk
+from ..inference import Network
+from ..motion.pose import regress
+from .acceleration import Acceleration, Accelerations, span_of
 from .fine_warp import Fields, brought_here
+from .flow_smoothing import runs, with_history
 
-RADIUS = 2  # frames in which the next instant is sought, which steps over one repeat
-STRAY_PIXELS, STRAY_MEDIANS = 0.2, 5  # a cell that still accelerates by their sum is no part of the shared region
-
-
-def stage(measured: Stage[Acceleration | None], warps: Fields, steps: Stage[Step]) -> Stage[Acceleration | None]:
-    return per_frame("FixedPoint", acceleration_left, measured.own(), warps.around(RADIUS), steps.around(RADIUS + 1))
+MEMORY = 3  # times the layers' speed over their acceleration: how long a missed change of velocity is believed
+STRAY_PIXELS, STRAY_MEDIANS = 0.1, 10  # a cell that still accelerates by their sum has half its mask left
 
 
-def acceleration_left(
-    frame: int, measured: Window[Acceleration | None], warps: Window[Array | None], steps: Window[Step]
+def pose_stage(left: Accelerations, steps: Stage[Step], network: Network, turns: int, rate: float) -> Accelerations:
+    return per_batch("PoseRound", after_pose, network, turns, *with_history(left, steps, rate))
+
+
+def after_pose(
+    frames: range, network: Network, turns: int, left: Window[Acceleration | None], steps: Window[Step], history: int
+) -> list[Acceleration | None]:
+    """Where the steps went from one layer of the scene to another, every cell seems to accelerate alike."""
+    renewed: dict[int, Acceleration] = {}
+    for run in runs(frames, left, steps, history):
+        poses, residuals = regress(network, run.evidence, [own.missed for own in run.accelerations], turns)
+        for frame, own, missed, vectors in zip(run.frames, run.accelerations, poses, residuals, strict=True):
+            weights = own.confidence * own.texture + 1e-6
+            # The further the layers' speeds lie apart, the further a step may be from any one of them.
+            memory = MEMORY * (own.speed * weights).sum() / ((np.abs(vectors) + 0.02) * weights).sum()
+            renewed[frame] = with_vectors(own, vectors)._replace(missed=missed, memory=max(1, float(memory)))
+    return [renewed.get(frame) for frame in frames]
+
+
+def warp_stage(measured: Accelerations, warps: Fields, steps: Stage[Step], rate: float) -> Accelerations:
+    radius = span_of(rate) + MAX_REPEATS
+    reads = measured.own(), warps.around(radius), steps.around(radius + 1)
+    return per_frame("WarpRound", after_warp, *reads, radius).batched()
+
+
+def after_warp(
+    frame: int, measured: Window[Acceleration | None], warps: Window[Array | None], steps: Window[Step], radius: int
 ) -> Acceleration | None:
+    """None where it cannot be told what the warps leave, since correcting the same motion again would overshoot."""
     own, here = measured[frame], warps[frame]
     if own is None or here is None:
-        return own
+        return None
     vectors = own.vectors
     for direction in (-1, 1):
-        side = next(walk(steps, frame, RADIUS, direction), None)
+        side = next(islice(walk(steps, frame, radius, direction), own.span - 1, None), None)
         if side is None or (there := warps[side.frame]) is None:
-            return own
-        vectors = vectors + (brought_here([there], [side])[0] - here) / abs(side.time)
+            return None
+        vectors = vectors + (brought_here([there], [side])[0] - here) * (own.span / abs(side.time))
+    return with_vectors(own, vectors)
+
+
+def with_vectors(own: Acceleration, vectors: Array) -> Acceleration:
     size = np.abs(vectors)
-    return own._replace(vectors=vectors, mask=own.mask * (size < STRAY_PIXELS + STRAY_MEDIANS * np.median(size)))
+    usual = weighted_median(size, own.confidence * own.texture)
+    return own._replace(vectors=vectors, mask=own.mask / (1 + (size / (STRAY_PIXELS + STRAY_MEDIANS * usual)) ** 2))

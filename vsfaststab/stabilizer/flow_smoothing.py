@@ -1,44 +1,75 @@
 """The flow smoothing network (section 4.3): which part of each frame's acceleration is the camera's doing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import COARSE, Array, as_channels, from_channels, lattice
-from ..core.stage import Stage, per_batch, same_shapes
+from ..core.geometry import COARSE, Array, from_channels, lattice
+from ..core.stage import Read, Stage, per_batch, same_shapes
+from ..core.tempo import frames_in
 from ..core.timeline import Step, Window, shot
 from ..inference import Network
-from .acceleration import Acceleration
+from ..motion.pose import Evidence
+from .acceleration import Acceleration, Accelerations
 
-HISTORY = 3  # frames each way over which activity is averaged: a limb stays busy, while a jolt passes
+HISTORY_SECONDS = 0.1  # each way, over which activity is averaged: a limb stays busy, while a jolt passes
 
 
-def stage(accelerations: Stage[Acceleration | None], steps: Stage[Step], network: Network) -> Stage[Array | None]:
-    return per_batch("Smooth", camera_shake, accelerations.around(HISTORY), steps.around(HISTORY), network)
+class Run(NamedTuple):
+    """Frames that can go through a network together."""
+
+    frames: list[int]
+    accelerations: list[Acceleration]
+    evidence: Evidence
+
+
+def stage(accelerations: Accelerations, steps: Stage[Step], network: Network, rate: float) -> Stage[Array | None]:
+    return per_batch("Smooth", camera_shake, network, *with_history(accelerations, steps, rate))
+
+
+def with_history(
+    accelerations: Accelerations, steps: Stage[Step], rate: float
+) -> tuple[Read[Acceleration | None], Read[Step], int]:
+    """The last arguments of `runs`."""
+    history = frames_in(HISTORY_SECONDS, rate)
+    return accelerations.around(history), steps.around(history), history
 
 
 def camera_shake(
-    frames: range, accelerations: Window[Acceleration | None], steps: Window[Step], network: Network
+    frames: range, network: Network, accelerations: Window[Acceleration | None], steps: Window[Step], history: int
 ) -> list[Array | None]:
-    own = {frame: found for frame in frames if (found := accelerations[frame])}
+    """In pixels a frame, whatever the accelerations' span."""
     shake: dict[int, Array] = {}
-    for run in same_shapes(own, lambda frame: own[frame].vectors.shape):
-        nearby = [[found for n in shot(steps, frame, HISTORY) if (found := accelerations[n])] for frame in run]
-        outputs = network(network_inputs([own[frame] for frame in run], nearby))
-        shake |= zip(run, from_channels(outputs["shake"]), strict=True)
+    for run in runs(frames, accelerations, steps, history):
+        fields = from_channels(network(network_inputs(run.evidence))["shake"])
+        for frame, field, own in zip(run.frames, fields, run.accelerations, strict=True):
+            shake[frame] = field / own.span**2
     return [shake.get(frame) for frame in frames]
 
 
-def network_inputs(own: Sequence[Acceleration], nearby: Sequence[Sequence[Acceleration]]) -> dict[str, Array]:
-    vectors = np.stack([each.vectors for each in own])
-    points = lattice(vectors.shape[1:], COARSE)
-    return {
-        "acceleration": as_channels(vectors),
-        "activity": np.stack([_activity(each) for each in nearby]),
-        "confidence": np.stack([each.confidence for each in own])[:, None],
-        "mask": np.stack([each.mask for each in own])[:, None],
-        "position": as_channels(np.broadcast_to(points / abs(points[0, 0]), vectors.shape)),
-    }
+def network_inputs(evidence: Evidence) -> dict[str, Array]:
+    inputs = evidence.network_inputs()
+    return inputs | {"acceleration": inputs["residual"]}
+
+
+def runs(frames: range, accelerations: Window[Acceleration | None], steps: Window[Step], history: int) -> Iterator[Run]:
+    known = {frame: found for frame in frames if (found := accelerations[frame])}
+    for run in same_shapes(known, lambda frame: known[frame].vectors.shape):
+        own = [known[frame] for frame in run]
+        nearby = [[found for n in shot(steps, frame, history) if (found := accelerations[n])] for frame in run]
+        vectors, points = np.stack([each.vectors for each in own]), lattice(own[0].vectors.shape, COARSE)
+        radius = abs(complex(points[0, 0]))
+        evidence = Evidence(
+            residual=vectors,
+            position=np.broadcast_to(points / radius, vectors.shape),
+            confidence=np.stack([each.confidence for each in own]),
+            texture=np.stack([each.texture for each in own]),
+            mask=np.stack([each.mask for each in own]),
+            activity=np.stack([_activity(each) for each in nearby]),
+            radius=radius,
+        )
+        yield Run(run, own, evidence)
 
 
 def _activity(nearby: Sequence[Acceleration]) -> Array:
@@ -47,4 +78,4 @@ def _activity(nearby: Sequence[Acceleration]) -> Array:
     weights /= weights.sum(0)
     size = (np.abs(np.stack([each.vectors for each in nearby])) * weights).sum(0)
     speed = (np.stack([each.speed for each in nearby]) * weights).sum(0)
-    return np.stack([size, speed, np.full_like(size, sum(each.camera for each in nearby) / len(nearby))])
+    return np.stack([size, speed, np.full_like(size, sum(each.camera_size for each in nearby) / len(nearby))])

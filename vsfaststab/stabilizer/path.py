@@ -3,7 +3,8 @@
 1. Overlapping windows of the clip, fixed to frame numbers, are solved each on its own, shot by shot.
 2. In a window the shake is measured, and the trend of roll and zoom is found, then that of the shift.
 3. Where a correction nears its limit, the trend is kept closer to the camera.
-4. A frame's correction fades from one window's answer to the next.
+4. Where the measured accelerations say that the correction would add shake, it is faded out.
+5. A frame's correction fades from one window's answer to the next.
 """
 
 import math
@@ -16,9 +17,12 @@ from ..core.stage import Stage, per_frame
 from ..core.timeline import Step, Window, shot
 from ..motion.bars import Edges
 from ..options import Options
+from .acceleration import Acceleration, Accelerations
+from .camera_path import CameraPath
 from .correction import Correction, Limits
 from .shake import shake_level, whip_pans, with_sway
 from .trend import TrendFit
+from .verdict import jello, worth
 
 WINDOW_RADIUS = 1.7  # smoothing times: the trend at a window's middle hardly feels what lies further off
 MIN_RADIUS, MAX_RADIUS = 4, 600  # frames: enough to fit a trend to, and a bound on time and memory
@@ -28,10 +32,11 @@ STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets 
 TYPICAL_RADIUS = 0.55  # of the corner's: turns roll and zoom into the pixels that a typical point moves
 MIN_SHAKE_SHARE = 0.3  # of the whole shake, granted to both shift and roll, since a hand shakes in every way
 KNOTS_A_SECOND, MAX_KNOTS = 20, 120  # of the spline: fine enough for a whip pan, and few enough to solve quickly
-BRIDGE_SIGMA, BRIDGE_PRIOR = 4, 0.05  # frames that lend a doubtful step their pace; with less weight it is zero
+ZOOM_SECONDS = 0.3  # the smoothing time of the scale, at most: a slower correction would be seen to breathe
+VERDICT_SECONDS = 0.5  # the sigma of the stretch on which a correction is judged
 DOUBT_PER_SHIFT = 0.2  # share of a doubtful step's own length by which it may be wrong
 WHIP_SHAKES, WHIP_RADII = 30, 1.2  # a second: a whip pan is faster than this many shakes, and frame radii
-EDGE_MOTION, MAX_EDGE_MOTION = 3, 2  # pixels a frame that double a frame's data weight, and a cap in those units
+EDGE_SPEED, MAX_EDGE_SPEED = 90, 2  # pixels a second that double a frame's data weight, and a cap in those units
 LIMIT_SHARE = 0.7  # of a limit, beyond which the data weight grows: just short of where the soft clip begins
 MAX_EXCESS, MAX_WEIGHT = 3, 1e5  # caps on that growth, in a round and in all, which keep the solver stable
 
@@ -52,8 +57,11 @@ class PathTimes(NamedTuple):
         return cls(rate, min(smoothing * rate, radius / WINDOW_RADIUS), radius, max(2, round(radius / HOPS)))
 
 
-def stage(steps: Stage[Step], edges: Stage[Edges], times: PathTimes, options: Options) -> Stage[Correction]:
-    windows = per_frame("PathWindow", solve_window, steps.around(times.radius), edges.own(), times, options)
+def stage(
+    steps: Stage[Step], left: Accelerations, edges: Stage[Edges], times: PathTimes, options: Options
+) -> Stage[Correction]:
+    reads = steps.around(times.radius), left.around(times.radius), edges.own()
+    windows = per_frame("PathWindow", solve_window, *reads, times, options)
     return per_frame("Path", blend_windows, windows.every(times.hop).around(times.hop - 1), times.hop)
 
 
@@ -64,73 +72,94 @@ def blend_windows(frame: int, windows: Window[Solved], hop: int) -> Correction:
     return earlier.towards(windows[frame - beyond + hop][frame], share) if beyond else earlier
 
 
-def solve_window(key: int, steps: Window[Step], edges: Window[Edges], times: PathTimes, options: Options) -> Solved:
+def solve_window(
+    key: int,
+    steps: Window[Step],
+    left: Window[Acceleration | None],
+    edges: Window[Edges],
+    times: PathTimes,
+    options: Options,
+) -> Solved:
     """Corrections for the frames within a hop of the window's centre."""
-    limits = Limits.of(edges.or_last(key).layout.half_size, options.max_shift, options.max_angle)
+    limits = Limits.of(edges.or_last(key).layout.half_size, options)
     corrections: Solved = {}
     wanted = [frame for frame in range(key - times.hop + 1, key + times.hop) if frame in steps.frames]
     for frame in wanted:
         if frame not in corrections:
             frames = shot(steps, frame, len(steps.frames))
-            corrections |= zip(frames, solve_shot([steps[n] for n in frames[:-1]], times, limits), strict=True)
+            joining = [steps[n] for n in frames[:-1]]
+            firsts = [n for n in frames if n == frames[0] or not steps[n - 1].repeat]  # of each run of one picture
+            solved = [Correction()] * len(firsts)
+            if len(firsts) > 2 and times.smoothing:
+                camera = CameraPath.of(joining, [left[n] for n in firsts[:-1]], times.second)
+                solved = _judged(solve_shot(camera, times, limits), {n - key: left[n] for n in firsts}, times)
+            instants = np.cumsum([0, *(not step.repeat for step in joining)])
+            corrections |= {n: solved[instant] for n, instant in zip(frames, instants, strict=True)}
     return {frame: corrections[frame] for frame in wanted}
 
 
-def solve_shot(steps: list[Step], times: PathTimes, limits: Limits) -> list[Correction]:
-    """The correction of each frame that these steps join. A "turn" is roll and zoom together, as a complex log."""
-    moves = [step for step in steps if not step.repeat]
-    if len(moves) < 2 or not times.smoothing:
-        return [Correction()] * (len(steps) + 1)
-    lever = TYPICAL_RADIUS * limits.radius
-    durations = np.array([step.duration for step in moves], float)
-    confidence = np.array([step.confidence for step in moves], float)
-    turns = _bridged(np.log(np.array([step.pose.linear for step in moves], complex)), durations, confidence)
-    shifts = _bridged(np.array([step.pose.shift for step in moves], complex), durations, confidence)
-    clock, turn_path, shift_path = _summed(durations), _summed(turns * lever), _summed(shifts)
-    turn_shake, shift_shake = (shake_level(path, clock, times.second) for path in (turn_path, shift_path))
+def _judged(solved: list[Correction], left: dict[int, Acceleration | None], times: PathTimes) -> list[Correction]:
+    """Faded out where they would do harm. `left` is by the distance from the window's centre."""
+    sigma = max(VERDICT_SECONDS * times.second, times.hop)
+    near = {offset: own for offset, own in left.items() if own is not None and abs(offset) < 2 * sigma}
+    if not near:
+        return solved
+    evidence = list(near.values()), np.exp(-0.5 * (np.array(list(near)) / sigma) ** 2)
+    shakiness = solved[0].shakiness
+    kept = worth(*evidence) if shakiness else 1
+    # Under jello no rigid move steadies most rows, but the fine warp builds on it and does.
+    wobbly = jello(*evidence) if kept * shakiness < 1 else 0
+    kept, warp = max(kept, wobbly), max(kept * shakiness, wobbly)
+    return [Correction(kept * each.shift, kept * each.log_linear, warp) for each in solved]
+
+
+def solve_shot(camera: CameraPath, times: PathTimes, limits: Limits) -> list[Correction]:
+    """The correction of each instant that the path joins."""
+    lever, turns, shifts = TYPICAL_RADIUS * limits.radius, camera.turns, camera.shifts
+    clock, turn_path, shift_path = _summed(camera.durations), _summed(turns * lever), _summed(shifts)
+    second = times.second / camera.durations.mean()  # in instants
+    turn_shake, shift_shake = (shake_level(path, clock, second) for path in (turn_path, shift_path))
     shake = math.hypot(turn_shake, shift_shake)
     shakiness = float(smoothstep(shake, STEADY, SHAKY))
     if not shakiness:
-        return [Correction()] * (len(steps) + 1)
+        return [Correction()] * len(clock)
 
-    knot = max(1, times.second / KNOTS_A_SECOND, clock[-1] / MAX_KNOTS) / times.smoothing
-    uncertainty = (1 - confidence) ** 2 * (1 + DOUBT_PER_SHIFT * np.abs(shifts) / shake)
+    knot = max(camera.durations.mean(), times.second / KNOTS_A_SECOND, clock[-1] / MAX_KNOTS)
+    uncertainty = (1 - camera.confidence) ** 2 * (1 + DOUBT_PER_SHIFT * np.abs(shifts) / shake)
 
-    def trend_fit(path: Array, own_shake: float) -> TrendFit:
-        whips = whip_pans(path, clock, times.second, max(WHIP_SHAKES * shake, WHIP_RADII * limits.radius))
-        unit = with_sway(max(own_shake, MIN_SHAKE_SHARE * shake), path, times.smoothing)
-        return TrendFit(clock / times.smoothing, knot, unit, uncertainty, whips)
+    def trend_fit(path: Array, own_shake: float, smoothing: float = times.smoothing) -> TrendFit:
+        slowest = max(WHIP_SHAKES * shake, WHIP_RADII * limits.radius)
+        whips = whip_pans(path, clock * second / times.second, second, slowest)
+        unit = with_sway(max(own_shake, MIN_SHAKE_SHARE * shake), path, smoothing * second / times.second)
+        return TrendFit(clock / smoothing, knot / smoothing, unit, uncertainty, whips)
 
-    turn_fit, shift_fit = trend_fit(turn_path, turn_shake), trend_fit(shift_path, shift_shake)
     # Where things move along the edges a margin is hard to fill, and correcting less is better than tearing it.
-    edge_motion = np.array([step.edge_motion for step in [*moves, moves[-1]]])
-    turn_weights = shift_weights = 1 + np.minimum(edge_motion / EDGE_MOTION, MAX_EDGE_MOTION) ** 2
-    for _ in range(ROUNDS):
-        turn = turn_fit.refine(turn_path, turn_weights)
-        turn_weights = _raised_near_limit(turn_weights, turn, limits.log_linear * lever)
-    turn, shift = turn / lever, np.zeros_like(turn)
+    edge_speed = np.append(camera.edge_motion, camera.edge_motion[-1]) * second
+    data_weights = 1 + np.minimum(edge_speed / EDGE_SPEED, MAX_EDGE_SPEED) ** 2
+
+    def turn_offsets(path: Array, limit: complex, smoothing: float) -> Array:
+        fit, weights, offsets = trend_fit(path, turn_shake, smoothing), data_weights, 0 * path
+        for _ in range(ROUNDS if limit else 0):
+            offsets = fit.refine(path, weights)
+            weights = _raised_near_limit(weights, offsets, limit * lever)
+        turns: Array = offsets / lever
+        return turns
+
+    turn = turn_offsets(1j * turn_path.imag, 1j * limits.log_linear.imag, times.smoothing)
+    turn += turn_offsets(turn_path.real + 0j, limits.log_linear.real, min(times.smoothing, ZOOM_SECONDS * times.second))
+    shift_fit, shift_weights, shift = trend_fit(shift_path, shift_shake), data_weights, np.zeros_like(turn)
     for _ in range(ROUNDS):
         # The centre of the output moves by this plus the change in `shift`, exactly.
         carried = np.exp(turn[1:]) * shifts - np.expm1(turns + np.diff(turn)) * shift[:-1]
         shift = shift_fit.refine(_summed(carried), shift_weights)
         shift_weights = _raised_near_limit(shift_weights, shift, limits.shift)
-    instants = np.cumsum([0, *(not step.repeat for step in steps)])
-    return [Correction(complex(shakiness * shift[n]), complex(shakiness * turn[n]), shakiness) for n in instants]
+    return [
+        Correction(shakiness * a, shakiness * b, shakiness) for a, b in zip(shift.tolist(), turn.tolist(), strict=True)
+    ]
 
 
 def _summed(steps: Array) -> Array:
     return np.cumsum(np.append(0, steps))
-
-
-def _bridged(steps: Array, durations: Array, confidence: Array) -> Array:
-    """Steps with the doubtful ones replaced by the pace around them."""
-    if confidence.min() == 1:
-        return steps
-    numbers = np.arange(len(steps))
-    nearby = np.exp(-0.5 * ((numbers - numbers[:, None]) / BRIDGE_SIGMA) ** 2) * confidence
-    pace = (nearby * (steps / durations)).sum(1) / (nearby.sum(1) + BRIDGE_PRIOR)
-    bridged: Array = confidence * steps + (1 - confidence) * pace * durations
-    return bridged
 
 
 def _raised_near_limit(weights: Array, offsets: Array, limit: complex) -> Array:

@@ -3,14 +3,19 @@
 from dataclasses import dataclass
 from functools import cached_property
 
-from ..core.geometry import Array
+import numpy as np
+
+from ..core.geometry import CELL, Array, sample
 from ..core.mesh import Mesh, mesh_over
 from ..core.stage import Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Step, Window, original
-from ..motion.bars import Area
 from ..options import Options
+from ..overlays.area import Area
 from .correction import Correction, Limits
-from .fine_warp import Fields, unwarp
+from .fine_warp import Fields, limit_bend, unwarp
+
+UNTOUCHED = 1e-4  # pixels; a frame that moves by less is copied, bit for bit
+HIDDEN = 2 * CELL  # pixels under an overlay, from where a node has no part in any pixel that shows
 
 
 @dataclass(frozen=True)
@@ -24,7 +29,19 @@ class Transform:
 
     @cached_property
     def mesh(self) -> Mesh:
-        return mesh_over(self.area.layout.without(self.area.bars))
+        return mesh_over(self.area.layout.without(self.area.bars))._replace(clearance=self.area.clearance)
+
+    @cached_property
+    def source_depth(self) -> Array:
+        """How far inside the source's picture each node lies. One that an overlay will hide needs no picture."""
+        depth, mesh = self.mesh.depth(self.source_points), self.mesh
+        if mesh.clearance is None:
+            return depth
+        return np.where(sample(mesh.clearance, 1, mesh.nodes) < -HIDDEN, np.inf, depth)
+
+    @cached_property
+    def is_still(self) -> bool:
+        return bool(np.abs(self.source_points - self.mesh.nodes).max() < UNTOUCHED)
 
     @cached_property
     def source_points(self) -> Array:
@@ -32,7 +49,7 @@ class Transform:
         mesh, strength = self.mesh, self.warp_strength * self.correction.shakiness
         unzoomed = mesh.centre + (mesh.nodes - mesh.centre) / self.zoom
         points: Array = self.correction.output_from_source.inverse()(unzoomed)
-        return points if self.warp is None or not strength else unwarp(points, self.warp, strength)
+        return points if self.warp is None or not strength else unwarp(points, limit_bend(self.warp), strength)
 
 
 def stage(
@@ -52,5 +69,5 @@ def compose(
 ) -> Transform:
     """A repeat is moved as its original is, so that it stays a repeat."""
     shown = original(steps, frame)
-    correction = Limits.of(areas[frame].layout.half_size, options.max_shift, options.max_angle).apply(path[shown])
+    correction = Limits.of(areas[frame].layout.half_size, options).apply(path[shown])
     return Transform(shown, areas[frame], correction, warps[shown] if warps else None, options.warp)

@@ -6,8 +6,9 @@ is its own trend, and a whip pan is followed. Solved by iteratively reweighted l
 """
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from ..core.geometry import Array
+from ..core.geometry import Array, smoothstep
 
 # For speed, acceleration and jerk, with sizes in units of the shake and time in units of the smoothing:
 ORDERS = (1, 2, 3)
@@ -15,6 +16,11 @@ PENALTY = (0.5, 0.4, 0.02)  # for each unit; the first makes rests, the second e
 QUADRATIC_BELOW = (0.15, 3, 15)  # sizes too small to see, where a square keeps the reweighting stable
 DELIBERATE_ABOVE = (1, 300, 2000)  # sizes that shake cannot explain, where the penalty tails off
 FIRST_GUESS = 10  # times QUADRATIC_BELOW: the sizes assumed in the first round, which is thus a gentle one
+# Rounding a pan's start or stop pulls the rest beside it off its place, which shows as overshoot. So such a rest counts
+FIRMNESS = 12  # this many times as much,
+PLAIN_MOVE = (5, 15)  # if within a smoothing time there is a speed over these sizes,
+RESTING = (0.05, 0.15)  # and its own speed is under these shares of that.
+OVERSHOOTING = (2, 6)  # pixels of shake over which that sets in; with less, the overshoot is under a pixel anyway
 WHIP_PENALTY = 0.02  # share of the penalty left during a whip pan, which must be followed
 MIN_UNCERTAINTY = 0.01  # shakes; a surer step is taken as it was measured
 GRAM_ROWS = 32  # to a product: too few for BLAS to wake its threads, which then spin for long
@@ -37,20 +43,33 @@ class TrendFit:
         middles = np.concatenate([np.arange(splines - order) + order / 2 - 1 for order in ORDERS])
         self._penalty = np.repeat(PENALTY, counts) * WHIP_PENALTY ** np.interp(middles * knot, times, whips)
         self._quadratic, self._deliberate = np.repeat(QUADRATIC_BELOW, counts), np.repeat(DELIBERATE_ABOVE, counts)
-        self._sizes = FIRST_GUESS * self._quadratic
+        self._sizes, self._times, self._middles = FIRST_GUESS * self._quadratic, times, middles * knot
+        self._firmness = np.ones(splines - 1)  # for each speed
 
     def refine(self, path: Array, data_weights: Array) -> Array:
         """The trend less the path. `data_weights` weigh each frame's distance from the trend."""
-        weights = self._span * data_weights
+        firm_frames, firm_terms = (
+            np.interp(each, self._middles[: len(self._firmness)], self._firmness)
+            for each in (self._times, self._middles)
+        )
+        weights, penalty = self._span * data_weights * firm_frames, self._knot * self._penalty * firm_terms
         softening = np.hypot(self._sizes, self._quadratic) * (1 + self._sizes / self._deliberate)
         normal = _gram(self._design, weights) + np.diag(self._prior)
-        normal[: self._splines, : self._splines] += _gram(self._derivatives, self._knot * self._penalty / softening)
+        normal[: self._splines, : self._splines] += _gram(self._derivatives, penalty / softening)
         centred = np.column_stack([path.real, path.imag])
         centred -= centred.mean(0)
         solution = np.linalg.solve(normal, self._design.T @ (weights[:, None] * centred))
         self._sizes = np.linalg.norm(self._derivatives @ solution[: self._splines], axis=1) / self._shake
+        rests = _rests_by_moves(self._sizes[: len(self._firmness)], round(1 / self._knot))
+        self._firmness = 1 + (FIRMNESS - 1) * smoothstep(self._shake, *OVERSHOOTING) * rests
         offsets: Array = (self._design @ solution - centred).view(complex).ravel()
         return offsets
+
+
+def _rests_by_moves(speeds: Array, radius: int) -> Array:
+    fastest = sliding_window_view(np.pad(speeds, radius), 2 * radius + 1).max(1)
+    rests: Array = smoothstep(fastest, *PLAIN_MOVE) * (1 - smoothstep(speeds / (fastest + 1e-9), *RESTING))
+    return rests
 
 
 def _spline_basis(positions: Array) -> Array:

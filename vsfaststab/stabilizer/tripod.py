@@ -6,24 +6,27 @@ import math
 from ..core.geometry import Similarity, smoothstep
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Neighbour, Step, Window, walk
-from ..motion.anchor import ANCHOR_SPACING, Anchor
+from ..motion.anchor import Anchor
 from .correction import Correction
 
-RADIUS = 2 * ANCHOR_SPACING  # frames; four anchors are averaged, so that no one's error shows as a jump
+ANCHORS = 2  # each way are averaged, so that no one's error shows as a jump
 FULL_LOCK = 0.4  # share of the nearby anchors that must have found the view for the lock to be whole
 
 
 def stage(path: Stage[Correction], anchors: Stage[Anchor], steps: Stage[Step]) -> Stage[Correction]:
-    return per_frame("Tripod", locked, path.own(), anchors.around(RADIUS), steps.around(RADIUS + 1))
+    radius = ANCHORS * anchors.spacing
+    return per_frame("Tripod", locked, path.own(), anchors.around(radius), steps.around(radius + 1), radius)
 
 
-def locked(frame: int, path: Window[Correction], anchors: Window[Anchor], steps: Window[Step]) -> Correction:
+def locked(
+    frame: int, path: Window[Correction], anchors: Window[Anchor], steps: Window[Step], radius: int
+) -> Correction:
     """Averages what the nearby anchors imply; where they have lost the view, eases back to the smooth path."""
-    near = [Neighbour(frame, 0, Similarity(), 1), *walk(steps, frame, RADIUS, -1), *walk(steps, frame, RADIUS, 1)]
+    near = [Neighbour(frame, 0, Similarity(), 1), *walk(steps, frame, radius, -1), *walk(steps, frame, radius, 1)]
     free, lock, total, possible = path[frame], Correction(), 0.0, 1e-9
     for neighbour in near:
         for key in _keys_showing(neighbour.frame, anchors.frames, steps):
-            nearness = math.cos(math.pi / 2 * (key - frame) / RADIUS) ** 2
+            nearness = math.cos(math.pi / 2 * (key - frame) / radius) ** 2
             weight = nearness * anchors[key].confidence * (neighbour.confidence + 1e-3)
             possible += nearness * (neighbour.confidence + 1e-3)
             if weight:

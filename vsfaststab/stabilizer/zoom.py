@@ -9,7 +9,7 @@ from ..core.timeline import MAX_REPEATS, Step, Window, shot
 from .transform import Transform
 
 MAX_ZOOM = 3.0  # times; beyond this a margin is the lesser evil
-RADIUS_SHARE, MAX_RADIUS = 0.7, 120  # of the smoothing time, so the zoom is as calm as the path; and a bound in frames
+RADIUS_SHARE, MAX_RADIUS = 0.7, 240  # of the smoothing time, so the zoom is as calm as the path; and a bound in frames
 SPARE_GAIN, MAX_SPARE = 1.05, 0.004  # a little extra zoom, since the warp at the new edge is not quite that at the old
 
 

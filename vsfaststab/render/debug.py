@@ -1,4 +1,4 @@
-"""The debug overlay: unshared regions dimmed, the margin striped, and the flow drawn as needles."""
+"""What `debug` draws: unshared regions dimmed, the margin striped, and the flow drawn as needles."""
 
 import cv2
 import numpy as np
@@ -6,14 +6,14 @@ import numpy as np
 from ..core.geometry import CELL, Array, sample
 from ..core.planes import Plane, between_bars
 from ..motion.flow import Match
-from ..motion.masks import CONFIDENT
 from ..stabilizer.transform import Transform
 
+CONFIDENT = 0.5  # a less certain flow gets no needle
 NEEDLE_EVERY, NEEDLE_GAIN = 3, 2  # nodes between needles, and their length in flows: legible without crossing
 LINES_ACROSS, STRIPE_PERIOD = 900, 8  # a line is one part in this many of the frame wide; and lines between stripes
 
 
-def draw_overlay(planes: list[Plane], transform: Transform, mask: Array, found: Match) -> None:
+def draw_analysis(planes: list[Plane], transform: Transform, mask: Array, found: Match) -> None:
     planes, mesh, source_points = between_bars(planes, transform.area.bars), transform.mesh, transform.source_points
     layout = planes[0].layout
     rows, columns = layout.height, layout.width

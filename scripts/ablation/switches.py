@@ -1,0 +1,36 @@
+"""Context managers that take one part out of the method."""
+
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+from vsfaststab.core.timeline import Window
+from vsfaststab.inference import Network, Networks
+from vsfaststab.motion import masks
+from vsfaststab.motion.pairs import Pair
+from vsfaststab.plugin import build
+from vsfaststab.stabilizer import fixed_point
+
+
+def replacing(name: str, stand_in: Network) -> AbstractContextManager[Any]:
+    def load(*arguments: Any) -> Networks:
+        networks = Networks(*arguments)
+        setattr(networks, name, stand_in)
+        return networks
+
+    return patch.object(build, "Networks", load)
+
+
+def unmasked(frames: range, pairs: Window[Pair], *_: object) -> list[masks.SharedRegion]:
+    """Every cell is shared, and each pair of frames picks its own dominant motion."""
+    everything = np.full_like(pairs[frames[0]].match.confidence, masks.MAX_MASK)
+    return [masks.SharedRegion(everything, pairs[frame].rough_pose) for frame in frames]
+
+
+@contextmanager
+def no_masks() -> Iterator[None]:
+    with patch.object(masks, "shared_regions", unmasked), patch.object(fixed_point, "STRAY_PIXELS", np.inf):
+        yield

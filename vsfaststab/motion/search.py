@@ -1,0 +1,81 @@
+"""The search for the flow between two frames. One start is usually enough; a poor match gets others."""
+
+import cv2
+import numpy as np
+
+from ..core.geometry import CELL, Array, Similarity, sample
+from ..inference import Network
+from ..options import Search
+from .flow import Match, dis_flow, match
+from .small_picture import SmallFrame
+
+GOOD_MATCH, POOR_MATCH = (
+    0.75,
+    0.35,
+)  # shares of the texture that is matched: under these, snow and then all is suspected
+MIN_EVIDENCE = 10  # cells' worth, without which no match is good
+FAR_SHIFT = 2 * CELL  # pixels; a shorter shift was within DIS's grasp, and is not worth a second search
+BLANK_RANGE = 3  # grey levels; a flatter frame would agree with any flow at all
+FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # specks narrower and brighter than this may be snow, over this share
+MISLED = 0.25  # share of the scene whose flow changes by a pixel once the specks are gone, if they were snow
+
+
+def searched(network: Network, first: SmallFrame, second: SmallFrame, search: Search) -> Match:
+    pictures = first.picture.pixels, second.picture.pixels
+    found = usable_match(network, first, second, dis_flow(*pictures, search))
+    if _is_below(found, first, GOOD_MATCH) and (scene := _behind_snow(network, first, second, search, found)):
+        return scene
+    if _is_below(found, first, POOR_MATCH):
+        # DIS may have missed a long shift, or wandered in noise.
+        guess = far_shift(*pictures)
+        start = dis_flow(*pictures, search, guess) if abs(guess.shift) > FAR_SHIFT else guess.flow(found.points)
+        found = _surer(found, usable_match(network, first, second, start))
+    for _ in range(search.refinements):
+        found = _surer(found, usable_match(network, first, second, found.flow))
+    return found
+
+
+def _is_below(found: Match, first: SmallFrame, share: float) -> bool:
+    return bool(found.evidence.sum() < share * (found.texture * first.usable).sum() + MIN_EVIDENCE)
+
+
+def _behind_snow(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match | None:
+    """The match without bright specks, where they move otherwise than the scene in the very same cells."""
+
+    def cleared(frame: SmallFrame) -> SmallFrame:
+        pixels = cv2.morphologyEx(frame.picture.pixels, cv2.MORPH_OPEN, np.ones((FLAKE, FLAKE), np.uint8))
+        return frame._replace(picture=frame.picture._replace(pixels=pixels))
+
+    earlier = cleared(first)
+    if np.mean(first.picture.pixels - earlier.picture.pixels > FLAKE_LEVELS) < MIN_FLAKES:
+        return None
+    later = cleared(second)
+    scene = usable_match(network, earlier, later, dis_flow(earlier.picture.pixels, later.picture.pixels, search))
+    misled = scene.evidence[np.abs(scene.flow - found.flow) > 1].sum()
+    if misled < MISLED * scene.evidence.sum() + MIN_EVIDENCE:
+        return None
+    # Clumps of flakes outlast the clearing, and drag the flow a little. From so near a start the network is not misled.
+    return scene._replace(flow=usable_match(network, first, second, scene.flow).flow)
+
+
+def _surer(one: Match, other: Match) -> Match:
+    """Each cell from the match that is surer around it."""
+    is_surer = cv2.blur(other.evidence - one.evidence + 0.01 * (other.confidence - one.confidence), (3, 3)) > 0
+    return Match(*(np.where(is_surer, theirs, own) for own, theirs in zip(one, other, strict=True)))
+
+
+def usable_match(network: Network, first: SmallFrame, second: SmallFrame, start: Array) -> Match:
+    """The flow, confident only where both frames allow motion to be measured."""
+    found = match(network, first.picture.pixels, second.picture.pixels, start)
+    confidence = found.confidence * first.usable
+    if not second.usable.all():
+        confidence *= sample(second.usable.astype(np.float32), CELL, found.points + found.flow)
+    has_detail = all(np.ptp(each.picture.pixels[2::4, 2::4]) > BLANK_RANGE for each in (first, second))
+    return found._replace(confidence=confidence * has_detail)
+
+
+def far_shift(first: Array, second: Array) -> Similarity:
+    """A shift too large for DIS to find, by phase correlation at a quarter of the size."""
+    first, second = (cv2.pyrDown(cv2.pyrDown(picture)).astype(np.float32) for picture in (first, second))
+    (x, y), _ = cv2.phaseCorrelate(first, second, cv2.createHanningWindow(first.shape[::-1], cv2.CV_32F))
+    return Similarity(1, 4 * complex(x, y)) if np.isfinite(x + y) else Similarity()
