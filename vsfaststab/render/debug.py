@@ -8,6 +8,7 @@ from ..core.planes import Plane, between_bars
 from ..motion.flow import Match
 from ..stabilizer.transform import Transform
 
+UNSHARED = 0.15  # a mask under this was seen to stray, and is not merely unknown
 CONFIDENT = 0.5  # a less certain flow gets no needle
 NEEDLE_EVERY, NEEDLE_GAIN = 3, 2  # nodes between needles, and their length in flows: legible without crossing
 LINES_ACROSS, STRIPE_PERIOD = 900, 8  # a line is one part in this many of the frame wide; and lines between stripes
@@ -19,7 +20,7 @@ def draw_analysis(planes: list[Plane], transform: Transform, mask: Array, found:
     rows, columns = layout.height, layout.width
     points = mesh.densely(source_points, layout)
     in_margin = mesh.depth(points) < 0
-    unshared = (sample(mask.astype(np.float32), CELL, points) < 0.5) & ~in_margin
+    unshared = (sample(mask.astype(np.float32), CELL, points) < UNSHARED) & ~in_margin
     thickness = max(1, max(rows, columns) // LINES_ACROSS)
     stripes = np.add.outer(np.arange(rows), np.arange(columns)) % (STRIPE_PERIOD * thickness) < thickness
     marks = (in_margin & stripes).view(np.uint8)

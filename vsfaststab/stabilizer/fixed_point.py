@@ -8,7 +8,7 @@ from itertools import islice
 
 import numpy as np
 
-from ..core.geometry import Array, weighted_median
+from ..core.geometry import Array, Similarity, smoothstep, weighted_median
 from ..core.stage import Stage, per_batch, per_frame
 from ..core.timeline import MAX_REPEATS, Step, Window, walk
 from ..inference import Network
@@ -17,7 +17,11 @@ from .acceleration import Acceleration, Accelerations, span_of
 from .fine_warp import Fields, brought_here
 from .flow_smoothing import runs, with_history
 
-MEMORY = 3  # times the layers' speed over their acceleration: how long a missed change of velocity is believed
+LAYERED = (
+    1,
+    2,
+)  # leftover speed over acceleration; with less the picture only wobbles, and has no layers to hop between
+MEMORY = 3  # frames for each unit of that, in which a missed change of velocity is believed
 STRAY_PIXELS, STRAY_MEDIANS = 0.1, 10  # a cell that still accelerates by their sum has half its mask left
 
 
@@ -35,8 +39,11 @@ def after_pose(
         for frame, own, missed, vectors in zip(run.frames, run.accelerations, poses, residuals, strict=True):
             weights = own.confidence * own.texture + 1e-6
             # The further the layers' speeds lie apart, the further a step may be from any one of them.
-            memory = MEMORY * (own.speed * weights).sum() / ((np.abs(vectors) + 0.02) * weights).sum()
-            renewed[frame] = with_vectors(own, vectors)._replace(missed=missed, memory=max(1, float(memory)))
+            spread = float((own.speed * weights).sum() / ((np.abs(vectors) + 0.02) * weights).sum())
+            share = float(smoothstep(spread, *LAYERED))
+            missed = Similarity(*(old + share * (new - old) for old, new in zip(own.missed, missed, strict=True)))
+            vectors = own.vectors + share * (vectors - own.vectors)
+            renewed[frame] = with_vectors(own, vectors)._replace(missed=missed, memory=max(1, MEMORY * spread))
     return [renewed.get(frame) for frame in frames]
 
 

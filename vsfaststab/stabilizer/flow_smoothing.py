@@ -42,10 +42,23 @@ def camera_shake(
     """In pixels a frame, whatever the accelerations' span."""
     shake: dict[int, Array] = {}
     for run in runs(frames, accelerations, steps, history):
-        fields = from_channels(network(network_inputs(run.evidence))["shake"])
+        # An upright video comes from a sensor on its side, and the network knows best the shutter of one that is level.
+        is_upright = run.evidence.residual.shape[1] > run.evidence.residual.shape[2]
+        evidence = _levelled(run.evidence) if is_upright else run.evidence
+        fields = from_channels(network(network_inputs(evidence))["shake"])
+        fields = _transposed(fields) if is_upright else fields
         for frame, field, own in zip(run.frames, fields, run.accelerations, strict=True):
             shake[frame] = field / own.span**2
     return [shake.get(frame) for frame in frames]
+
+
+def _transposed(fields: Array) -> Array:
+    """Rows for columns, and in vectors x for y."""
+    return (1j * fields.conj() if fields.dtype.kind == "c" else fields).swapaxes(-1, -2)
+
+
+def _levelled(evidence: Evidence) -> Evidence:
+    return evidence._replace(**{k: _transposed(v) for k, v in evidence._asdict().items() if k != "radius"})
 
 
 def network_inputs(evidence: Evidence) -> dict[str, Array]:
