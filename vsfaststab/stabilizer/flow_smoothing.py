@@ -1,7 +1,7 @@
 """The flow smoothing network (section 4.3): which part of each frame's acceleration is the camera's doing."""
 
 from collections.abc import Iterator, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,8 @@ def _transposed(fields: Array) -> Array:
 
 
 def _levelled(evidence: Evidence) -> Evidence:
-    return evidence._replace(**{k: _transposed(v) for k, v in evidence._asdict().items() if k != "radius"})
+    fields: dict[str, Any] = {name: _transposed(each) for name, each in evidence._asdict().items() if name != "radius"}
+    return evidence._replace(**fields)
 
 
 def network_inputs(evidence: Evidence) -> dict[str, Array]:
