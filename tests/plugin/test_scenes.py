@@ -150,3 +150,10 @@ def test_a_slow_zoom_in_and_out_is_not_fought():
     scales = 1 + 0.05 * np.sin(np.arange(70) / 8)
     fought = scales_of(zooming(scales)) / scales
     assert np.abs(fought - fought.mean())[5:-5].max() < 0.01
+
+
+def test_two_things_that_move_together_in_a_steady_shot_are_no_jello():
+    still, arm = view(world(), (0, 0, 0), SIZE), world(1)[:272, :60]
+    swings = 12 * np.sin(np.arange(30) / 2.5)
+    pictures = grainy([paste(paste(still, arm, 80 + x, 0), arm, 340 + x, 0) for x in swings])
+    assert np.array_equal(stabilized(pictures), pictures)
