@@ -24,10 +24,8 @@ REFINEMENTS = 2  # further matches from the better first guess, each with less m
 TOLERANCES = (0.5, 0.3, 0.2)  # pixels, in each round of the fit: it closes in on one layer of the scene
 BLURS = (0.6, 0.9, 1.3, 1.8, 2.5)  # sigmas in pixels, one of which evens out a change of focus
 INLIER = 1.5  # pixels within which a cell agrees; parallax grows over a long gap
-SUPPORT = (
-    0.03,
-    0.1,
-)  # share of the reference's detail that agrees, over which confidence rises; less matches by chance
+# Share of the reference's detail that agrees, over which confidence rises; less matches by chance.
+SUPPORT = (0.03, 0.1)
 
 
 class Anchor(NamedTuple):

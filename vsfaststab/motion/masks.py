@@ -31,10 +31,8 @@ from .small_picture import SmallFrame
 KEY_SECONDS = 1 / 3  # the paper's d, of ten frames
 UNKNOWN = 0.3  # the mask where nothing is known: a cell must earn its place
 MIN_MASK, MAX_MASK = 0.02, 0.97  # so that a person who stops can join the scene, and a car that starts can leave it
-KEY_STRAY, PAIR_STRAY = (
-    0.6,
-    0.2,
-)  # pixels off the layer's motion that measuring explains, over a key's gap and a frame's
+# Pixels off the layer's motion that measuring explains, over a key's gap and a frame's.
+KEY_STRAY, PAIR_STRAY = (0.6, 0.2)
 STRAY_MEDIANS = 3  # and this many times the layer's own usual miss, for parallax
 OPENNESS = 0.1  # added to the mask in the fit, or the layer would shrink to the patch that fits it best
 BENDINGS, RIDGE = 3, 1e-4  # rounds in which the fit spreads over the layer, and a brake on terms that nothing supports

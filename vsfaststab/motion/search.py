@@ -9,10 +9,8 @@ from ..options import Search
 from .flow import Match, dis_flow, match
 from .small_picture import SmallFrame
 
-GOOD_MATCH, POOR_MATCH = (
-    0.75,
-    0.35,
-)  # shares of the texture that is matched: under these, snow and then all is suspected
+# Shares of the texture that is matched: under these, snow and then all is suspected.
+GOOD_MATCH, POOR_MATCH = (0.75, 0.35)
 MIN_EVIDENCE = 10  # cells' worth, without which no match is good
 FAR_SHIFT = 2 * CELL  # pixels; a shorter shift was within DIS's grasp, and is not worth a second search
 BLANK_RANGE = 3  # grey levels; a flatter frame would agree with any flow at all

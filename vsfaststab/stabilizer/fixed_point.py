@@ -17,10 +17,8 @@ from .acceleration import Acceleration, Accelerations, span_of
 from .fine_warp import Fields, brought_here
 from .flow_smoothing import runs, with_history
 
-LAYERED = (
-    1,
-    2,
-)  # leftover speed over acceleration; with less the picture only wobbles, and has no layers to hop between
+# Leftover speed over acceleration; with less the picture only wobbles, and has no layers to hop between.
+LAYERED = (1, 2)
 MEMORY = 3  # frames for each unit of that, in which a missed change of velocity is believed
 STRAY_PIXELS, STRAY_MEDIANS = 0.1, 10  # a cell that still accelerates by their sum has half its mask left
 
