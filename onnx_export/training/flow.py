@@ -21,6 +21,7 @@ from ..networks.layers import length
 from ..synthetic.camera import direction, log_uniform
 from ..synthetic.clips import KEY_SPACING, LabelledClip
 from ..synthetic.store import Corpus
+from .apparent import apparent_flow
 from .loop import Loss
 
 BATCH = 8
@@ -64,9 +65,10 @@ def _pairs(clip: LabelledClip, stranger: Array, rng: np.random.Generator) -> Ite
 
 
 def _example(pictures: Pictures, start: Array, truth: Array, is_format1: bool) -> Tensor:
-    """(C, h, w): moments, starting flow, visibility, true flow."""
+    """(C, h, w): moments, starting flow, visibility, and the flow to learn."""
     inputs = {key: torch.from_numpy(value) for key, value in network_inputs(*pictures, start).items()}
     moments = format1.cell_moments(inputs["first"], inputs["aligned"]) if is_format1 else inputs["moments"]
+    truth = apparent_flow(*pictures, truth)
     truth = start + (truth - start) / np.maximum(1, np.abs(truth - start) / MAX_MISS)
     return torch.cat([moments, inputs["initial_flow"], inputs["visible"], torch.tensor(as_channels(truth[None]))], 1)[0]
 

@@ -1,0 +1,28 @@
+"""The flow that two pictures show, which is not quite that of the scene.
+
+A codec rounds each block's motion, and blur shifts what it smears. That shimmer is about a tenth of a pixel, and viewers
+see it as they see shake. A network that is taught the scene's own flow learns to ignore it, and leaves it in the video.
+"""
+
+import cv2
+import numpy as np
+
+from vsfaststab.core.geometry import Array
+from vsfaststab.motion.moments import backwarp, cell_moments
+
+STEPS = 2  # of Lucas-Kanade, which from so near a start is enough
+WINDOW = 0.6  # sigma, in cells
+DAMPING = 1  # squared grey levels a pixel: where there is less detail, the scene's flow stands
+MAX_STEP = 0.7  # pixels; a longer one follows snow, dirt or an outline, and fades out
+
+
+def apparent_flow(first: Array, second: Array, truth: Array) -> Array:
+    """The true flow between two uint8 pictures, moved to where they match best nearby."""
+    flow, earlier = truth, first / np.float32(255)
+    for _ in range(STEPS):
+        moments = cell_moments(earlier, backwarp(second, flow))[:5]
+        xx, xy, yy, xt, yt = (cv2.GaussianBlur(each, (5, 5), WINDOW) for each in moments)
+        xx, yy = xx + DAMPING, yy + DAMPING
+        step = ((xy * yt - yy * xt) + 1j * (xy * xt - xx * yt)) / (xx * yy - xy * xy)
+        flow = flow + step / (1 + np.abs(step / MAX_STEP) ** 4)
+    return np.asarray(flow, np.complex64)
