@@ -16,7 +16,7 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
-KERNELS = "paint", "overlap", "backwarp", "moments"
+KERNELS = "paint", "neighbours", "overlap", "backwarp", "moments", "carry"
 X86_LEVELS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],

@@ -8,6 +8,7 @@ from torch import nn
 
 from .networks.flow import FlowNet
 from .networks.format1 import flow as flow1
+from .networks.format1 import outpaint as outpaint1
 from .networks.format1 import pose as pose1
 from .networks.format1 import smooth as smooth1
 from .networks.outpaint import OutpaintNet
@@ -20,7 +21,7 @@ DESIGNS: dict[str, dict[int, type[nn.Module]]] = {
     "flow": {1: flow1.FlowNet, 2: FlowNet},
     "pose": {1: pose1.PoseNet, 2: PoseNet},
     "smooth": {1: smooth1.SmoothNet, 2: SmoothNet},
-    "outpaint": {1: OutpaintNet},
+    "outpaint": {1: outpaint1.OutpaintNet, 2: OutpaintNet},
 }
 NETWORKS = {name: designs[max(designs)] for name, designs in DESIGNS.items()}
 

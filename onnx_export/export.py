@@ -25,7 +25,7 @@ def example_inputs(name: str, network: nn.Module, batch: int, rows: int, columns
 
 
 def export(name: str, network: nn.Module, path: Path) -> None:
-    inputs, signature = example_inputs(name, network, 2, 17, 30), SIGNATURES[name]
+    inputs, signature = example_inputs(name, network, 2, 17, 30), SIGNATURES[name].of_format(format_of(name, network))
     axes = {
         tensor.name: {0: "batch"}
         | ({2: f"rows_x{tensor.scale}", 3: f"columns_x{tensor.scale}"} if tensor.scale else {})

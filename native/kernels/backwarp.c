@@ -2,8 +2,6 @@
 
 #include "sampling.h"
 
-#define CELL 8
-
 /* `flow` is one (x, y) for each cell of the picture, and `output` gets brightness from 0 to 1. */
 void EXPORTED(backwarp)(const Plane *picture, const float *flow, float *output) {
     const int columns = picture->width / CELL, rows = picture->height / CELL;

@@ -96,3 +96,16 @@ INLINE Ints lane_numbers(void) {
     memcpy(&lanes, numbers, sizeof lanes);
     return lanes;
 }
+
+typedef float Loose __attribute__((vector_size(4 * LANES), aligned(4)));
+
+INLINE Floats get(const float *from) { return *(const Loose *)from; }
+INLINE void set(float *to, Floats value) { *(Loose *)to = value; }
+
+INLINE float total(Floats value) {
+    float sum = 0;
+#pragma GCC unroll 16
+    for (int lane = 0; lane < LANES; lane++)
+        sum += value[lane];
+    return sum;
+}

@@ -1,6 +1,6 @@
-/* The inner loops of planning a margin: following nodes along flows, and comparing patches on the overlap.
+/* The inner loops of margin fusion: comparing a frame with its neighbours on the overlap, and lining them up.
  *
- * vsfaststab/outpaint/alignment.py calls these, and tests/render/reference.py has them in NumPy. Node counts are
+ * vsfaststab/outpaint/alignment.py calls these, and tests/outpaint/reference.py has them in NumPy. Node counts are
  * multiples of 16, and a set of points is all its x followed by all its y. Compiled once for each instruction set. */
 
 #include "sampling.h"
@@ -12,44 +12,11 @@
  * less than one of detail, since the seam can even it out. */
 #define BRIGHTNESS_CONTRASTS 3
 #define BRIGHTNESS_FLOOR 0.03f
+#define RINGS 3
+#define FAINT 0.004f /* of the strongest probe's influence on a node; a fainter one has none, which spares most of the work */
 
-typedef float Loose __attribute__((vector_size(4 * LANES), aligned(4)));
-
-INLINE Floats get(const float *from) { return *(const Loose *)from; }
-INLINE void set(float *to, Floats value) { *(Loose *)to = value; }
-
-INLINE float total(Floats value) {
-    float sum = 0;
-#pragma GCC unroll 16
-    for (int lane = 0; lane < LANES; lane++)
-        sum += value[lane];
-    return sum;
-}
-
-/* Carries trail[0] through each hop into trail[1], trail[2]...: z -> linear * z + shift + field(z).
- * A hop is (linear, shift), and its field is rows x columns pairs, `spacing` apart around the origin. */
-void EXPORTED(follow)(float *trail, int nodes, const float *hops, const float *fields, int count, int rows, int columns,
-                      float spacing) {
-    for (; count--; trail += 2 * nodes, hops += 4, fields += 2 * rows * columns) {
-        for (int node = 0; node < nodes; node += LANES) {
-            Floats x = get(trail + node), y = get(trail + nodes + node);
-            Floats across = clamp(x / spacing + (columns - 1) * 0.5f, 0, columns - 1);
-            Floats down = clamp(y / spacing + (rows - 1) * 0.5f, 0, rows - 1);
-            Ints left = clamp_int(truncated(across), columns - 2), top = clamp_int(truncated(down), rows - 2);
-            Ints offset = (top * columns + left) * 8;
-            across -= to_floats(left), down -= to_floats(top);
-            Floats moved[2] = {hops[0] * x - hops[1] * y + hops[2], hops[1] * x + hops[0] * y + hops[3]};
-            for (int axis = 0; axis < 2; axis++) {
-                for (int row = 0; row < 2; row++) {
-                    const float *field = fields + 2 * row * columns + axis;
-                    Floats a = (Floats)gather(field, offset), b = (Floats)gather(field + 2, offset);
-                    moved[axis] += (a + (b - a) * across) * (row ? down : 1 - down);
-                }
-                set(trail + (2 + axis) * nodes + node, moved[axis]);
-            }
-        }
-    }
-}
+enum { XX, XY, YY, XT, YT, STEP_SUMS };
+enum { AGREEING, AGREEING_BRIGHTER, OUTER_BRIGHTER, SEEN, MISMATCH = SEEN + RINGS, SUMS = MISMATCH + RINGS };
 
 typedef struct {
     Plane plane;
@@ -89,94 +56,124 @@ INLINE float dot(const float *a, const float *b) {
     return total(sum);
 }
 
-/* Fills a patch for each probe, and `influence` (probes x nodes) with how much each probe counts at each node. */
-void EXPORTED(prepare)(const View *frame, const float *points, int nodes, const int *probes, int count, float spread,
-                       Patch *patches, float *influence) {
-    for (int probe = 0; probe < count; probe++) {
-        Patch *patch = patches + probe;
-        float x = points[probes[probe]], y = points[nodes + probes[probe]], behind[2][PATCH];
-        float mean = read_patch(frame, x, y, NULL, patch->light);
-        patch->scale = dot(patch->light, NULL) / PATCH + NOISE;
-        read_patch(frame, x + 1, y, NULL, patch->along_x), read_patch(frame, x - 1, y, NULL, behind[0]);
-        read_patch(frame, x, y + 1, NULL, patch->along_y), read_patch(frame, x, y - 1, NULL, behind[1]);
-        for (int at = 0; at < PATCH; at++) {
-            patch->light[at] += mean;
-            patch->along_x[at] = (patch->along_x[at] - behind[0][at]) / 2;
-            patch->along_y[at] = (patch->along_y[at] - behind[1][at]) / 2;
-        }
-        patch->xx = dot(patch->along_x, patch->along_x), patch->yy = dot(patch->along_y, patch->along_y);
-        patch->xy = dot(patch->along_x, patch->along_y);
+typedef struct {
+    int nodes, count, steps; /* the count is of probes, which are some of the nodes */
+    float damping;
+    const int *probes, *rings;
+    const float (*offsets)[2]; /* of each patch from its node */
+    Patch *patches;
+    float *votes;     /* SUMS for each probe */
+    int *heard;       /* for each vector of nodes, the probes that count there and then -1 */
+    float *influence; /* a vector for each of those probes */
+} Overlap;
+
+static void cut_patch(const View *frame, float x, float y, Patch *patch) {
+    float behind[2][PATCH], mean = read_patch(frame, x, y, NULL, patch->light);
+    patch->scale = dot(patch->light, NULL) / PATCH + NOISE;
+    read_patch(frame, x + 1, y, NULL, patch->along_x), read_patch(frame, x - 1, y, NULL, behind[0]);
+    read_patch(frame, x, y + 1, NULL, patch->along_y), read_patch(frame, x, y - 1, NULL, behind[1]);
+    for (int at = 0; at < PATCH; at++) {
+        patch->light[at] += mean;
+        patch->along_x[at] = (patch->along_x[at] - behind[0][at]) / 2;
+        patch->along_y[at] = (patch->along_y[at] - behind[1][at]) / 2;
     }
-    for (int node = 0; node < nodes; node += LANES) {
-        Floats sum = all(0);
-        float *column = influence + (long)node * count;
+    patch->xx = dot(patch->along_x, patch->along_x), patch->yy = dot(patch->along_y, patch->along_y);
+    patch->xy = dot(patch->along_x, patch->along_y);
+}
+
+/* Cuts the patches, and works out the influence from `traits`: four for each node, which differ by 1 at an eighth. */
+void EXPORTED(prepare)(const Overlap *overlap, const View *frame, const float *points, const float *traits) {
+    const int nodes = overlap->nodes, count = overlap->count, *probes = overlap->probes;
+    for (int probe = 0; probe < count; probe++) {
+        const float *offset = overlap->offsets[probe], *node = points + probes[probe];
+        cut_patch(frame, node[0] + offset[0], node[nodes] + offset[1], overlap->patches + probe);
+    }
+    int *heard = overlap->heard;
+    float *kept = overlap->influence;
+    for (int node = 0; node < nodes; node += LANES, *heard++ = -1) {
+        Floats strongest = all(0), sum = all(0);
+        float *const first = kept;
         for (int probe = 0; probe < count; probe++) {
-            Floats x = get(points + node) - points[probes[probe]], y = get(points + nodes + node) - points[nodes + probes[probe]];
+            Floats apart = all(1);
+            for (const float *trait = traits; trait < traits + 4 * nodes; trait += nodes)
+                apart += (get(trait + node) - trait[probes[probe]]) * (get(trait + node) - trait[probes[probe]]);
             /* Heavy tails, so that the far side of a wide margin still hears from the nearest probes. */
-            Floats weight = 1 / (1 + (x * x + y * y) * (1 / (spread * spread)));
-            sum += weight *= weight * weight;
-            set(column + probe * LANES, weight + 1e-12f);
+            Floats weight = 1 / least(apart * apart * apart, all(1e30f));
+            strongest = most(weight, strongest);
+            set(first + probe * LANES, weight);
         }
-        sum = 1 / (sum + count * 1e-12f);
-        for (int probe = 0; probe < count; probe++)
-            set(column + probe * LANES, get(column + probe * LANES) * sum);
+        for (int probe = 0; probe < count; probe++) {
+            Floats weight = most(get(first + probe * LANES) - FAINT * strongest, all(0));
+            if (above(weight, 0))
+                set(kept, weight), kept += LANES, sum += weight, *heard++ = probe;
+        }
+        for (float *weights = first; weights < kept; weights += LANES)
+            set(weights, get(weights) / sum);
     }
 }
 
-#define SUMS 7
+/* Where the nodes' turn has come to in `heard` and `influence`. */
+typedef struct {
+    const int *heard;
+    const float *influence;
+} Turn;
 
-INLINE void spread_votes(const float *influence, int node, int count, const float *votes, Floats *sums, int used) {
+INLINE void count_votes(const Overlap *overlap, Turn *turn, Floats *sums, int used) {
     for (int which = 0; which < used; which++)
         sums[which] = all(0);
-    for (int probe = 0; probe < count; probe++) {
-        Floats weight = get(influence + (long)node * count + probe * LANES);
-#pragma GCC unroll 7
+    for (int probe; (probe = *turn->heard++) >= 0; turn->influence += LANES)
+#pragma GCC unroll 9
         for (int which = 0; which < used; which++)
-            sums[which] += weight * votes[probe * SUMS + which];
+            sums[which] += get(turn->influence) * overlap->votes[probe * SUMS + which];
+}
+
+/* Each probe that the view sees votes on the step to take, or else on how well its patch matches. */
+static void cast_votes(const Overlap *overlap, const View *view, const float *points, const char *is_seen, int is_step) {
+    for (int probe = 0; probe < overlap->count; probe++) {
+        const Patch *patch = overlap->patches + probe;
+        const int node = overlap->probes[probe], ring = overlap->rings[probe];
+        float *vote = memset(overlap->votes + probe * SUMS, 0, SUMS * sizeof *vote), difference[PATCH];
+        if (!is_seen[probe])
+            continue;
+        const float *offset = overlap->offsets[probe];
+        float x = points[node] + view->linear_x * offset[0] - view->linear_y * offset[1];
+        float y = points[overlap->nodes + node] + view->linear_y * offset[0] + view->linear_x * offset[1];
+        float brighter = read_patch(view, x, y, patch->light, difference);
+        float mismatch = dot(difference, NULL) / (PATCH * patch->scale);
+        if (is_step) {
+            float weight = 1 / (PATCH * patch->scale * patch->scale * (1 + mismatch * mismatch));
+            vote[XX] = patch->xx * weight, vote[XY] = patch->xy * weight, vote[YY] = patch->yy * weight;
+            vote[XT] = dot(patch->along_x, difference) * weight, vote[YT] = dot(patch->along_y, difference) * weight;
+        } else {
+            mismatch += __builtin_fabsf(brighter) / (BRIGHTNESS_CONTRASTS * patch->scale + BRIGHTNESS_FLOOR);
+            vote[AGREEING] = 1 / (1 + 16 * mismatch * mismatch * mismatch * mismatch);
+            vote[AGREEING_BRIGHTER] = vote[AGREEING] * brighter, vote[OUTER_BRIGHTER] = ring ? 0 : brighter;
+            vote[SEEN + ring] = 1, vote[MISMATCH + ring] = mismatch;
+        }
     }
 }
 
-/* Moves `points` in one neighbour by a Lucas-Kanade step, then writes SUMS weighted sums of how the probes compare,
- * and the neighbour's brightness, at each node. `votes` is room for SUMS floats a probe. */
-void EXPORTED(align)(const View *view, float *points, int nodes, const int *probes, int count, const float *is_seen,
-                     const float *is_outer, float damping, const Patch *patches, const float *influence, float *votes,
-                     float *results) {
-    for (int pass = 0; pass < 2; pass++) {
-        for (int probe = 0; probe < count; probe++) {
-            const Patch *patch = patches + probe;
-            float *vote = memset(votes + probe * SUMS, 0, SUMS * sizeof *votes), difference[PATCH];
-            if (!is_seen[probe])
-                continue;
-            float brighter = read_patch(view, points[probes[probe]], points[nodes + probes[probe]], patch->light, difference);
-            float mismatch = dot(difference, NULL) / (PATCH * patch->scale), outer = is_outer[probe];
-            if (pass == 0) {
-                float weight = 1 / (PATCH * patch->scale * patch->scale * (1 + mismatch * mismatch));
-                float x = dot(patch->along_x, difference), y = dot(patch->along_y, difference);
-                memcpy(vote, (float[]){patch->xx * weight, patch->xy * weight, patch->yy * weight, x * weight, y * weight},
-                       5 * sizeof *vote);
-            } else {
-                mismatch += __builtin_fabsf(brighter) / (BRIGHTNESS_CONTRASTS * patch->scale + BRIGHTNESS_FLOOR);
-                float agrees = 1 / (1 + 16 * mismatch * mismatch * mismatch * mismatch);
-                memcpy(vote, (float[]){agrees, agrees * brighter, outer, outer * brighter, outer * mismatch, 1, mismatch},
-                       SUMS * sizeof *vote);
-            }
+/* Moves `points` in one neighbour by Lucas-Kanade steps, then writes SUMS of how the probes compare at each node. */
+void EXPORTED(align)(const Overlap *overlap, const View *view, float *points, const char *is_seen, float *results) {
+    const int nodes = overlap->nodes;
+    Floats sums[SUMS];
+    for (int step = 0; step < overlap->steps; step++) {
+        cast_votes(overlap, view, points, is_seen, 1);
+        Turn turn = {overlap->heard, overlap->influence};
+        for (float *x = points, *y = points + nodes; x < points + nodes; x += LANES, y += LANES) {
+            count_votes(overlap, &turn, sums, STEP_SUMS);
+            Floats xx = sums[XX] + overlap->damping, xy = sums[XY], yy = sums[YY] + overlap->damping;
+            Floats scale = 1 / (xx * yy - xy * xy);
+            Floats step_x = (yy * sums[XT] - xy * sums[YT]) * scale, step_y = (xx * sums[YT] - xy * sums[XT]) * scale;
+            set(x, get(x) + view->linear_x * step_x - view->linear_y * step_y);
+            set(y, get(y) + view->linear_y * step_x + view->linear_x * step_y);
         }
-        for (int node = 0; node < nodes; node += LANES) {
-            Floats sums[SUMS], x = get(points + node), y = get(points + nodes + node), light = all(0);
-            if (pass == 0) {
-                spread_votes(influence, node, count, votes, sums, 5);
-                Floats xx = sums[0] + damping, xy = sums[1], yy = sums[2] + damping, scale = 1 / (xx * yy - xy * xy);
-                Floats step_x = (yy * sums[3] - xy * sums[4]) * scale, step_y = (xx * sums[4] - xy * sums[3]) * scale;
-                set(points + node, x + view->linear_x * step_x - view->linear_y * step_y);
-                set(points + nodes + node, y + view->linear_y * step_x + view->linear_x * step_y);
-                continue;
-            }
-            spread_votes(influence, node, count, votes, sums, SUMS);
-            for (int which = 0; which < SUMS; which++)
-                set(results + which * nodes + node, sums[which]);
-            for (int corner = 0; corner < 4; corner++)
-                light += light_at(view, x, y, all(corner % 2 * 4 - 2), all(corner / 2 * 4 - 2));
-            set(results + SUMS * nodes + node, light / 4);
-        }
+    }
+    cast_votes(overlap, view, points, is_seen, 0);
+    Turn turn = {overlap->heard, overlap->influence};
+    for (int node = 0; node < nodes; node += LANES) {
+        count_votes(overlap, &turn, sums, SUMS);
+        for (int which = 0; which < SUMS; which++)
+            set(results + which * nodes + node, sums[which]);
     }
 }

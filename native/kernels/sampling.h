@@ -2,6 +2,8 @@
 
 #include "lanes.h"
 
+#define CELL 8 /* as in vsfaststab/core/geometry.py */
+
 enum { UINT8, UINT16, HALF, FLOAT };
 
 typedef struct {
@@ -142,4 +144,37 @@ INLINE Floats interpolate(const Plane *plane, Floats x, Floats y, int type, int 
         sum += down[j] * line;
     }
     return sum;
+}
+
+/* Up to `count` floats, and zeros after them. */
+INLINE Floats get_floats(const float *from, int count) {
+    Floats value = all(0);
+    if (count >= LANES)
+        memcpy(&value, from, sizeof value);
+    else
+        memcpy(&value, from, count * sizeof *from);
+    return value;
+}
+
+INLINE void put_floats(float *to, Floats value, int count) { store((char *)to, value, count < LANES ? count : LANES, FLOAT); }
+
+/* A place in a packed field of floats, at which several such fields can be read. */
+typedef struct {
+    Ints offset;
+    Floats across, down;
+} Corner;
+
+INLINE Corner corner_at(Floats x, Floats y, int rows, int columns) {
+    x = clamp(x, 0, columns - 1), y = clamp(y, 0, rows - 1);
+    Ints left = clamp_int(truncated(x), columns - 2), top = clamp_int(truncated(y), rows - 2);
+    return (Corner){(top * columns + left) * 4, x - to_floats(left), y - to_floats(top)};
+}
+
+INLINE Floats between_nodes(const float *field, int columns, Corner corner) {
+    Floats lines[2];
+    for (int row = 0; row < 2; row++, field += columns) {
+        Floats left = (Floats)gather(field, corner.offset), right = (Floats)gather(field + 1, corner.offset);
+        lines[row] = left + (right - left) * corner.across;
+    }
+    return lines[0] + (lines[1] - lines[0]) * corner.down;
 }

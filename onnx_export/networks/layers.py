@@ -71,6 +71,19 @@ class Blur(nn.Module):
         return functional.conv2d(field, self.kernel.transpose(2, 3), padding=(self.reach, 0), groups=channels)
 
 
+class GatedConv(nn.Module):
+    def __init__(self, inputs: int, outputs: int, stride: int = 1, dilation: int = 1) -> None:
+        super().__init__()
+        self.both = nn.Sequential(
+            nn.Conv2d(inputs, 2 * outputs, 3, stride, dilation, dilation, bias=False), nn.BatchNorm2d(2 * outputs)
+        )
+        self.outputs = outputs
+
+    def forward(self, field: Tensor) -> Tensor:
+        both: Tensor = self.both(field)
+        return both[:, : self.outputs] * torch.sigmoid(both[:, self.outputs :])
+
+
 class UNet(nn.Module):
     """(N, inputs, h, w) -> (N, widths[0], h, w), through halves and quarters of any size."""
 

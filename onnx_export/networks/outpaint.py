@@ -1,72 +1,70 @@
-"""The flow outpainting network: a U-Net of gated convolutions that carries a residual flow beyond the frame.
+"""The flow outpainting network: a U-Net of gated convolutions that settles the flow beyond the frame.
 
-It blends averages of the known flow at several scales with what nearby frames saw there, and adds its own correction.
+It is given the flow as carried there from the past and from the future, which keeps its outlines. On the coarse grid
+it decides how far to believe each, or their smooth mean, adds its own correction, and says how wrong it may still be.
 """
 
 import torch
 from torch import Tensor, nn
+from torch.nn import functional
 
-from .layers import Blur, conv, describe, head, length, resize_like, shares, sureness, weighted_mean
+from .layers import Blur, GatedConv, conv, head, in_half_precision, length, resize_like, shares, weighted_mean
 
-_SIGMAS = (3.5, 1.6, 0.8)  # cells
+_SIGMAS = (1.0, 3.0)  # coarse cells
+_CUES, _WIDTH = 23, 16
 
 
-class GatedConv(nn.Module):
-    def __init__(self, inputs: int, outputs: int, stride: int = 1, dilation: int = 1) -> None:
+class _GatedUNet(nn.Module):
+    def __init__(self) -> None:
         super().__init__()
-        self.both = nn.Sequential(
-            nn.Conv2d(inputs, 2 * outputs, 3, stride, dilation, dilation, bias=False), nn.BatchNorm2d(2 * outputs)
-        )
-        self.outputs = outputs
+        self.stem = conv(_CUES, _WIDTH, 1)
+        self.half_size = GatedConv(_WIDTH, 16, stride=2)
+        self.quarter_size = nn.Sequential(GatedConv(16, 24, stride=2), GatedConv(24, 16, dilation=2))
+        self.back_to_half = GatedConv(32, _WIDTH)
+        self.back_to_full = GatedConv(_WIDTH, 8)
 
-    def forward(self, field: Tensor) -> Tensor:
-        both: Tensor = self.both(field)
-        return both[:, : self.outputs] * torch.sigmoid(both[:, self.outputs :])
+    def forward(self, cues: Tensor) -> Tensor:
+        stem = self.stem(cues)
+        half = self.half_size(stem)
+        half = self.back_to_half(torch.cat([half, resize_like(self.quarter_size(half), half)], 1))
+        return torch.cat([stem, self.back_to_full(stem + resize_like(half, stem))], 1)
 
 
 class OutpaintNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()
         self.blurs = nn.ModuleList(Blur(3, sigma) for sigma in _SIGMAS)
-        self.full_size = GatedConv(16, 8)
-        self.drift = Blur(3, 2.0)
-        self.stem = conv(18, 16, 1)
-        self.half_size = GatedConv(8, 16, stride=2)
-        self.quarter_size = nn.Sequential(GatedConv(16, 24, stride=2), GatedConv(24, 16, dilation=2))
-        self.back_to_half = GatedConv(32, 8)
-        self.back_to_full = GatedConv(16, 8)
-        self.choices = head(24, len(_SIGMAS) + 6)
+        self.body = _GatedUNet()
+        self.choices = head(_WIDTH + 8, 9)
 
-    def forward(self, residual: Tensor, confidence: Tensor, recalled: Tensor) -> Tensor:
-        """(N, 2, h, w) and (N, 1, h, w), both zero outside the frame, and (N, 4, h, w) -> (N, 2, h, w)."""
-        weight = confidence * confidence
-        average = weighted_mean(residual, weight + 1e-4).expand_as(residual)
-        averages = []
-        for blur in self.blurs:
-            sums = blur(torch.cat([(residual - average) * weight, weight], 1))
-            average = average + sums[:, :2] / (sums[:, 2:] + 1e-3)
-            averages.append(average)
-        shown, typical = describe(average, weight, 0.03)
-        memory, speed, witnesses = recalled.split([2, 1, 1], 1)
-        sums = self.drift(torch.cat([(residual - memory) * weight, weight], 1))
-        updated = memory + sums[:, :2] / (sums[:, 2:] + 1e-3)
-        scale = length(average) + typical
-        news = torch.cat([average - averages[0], memory - average, updated - memory], 1) / scale
-        sizes = [speed, length(memory), length(residual - average) * confidence, length(memory - average), witnesses]
-        sizes_shown = torch.log(torch.cat(sizes, 1) + 0.02) / 2
+    def forward(self, past: Tensor, future: Tensor) -> tuple[Tensor, Tensor]:
+        """Two of (N, 4, 2h, 2w) -> the residual flow (N, 2, 2h, 2w), and its doubt (N, 1, 2h, 2w)."""
+        fine_past, fine_future = past[:, :2], future[:, :2]
+        both = functional.avg_pool2d(torch.cat([past, future], 1), 2)
+        earlier, earlier_fresh, earlier_unrest, later, later_fresh, later_unrest = both.split([2, 1, 1, 2, 1, 1], 1)
+        freshness = torch.cat([earlier_fresh, later_fresh], 1).clamp(0, 1)
+        staleness = torch.log(1.02 - freshness)
+        trusts = shares(-1.5 * staleness)
+        mean, weight = trusts[0] * earlier + trusts[1] * later, (freshness**4).sum(1, keepdim=True) + 0.01
+        sums = [blur(torch.cat([mean * weight, weight], 1)) for blur in self.blurs]
+        near, far = (each[:, :2] / each[:, 2:] for each in sums)
 
-        cues = torch.cat(
-            [shown, torch.tanh(news), sizes_shown, sureness(confidence), torch.log(witnesses + 1e-4) / 4], 1
+        vectors = [later - earlier, mean - near, near - far, far]
+        sizes = torch.cat([*map(length, vectors), earlier_unrest.abs(), later_unrest.abs()], 1)
+        scale = sizes[:, :3].sum(1, keepdim=True) + 0.1 * sizes[:, 3:4] + 0.03
+        logs = torch.log(sizes + 0.02) / 2
+        directions = [each / (scale + length(each)) for each in vectors]
+        usual = weighted_mean(logs[:, 1:], weight).expand_as(logs[:, 1:])
+        cues = torch.cat([logs, usual, *directions, 2 * freshness - 1, staleness / 2], 1)
+        lean, smoothing, gains, nudge, doubt = (2 * self.choices(in_half_precision(self.body, cues))).split(
+            [1, 1, 4, 2, 1], 1
         )
-        stem = self.stem(cues)
-        full = self.full_size(stem)
-        half = self.half_size(full)
-        half = self.back_to_half(torch.cat([half, resize_like(self.quarter_size(half), half)], 1))
-        full = self.back_to_full(torch.cat([full, resize_like(half, full)], 1))
-        choices = 2 * self.choices(torch.cat([full, stem], 1))
-        # The share left over goes to zero, which is the pose alone.
-        blend = (
-            share * field
-            for share, field in zip(shares(choices[:, 2:]), [*averages, residual, memory, updated], strict=False)
-        )
-        return sum(blend, 0.25 * scale * choices[:, :2])
+        smoothing = torch.sigmoid(smoothing - 1)
+        later_share = (1 - smoothing) * torch.sigmoid(lean + 1.5 * (staleness[:, :1] - staleness[:, 1:]))
+        # Negative gains steepen what the blurs flattened, which carries a slope on beyond the edge.
+        terms = zip(torch.tanh(gains).split(1, 1), [*vectors[:3], 0.2 * far], strict=True)
+        added = sum((gain * vector for gain, vector in terms), smoothing * near + 0.2 * scale * nudge)
+        doubt = torch.sqrt(scale) * torch.exp(3 * torch.tanh(doubt / 3) - 1) + 0.01
+        coarse = torch.cat([1 - smoothing - later_share, later_share, added, doubt], 1)
+        earlier_share, later_share, added, doubt = resize_like(coarse, past).split([1, 1, 2, 1], 1)
+        return earlier_share * fine_past + later_share * fine_future + added, doubt

@@ -11,7 +11,7 @@ from vsfaststab.core.layout import Layout
 from vsfaststab.core.tempo import USUAL_RATE, frames_in
 from vsfaststab.motion.masks import KEY_SECONDS
 from vsfaststab.motion.small_picture import normalise, resample
-from vsfaststab.outpaint.flow import OVERSCAN
+from vsfaststab.outpaint.carry import OVERSCAN
 
 from .camera import Camera, Wander
 from .codec import compressed
@@ -35,7 +35,7 @@ class LabelledClip:
     flow: Array  # (FRAMES - 1, h, w) at CELL spacing
     still_flow: Array  # the same without moving objects
     moving: Array
-    wide_flow: Array  # at COARSE spacing, with OVERSCAN
+    wide_flow: Array  # the same as `flow`, with OVERSCAN
     long_flow: Array  # from frame 0 to frame KEY_SPACING
     poses: list[Similarity]
     rigid: bool
@@ -67,7 +67,7 @@ def labelled_clip(
         flow[seen].copy(),
         still_flow[seen].copy(),
         moving[seen].copy(),
-        pool(flow),
+        flow,
         scene.truth(points[seen], times[0], times[KEY_SPACING]).flow,
         [_dominant_motion(pool(points[seen]), field) for field in pool(still_flow[seen])],
         rigid,

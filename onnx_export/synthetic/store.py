@@ -12,7 +12,7 @@ from vsfaststab.core.layout import Layout
 from .clips import FRAMES, LabelledClip, labelled_clip, seeded
 from .textures import Split, load_photos
 
-CACHE_VERSION = 4  # rises when the clips or their classes change, so that an earlier release's run renders them anew
+CACHE_VERSION = 5  # rises when the clips or their classes change, so that an earlier release's run renders them anew
 RIGID_EVERY = 5  # clips: one has an exact pose
 LAYOUTS = {"training": Layout.of_frame(640, 360), "validation": Layout.of_frame(720, 480)}
 

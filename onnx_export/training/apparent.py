@@ -1,7 +1,7 @@
 """The flow that two pictures show, which is not quite that of the scene.
 
-A codec rounds each block's motion, and blur shifts what it smears. That shimmer is about a tenth of a pixel, and viewers
-see it as they see shake. A network that is taught the scene's own flow learns to ignore it, and leaves it in the video.
+A codec rounds each block's motion, and blur shifts what it smears. That shimmer is about a tenth of a pixel, and looks
+like shake. A network that is taught the scene's own flow learns to ignore it, and leaves it in the video.
 """
 
 import cv2

@@ -1,35 +1,48 @@
 """Training the flow outpainting network with the paper's L1 and Fourier losses."""
 
+from collections.abc import Iterator
+from functools import cache
+
 import numpy as np
 import torch
-from torch import Tensor
+from torch import Tensor, nn
+from torch.nn import functional
 
-from vsfaststab.core.geometry import COARSE, Array, as_channels, lattice
+from vsfaststab.core.geometry import CELL, Array, as_channels, lattice, pool
+from vsfaststab.core.tempo import USUAL_RATE
 from vsfaststab.core.timeline import Step, Window
-from vsfaststab.outpaint.flow import OVERSCAN, known_flow, network_inputs
+from vsfaststab.motion.pairs import Pair
+from vsfaststab.outpaint.carry import OVERSCAN
+from vsfaststab.outpaint.flow import memory_of, network_inputs
 
+from ..networks.format1 import outpaint as format1
 from ..networks.layers import length
-from ..networks.outpaint import OutpaintNet
 from ..synthetic.store import Corpus
 from .batches import Examples, run
 from .loop import Loss
 from .measured import Measured, measured_clips
 
 BATCH = 16
+EVERY = 3  # frames; those between would teach little more, and fill the memory
+DOUBT_WEIGHT = 0.1  # of the doubt's likelihood, which must not outweigh the flow itself
+MEMORY = memory_of(USUAL_RATE)
 
 
-def known_flows(measured: Measured) -> tuple[range, Window[Array], Window[Step]]:
+def known_flows(measured: Measured) -> tuple[range, Window[Pair], Window[Step]]:
     """A whole clip as the outpainting stage takes it."""
-    pairs, steps = Window.of(measured.pairs), Window.of([Step(pose, 1) for pose in measured.clip.poses])
-    return pairs.frames, Window(pairs.frames, lambda frame: known_flow(frame, pairs, steps)), steps
+    pairs = Window.of(measured.pairs)
+    return pairs.frames, pairs, Window.of([Step(region.pose, 1) for region in measured.regions])
 
 
-def _examples(measured: Measured) -> dict[str, Array]:
+def _examples(measured: Measured, is_format1: bool) -> Iterator[dict[str, Array]]:
     """The network's inputs for the small field of view, and the true residual of the large one."""
-    clip = measured.clip
-    points = lattice(clip.wide_flow.shape[1:], COARSE)
-    truth = clip.wide_flow - np.stack([pose.flow(points) for pose in clip.poses])
-    return network_inputs(*known_flows(measured)) | {"truth": as_channels(truth)}
+    frames, pairs, steps = known_flows(measured)
+    points = lattice(measured.clip.wide_flow.shape[1:], CELL)
+    for numbers, inputs in network_inputs(frames, pairs, steps, MEMORY):
+        truth = as_channels(np.stack([measured.clip.wide_flow[n] - steps[n].pose.flow(points) for n in numbers]))
+        names = ("residual", "confidence", "recalled") if is_format1 else ("past", "future")
+        fields = {name: inputs[name] for name in names} | {"truth": pool(truth) if is_format1 else truth}
+        yield {name: field[1::EVERY] if len(field) > 1 else field for name, field in fields.items()}
 
 
 def fourier_loss(flow: Tensor) -> Tensor:
@@ -40,23 +53,34 @@ def fourier_loss(flow: Tensor) -> Tensor:
     return torch.sqrt(spectrum.square().mean((1, 2, 3, 4)) + 1e-10)
 
 
-def prepare(corpus: Corpus, device: str) -> Loss:
-    examples = Examples(["residual", "recalled", "truth"])
-    for measured in measured_clips(corpus):
-        examples.add(_examples(measured))
+def _cell_weights(like: Tensor, cells: int, inner: float) -> Tensor:
+    """Margins are mostly thin, so the cells next to the frame matter most. A coarse cell has `cells` to a side."""
+    inside, border = torch.zeros_like(like[:1, :1]), OVERSCAN * cells
+    inside[..., border:-border, border:-border] = 1
+    near = functional.max_pool2d(inside, 4 * cells + 1, 1, 2 * cells)
+    return inner * inside + (1 - inside) * (0.5 + near)
 
-    def loss(network: OutpaintNet, rng: np.random.Generator, done: float) -> Tensor:
-        batch = examples.draw(rng, BATCH, 1, device)
-        inside, truth, flow = torch.zeros_like(batch["confidence"][:1]), batch["truth"], run(network, batch)
-        inside[..., OVERSCAN:-OVERSCAN, OVERSCAN:-OVERSCAN] = 1
+
+def prepare(corpus: Corpus, device: str) -> Loss:
+    @cache
+    def examples_for(is_format1: bool) -> Examples:
+        examples = Examples(["residual", "recalled", "truth"] if is_format1 else ["past", "future", "truth"])
+        for measured in measured_clips(corpus):
+            for fields in _examples(measured, is_format1):
+                examples.add(fields)
+        return examples
+
+    def loss(network: nn.Module, rng: np.random.Generator, done: float) -> Tensor:
+        is_format1 = isinstance(network, format1.OutpaintNet)
+        batch = examples_for(is_format1).draw(rng, BATCH, 1, device)
+        flow, doubt = (run(network, batch), None) if is_format1 else run(network, batch)
+        inner, fourier = (1, 0.1) if done < 0.25 else (0.4, 0)
+        miss, weight = length(flow - batch["truth"]), _cell_weights(flow, 1 if is_format1 else 2, inner)
         # Halfway between an object's motion and the scene's suits neither: the root term makes it choose.
-        error = length(flow - truth)
-        error = 0.4 * error + torch.sqrt(error + 0.03)
-        # Margins are mostly thin, so the cells next to the frame matter most.
-        near = torch.nn.functional.max_pool2d(inside, 5, 1, 2)
-        inner, fourier = (2, 0.1) if done < 0.25 else (0.6, 0)
-        weight = inner * inside + (1 - inside) * (0.5 + near)
-        total = (error * weight).mean((1, 2, 3)) + fourier * fourier_loss(flow)
-        return (total / (1 + length(truth).mean((1, 2, 3)))).mean()
+        total = ((0.2 * miss + torch.sqrt(miss + 0.03)) * weight).mean((1, 2, 3)) + fourier * fourier_loss(flow)
+        total = (total / (1 + length(batch["truth"]).mean((1, 2, 3)))).mean()
+        if doubt is None:
+            return total
+        return total + DOUBT_WEIGHT * ((2 * torch.sqrt(miss.detach() / doubt) + torch.log(doubt)) * weight).mean()
 
     return loss

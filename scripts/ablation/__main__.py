@@ -7,8 +7,9 @@ from onnx_export.synthetic.store import Corpus
 from onnx_export.training.measured import measured_clips
 from vsfaststab.inference import Networks
 
-from .footage import footage_table
-from .margins import margin_table
+from ..arrays import picture_of
+from .footage import footage_table, grey_clip
+from .margins import margin_table, synthetic_clips
 from .stages import Table, flow_table, outpainting_table, pose_table, smoothing_table
 
 STAGES = {"flow": flow_table, "pose": pose_table, "smooth": smoothing_table, "outpaint": outpainting_table}
@@ -31,14 +32,17 @@ def main() -> None:
     parser.add_argument("--clips", type=int, default=48, help="for the stages; the margins take an eighth as many")
     args = parser.parse_args()
     if args.footage:
-        show("footage", footage_table(args.footage))
+        if args.only != ["margins"]:
+            show("footage", footage_table(args.footage))
+        if "margins" in args.only:
+            show("margins", margin_table([*map(picture_of, grey_clip(path).frames())] for path in args.footage))
         return
     if stages := [name for name in args.only if name in STAGES]:
         clips = list(measured_clips(Corpus(args.run, "validation", args.clips, args.photos)))
         for name in stages:
             show(name, STAGES[name](clips, Networks()))
     if "margins" in args.only:
-        show("margins", margin_table(args.photos, max(1, args.clips // 8)))
+        show("margins", margin_table(synthetic_clips(args.photos, max(1, args.clips // 8))))
 
 
 if __name__ == "__main__":

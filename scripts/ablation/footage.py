@@ -39,11 +39,15 @@ def _scores(clip: vs.VideoNode) -> list[float]:
     return [getattr(found, name) or np.nan for name in SCORES]
 
 
+def grey_clip(path: Path) -> vs.VideoNode:
+    return open_video(path)[:FRAMES].resize.Bicubic(format=vs.GRAY8, matrix_s="709")
+
+
 def footage_table(paths: Sequence[Path]) -> Table:
     """Geometric means of output over input."""
     ratios = defaultdict(list)
     for path in paths:
-        source = open_video(path)[:FRAMES].resize.Bicubic(format=vs.GRAY8, matrix_s="709")
+        source = grey_clip(path)
         given = _scores(source)
         for row, (switch, options) in variants().items():
             with switch:

@@ -8,14 +8,15 @@ import numpy as np
 
 from onnx_export.synthetic.store import LAYOUTS
 from onnx_export.training.measured import Measured, as_evidence
-from onnx_export.training.outpaint import known_flows
+from onnx_export.training.outpaint import MEMORY, known_flows
 from onnx_export.training.smooth import measured_steps
-from vsfaststab.core.geometry import COARSE, Array, from_channels, lattice
+from vsfaststab.core.geometry import CELL, COARSE, Array, from_channels, lattice
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network, Networks
 from vsfaststab.motion.flow import dis_flow, match
 from vsfaststab.options import USUAL
-from vsfaststab.outpaint.flow import OVERSCAN, outpaint
+from vsfaststab.outpaint.carry import OVERSCAN
+from vsfaststab.outpaint.flow import outpaint
 from vsfaststab.stabilizer.flow_smoothing import network_inputs
 
 from . import stand_ins
@@ -84,16 +85,17 @@ def outpainting_table(clips: Sequence[Measured], networks: Networks) -> Table:
     methods: dict[str, Network] = {
         "pose alone": stand_ins.no_outpainting,
         "affine extrapolation": stand_ins.affine_outpainting,
+        "carried along, with no network": stand_ins.carried_alone,
         "network": networks.outpaint,
     }
     errors = defaultdict(list)
     for measured in clips:
         clip = measured.clip
-        points = lattice(clip.wide_flow.shape[1:], COARSE)
+        points = lattice(clip.wide_flow.shape[1:], CELL)
         beyond = np.ones(points.shape, bool)
-        beyond[(slice(OVERSCAN, -OVERSCAN),) * 2] = False
+        beyond[(slice(OVERSCAN * COARSE // CELL, -OVERSCAN * COARSE // CELL),) * 2] = False
         for row, method in methods.items():
-            flows = outpaint(*known_flows(measured), method)
-            found = np.stack([each.to_later.pose.flow(points) + each.to_later.residual for each in flows])
+            flows = outpaint(*known_flows(measured), method, MEMORY)
+            found = np.stack([each.pose.flow(points) + each.planes[0] + 1j * each.planes[1] for each in flows if each])
             errors[row].append(np.abs(found - clip.wide_flow)[:, beyond].mean())
     return _table(errors, mean_flow_error=np.mean, median_over_clips=np.median)

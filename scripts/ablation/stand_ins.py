@@ -8,6 +8,7 @@ import numpy as np
 from vsfaststab.core.geometry import CELL, Array, fit_similarity, from_channels, lattice, sample, weighted_median
 from vsfaststab.motion.flow import dis_flow
 from vsfaststab.options import USUAL
+from vsfaststab.outpaint.flow import UNSTATED_DOUBT
 
 type Tensors = Mapping[str, Array]
 
@@ -54,6 +55,14 @@ def affine_outpainting(inputs: Tensors) -> Tensors:
         terms = np.linalg.lstsq(basis * weights, residual.reshape(2, -1).T * weights)[0]
         fields.append(confidence * residual + (1 - confidence) * (basis @ terms).T.reshape(residual.shape))
     return {"wide_residual": np.array(fields, np.float32)}
+
+
+def carried_alone(inputs: Tensors) -> Tensors:
+    """The flows that were carried from the past and from the future, each weighted by its freshness."""
+    past, future = inputs["past"], inputs["future"]
+    earlier, later = ((1.02 - each[:, 2:3]) ** -1.5 for each in (past, future))
+    mean = (earlier * past[:, :2] + later * future[:, :2]) / (earlier + later)
+    return {"fine_residual": mean, "doubt": np.full_like(earlier, UNSTATED_DOUBT)}
 
 
 def no_outpainting(inputs: Tensors) -> Tensors:

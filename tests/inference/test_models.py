@@ -51,9 +51,20 @@ def test_an_inpainting_model_paints_the_holes_and_nothing_else(tmp_path, side, s
     source = clip_of(film(tremor(10))).resize.Point(format=vs.YUV420P8, matrix_s="709")
     clip = core.faststab.Stabilize(source, fill_radius=0, model_dir=str(tmp_path))
     plain = render(core.faststab.Stabilize(source, fill_radius=0))
-    for painted, smooth, share in zip(render(clip), plain, prop(clip, "FastStabInpainted"), strict=True):
-        assert np.mean(painted != smooth) == pytest.approx(share, abs=0.001)
-        assert np.median(painted[painted != smooth]) > 215
+    painted = np.array(render(clip))
+    assert np.mean(painted != plain, axis=(1, 2)) == pytest.approx(prop(clip, "FastStabInpainted"), abs=0.001)
+    assert np.median(painted[painted != plain]) > 215
+
+
+def test_an_inpainting_model_that_counts_to_255_leaves_a_fade_to_black_dark(tmp_path):
+    nodes = [helper.make_node("Constant", [], ["white"], value_float=255.0)]
+    nodes.append(helper.make_node("Mul", ["image", "white"], ["result"]))
+    write_model(tmp_path / "inpaint.onnx", nodes, [("image", 3)], ("result", 3))
+    gains = np.geomspace(1, 0.004, 16, dtype=np.float32)
+    source = clip_of(list(gains[:, None, None] * film(tremor(16))))
+    clip = core.faststab.Stabilize(source, fill_radius=0, model_dir=str(tmp_path))
+    assert max(prop(clip, "FastStabInpainted")[-2:]) > 0.005
+    assert (np.max(render(clip), axis=(1, 2)) < gains).all()
 
 
 def test_a_damaged_model_is_named(tmp_path):

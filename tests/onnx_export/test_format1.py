@@ -16,7 +16,7 @@ from onnx_export.training import loop
 from tests.footage import film, tremor, unsteadiness
 from vsfaststab.inference.signatures import FORMAT_KEY
 
-STORED, CHANGED = Path(__file__).with_name("format1"), ["flow", "pose", "smooth"]
+STORED, CHANGED = Path(__file__).with_name("format1"), ["flow", "pose", "smooth", "outpaint"]
 
 
 @pytest.mark.parametrize("names", [CHANGED, *([name] for name in CHANGED)], ids="+".join)

@@ -104,8 +104,8 @@ def test_a_second_pass_leaves_a_steady_result_untouched(shaky):
 
 
 def test_a_steady_result_is_a_fixed_point_even_without_the_test_for_steady_shots(shaky, monkeypatch):
-    monkeypatch.setattr("vsfaststab.stabilizer.path.STEADY", -2)
-    monkeypatch.setattr("vsfaststab.stabilizer.path.SHAKY", -1)
+    monkeypatch.setattr("vsfaststab.stabilizer.smooth_path.STEADY", -2)
+    monkeypatch.setattr("vsfaststab.stabilizer.smooth_path.SHAKY", -1)
     once = stabilized(shaky)
     twice = stabilized(once)
     assert not np.array_equal(twice, once)

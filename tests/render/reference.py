@@ -1,12 +1,11 @@
-"""What the kernels in native/kernels compute, in NumPy."""
+"""What the kernels that paint and measure compute, in NumPy."""
 
 import numpy as np
 
 from vsfaststab.core.geometry import CELL
-from vsfaststab.outpaint import alignment
-from vsfaststab.outpaint.fusion import Stack
-from vsfaststab.outpaint.selection import LAYER_FEATHER
-from vsfaststab.render.kernel import BACKDROP_WEIGHT, Edge, hidden_guess
+from vsfaststab.outpaint import holes, selection
+from vsfaststab.outpaint.fusion import Side
+from vsfaststab.render.kernel import Edge, hidden_guess
 
 
 def _weights(kernel, t):
@@ -48,11 +47,15 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
     def place_of(index):
         return layout.origin + index.real * layout.step.real + 1j * index.imag * layout.step.imag
 
-    def nearness(depth):
-        return np.maximum((0.25 + 0.5 * np.maximum(-depth, 0)) ** -4 - 8.25**-4, 0)
-
     def clear(index):
         return np.inf if clearance is None else at_points(clearance, 1, place_of(index))
+
+    def own_sample(index):
+        value = interpolate(own.samples, index, kernel)
+        if clearance is None:
+            return value
+        smear = at_points(hidden_guess(own, clearance), CELL, place_of(index))
+        return value + np.clip(-clear(index), 0, 1) * (smear - value)
 
     def finished(value):
         return np.clip(overlay + np.clip(clear(x + 1j * y), 0, 1) * (value - overlay), *own.limits)
@@ -61,33 +64,46 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
     if edge == Edge.MIRROR:
         across, down = (n - 0.5 - abs(abs(at + 0.5) - n) for at, n in ((index.real, x.shape[1]), (index.imag, len(x))))
         index = across + 1j * down
-    value = interpolate(own.samples, index, kernel)
-    if clearance is not None:
-        value += np.clip(-clear(index), 0, 1) * (at_points(hidden_guess(own, clearance), CELL, place_of(index)) - value)
+    value = own_sample(index)
     if edge == Edge.BLANK:
         value[depth < 0] = own.zero
     if fill is None:
         return finished(value)
 
-    depth = np.minimum(depth, clear(index))
-    left, sums = np.ones((3, *x.shape)), np.zeros((3, *x.shape))
-    guess_weight = nearness(depth) + 1e6 * (depth > 0)
-    guess = guess_weight * value + BACKDROP_WEIGHT * (own.zero + own.span * dense(fill.backdrop[..., 0]))
-    for layer, source in zip(fill.layers, sources[1:], strict=True):
-        seen = (interpolate(source.samples, index_of(layer.points), kernel) - own.zero) * layer.gain
-        seen += own.zero + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
-        inside, opacity = bare.depth(dense(layer.points)), dense(layer.blend[..., 0])
-        free = clear(index_of(layer.points))
-        weight = left[layer.stack] * np.clip(np.minimum(inside, free) / LAYER_FEATHER, 0, 1) * opacity
-        sums[layer.stack] += weight * seen
-        left[layer.stack] -= weight
-        guess += nearness(inside) * opacity * np.clip(free, 0, 1) * seen
-        guess_weight += nearness(inside) * opacity * np.clip(free, 0, 1)
-    shares = np.array([1 - dense(fill.future_share), dense(fill.future_share)])
-    trusted = (shares * sums[:2]).sum(0) / np.maximum((shares * (1 - left[:2])).sum(0), 1e-12)
-    rest = sums[Stack.FALLBACK] + left[Stack.FALLBACK] * guess / (guess_weight + BACKDROP_WEIGHT)
-    margin = trusted + left[Stack.PAST] * left[Stack.FUTURE] * (rest - trusted)
-    kept = np.clip((depth - dense(fill.seam[..., 0])) / dense(fill.seam[..., 1]), 0, 1)
+    def carried_on(layer):
+        places = [index_of(layer.points).real, index_of(layer.points).imag]
+        for axis, length in enumerate((layout.width, layout.height)):
+            from_middle = places[axis] - (length - 1) / 2
+            beyond = np.maximum(np.abs(from_middle) - length / 2, 0) * steps[axis]
+            way = -np.sign(from_middle) * (beyond + holes.FOLD - np.abs(beyond % (2 * holes.FOLD) - holes.FOLD))
+            places[axis] = places[axis] + way / steps[axis]
+            slant = at_points(layer.slants[axis], CELL, place_of(places[0] + 1j * places[1]))
+            places[1 - axis] = places[1 - axis] + np.clip(way, -24, 24) * slant / steps[1 - axis]
+        return places[0] + 1j * places[1]
+
+    def weight_of(cost, cheapest, blend):
+        return np.maximum(1 - (cost / cheapest - 1) / blend, 0) ** 2
+
+    steps, layers, costs, values = (layout.step.real, layout.step.imag), [fill.own, *fill.layers], [], []
+    for layer, source in zip(layers, sources, strict=True):
+        inside, there = np.minimum(bare.depth(dense(layer.points)), clear(index_of(layer.points))), carried_on(layer)
+        if layer is fill.own:
+            seen, extra = own_sample(there), selection.invention(np.minimum(inside, 0))
+        else:
+            seen = own.zero + (interpolate(source.samples, there, kernel) - own.zero) * layer.gain
+            extra = selection.invention(inside) + 1e3 * np.clip(1 - clear(there), 0, 1)
+        seen = seen + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
+        faded = holes.BACKDROP_SHARE * np.clip(-inside / holes.BACKDROP_DEPTH, 0, 1)
+        values.append(seen + faded * (own.zero + own.span * dense(fill.backdrop[..., 0]) - seen))
+        costs.append(dense(layer.blend[..., 0]) + extra)
+    costs, values, shares, mixes = np.array(costs), np.array(values), [], []
+    for side in Side:
+        rows = [layer.side == side for layer in layers]
+        cheapest = costs[rows].min(0)
+        mixes.append(np.average(values[rows], 0, weight_of(costs[rows], cheapest, selection.BLEND)))
+        shares.append(weight_of(cheapest, costs.min(0), selection.BLEND if side == Side.OWN else fill.side_blend))
+    margin = np.average(mixes, 0, shares)
+    kept = np.clip((np.minimum(depth, clear(index)) - dense(fill.seam[..., 0])) / dense(fill.seam[..., 1]), 0, 1)
     return finished(margin + kept * (value - margin))
 
 
@@ -111,35 +127,3 @@ def moments(first, second, cell):
         for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t))
     ]
     return np.array([*products, *map(mean, (weight * t, np.abs(slope) ** 2, discord, weight))])
-
-
-def compare(frame, points, depth, neighbour, there, depth_there, linear):
-    """`Overlap.compare` for one neighbour. The pictures hold brightness, and points are complex."""
-    probes = np.flatnonzero((depth > alignment.SHALLOWEST) & (depth < alignment.DEEPEST))
-    patch = np.add.outer(1j * np.arange(-3, 4, 2), np.arange(-3, 4, 2)).ravel()
-    light, right, left, below, above = (
-        at_points(frame, 1, points[probes, None] + patch + by) for by in (0, 1, -1, 1j, -1j)
-    )
-
-    def centred(values):
-        return values - values.mean(-1, keepdims=True)
-
-    gradient, scale = centred(np.stack([right - left, below - above], 1) / 2), np.abs(centred(light)).mean(1) + 0.012
-    influence = (1 + np.abs(points[:, None] - points[probes]) ** 2 / alignment.SPREAD**2) ** -3
-    influence = influence / influence.sum(1, keepdims=True) * (depth_there[probes] > alignment.SHALLOWEST)
-
-    def difference_at(nodes):
-        difference = light - at_points(neighbour, 1, nodes[probes, None] + linear * patch)
-        return centred(difference), difference.mean(1), np.abs(centred(difference)).mean(1) / scale
-
-    difference, _, mismatch = difference_at(there)
-    weights = influence / (16 * scale**2 * (1 + mismatch**2))
-    structure = np.einsum("np,pas,pbs->nab", weights, gradient, gradient) + alignment.DAMPING * np.eye(2)
-    step = np.linalg.solve(structure, np.einsum("np,pas,ps->na", weights, gradient, difference)[..., None])[..., 0]
-    there = there + linear * (step @ [1, 1j])
-    _, brighter, mismatch = difference_at(there)
-    mismatch += np.abs(brighter) / (3 * scale + 0.03)
-    agrees, outer = 1 / (1 + (2 * mismatch) ** 4), depth[probes] < alignment.MIDDLE
-    votes = np.stack([agrees, agrees * brighter, outer, outer * brighter, outer * mismatch, 1 + 0 * outer, mismatch])
-    shown = at_points(neighbour, 1, there[:, None] + linear * np.array([-2 - 2j, 2 - 2j, -2 + 2j, 2 + 2j])).mean(1)
-    return there, np.vstack([votes @ influence.T, shown])

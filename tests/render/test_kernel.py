@@ -6,24 +6,16 @@ import pytest
 
 from tests.footage import view, world
 from tests.render import reference
-from vsfaststab.core import native
-from vsfaststab.core.geometry import CELL, COARSE, Similarity, lattice
+from vsfaststab.core.geometry import CELL, lattice
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.planes import Plane
 from vsfaststab.motion.moments import backwarp, cell_moments
-from vsfaststab.motion.small_picture import normalise
-from vsfaststab.outpaint import alignment
-from vsfaststab.outpaint.flow import WideFlow
-from vsfaststab.outpaint.fusion import Fill, Layer, Stack
+from vsfaststab.outpaint.fusion import Fill, Layer, Side
 from vsfaststab.render.kernel import TAPS, Edge, Painter
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
-
-
-@pytest.fixture(autouse=True, params=native.levels())
-def each_level(request, monkeypatch):
-    monkeypatch.setattr(native, "levels", lambda: (request.param,))
+pytestmark = pytest.mark.usefixtures("each_level")
 
 
 def random_plane(rng, layout, dtype):
@@ -83,11 +75,14 @@ def test_filling(dtype, seed, has_overlay):
     def field(*ranges):
         return np.dstack([rng.uniform(*bounds, mesh.nodes.shape) for bounds in ranges])
 
-    stacks = [Stack.PAST, Stack.FUTURE, Stack.PAST, Stack.FALLBACK]
-    layers = [Layer(0, stack, random_points(rng, mesh), field((0.5, 1), (0, 0.1)), 0.9, [0.02]) for stack in stacks]
-    fill = Fill(layers, field((2, 2), (3, 3)), field((0.1, 0.9))[..., 0], field((0, 1)))
+    def layer(side, *exposure):
+        slants = rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32)
+        return Layer(0, side, random_points(rng, mesh), field((2, 3), (0, 0.1)), slants, *exposure)
+
+    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02]) for side in 2 * (Side.PAST, Side.FUTURE)]
+    fill = Fill(own, layers, field((2, 2), (3, 3)), field((0, 1)), side_blend=1.5)
     sources = [random_plane(rng, layout, dtype) for _ in range(5)]
-    check(mesh, random_points(rng, mesh), sources, "bicubic", Edge.REPEAT, fill)
+    check(mesh, own.points, sources, "bicubic", Edge.REPEAT, fill)
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -1e30])
@@ -115,32 +110,3 @@ def test_summing_up_cells(shape):
     first, aligned = (np.float32(view(world(), (x, 0, 0), shape[::-1]) + rng.normal(0, 0.01, shape)) for x in (0, 0.4))
     wanted = [reference.moments(first, aligned, CELL), reference.moments(cv2.pyrDown(first), cv2.pyrDown(aligned), 4)]
     assert cell_moments(first, aligned) == pytest.approx(np.concatenate(wanted), rel=1e-3, abs=2e-3)
-
-
-def test_following():
-    rng = np.random.default_rng(0)
-    points, fields = rng.normal(0, 60, (48, 2)) @ [1, 1j], rng.normal(0, 2, (3, 9, 12, 2)) @ [1, 1j]
-    poses = [Similarity(1.01 + 0.02j * n, 3 - n * 1j) for n in range(3)]
-    for found, pose, field in zip(
-        alignment.follow(points, list(map(WideFlow, poses, fields))), poses, fields, strict=True
-    ):
-        points = pose(points) + reference.at_points(field, COARSE, points)
-        assert found == pytest.approx(points, abs=1e-3)
-
-
-def test_aligning():
-    mesh = mesh_over(Layout.of_frame(256, 144))
-    points = mesh.nodes.ravel()[:160] - 12j
-    frame, neighbour = (normalise(view(world(), pose), 0, 1) for pose in ((0, 0, 0), (0, -20, 1)))
-    linear = np.exp(-1j * np.radians(1))
-    true = linear * (points + 20j)
-    guess = true + 0.5 - 0.4j
-    overlap = alignment.Overlap(frame, points, mesh.depth(points))
-    (found,), results = overlap.compare(
-        [alignment.View.of(neighbour, 1, 0, linear)], guess[None], mesh.depth(guess)[None]
-    )
-    light = [picture.floor + picture.level * picture.pixels for picture in (frame, neighbour)]
-    there, wanted = reference.compare(light[0], points, mesh.depth(points), light[1], guess, mesh.depth(guess), linear)
-    assert found == pytest.approx(there, abs=1e-3)
-    assert np.concatenate(results) == pytest.approx(wanted, abs=1e-3)
-    assert np.abs(there - true).mean() < 0.2

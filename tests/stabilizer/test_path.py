@@ -10,6 +10,7 @@ from vsfaststab.core.timeline import Step, Window
 from vsfaststab.motion.bars import Edges
 from vsfaststab.options import Options
 from vsfaststab.stabilizer import path
+from vsfaststab.stabilizer.smooth_path import PathTimes
 
 TIME = np.arange(200)
 SHAKE = tremor(200) @ [1, 1j, 0]
@@ -22,13 +23,14 @@ def smoothed(positions, angles=0 * TIME, confidence=np.ones(200)):  # noqa: B008
         Step(b @ a.inverse() if trust else Similarity(), trust)
         for a, b, trust in zip(poses, poses[1:], confidence, strict=False)
     ]
-    steps, times = [*moves, Step(Similarity(), 0, cut=True)], path.PathTimes.of(1, 30)
+    steps, times = [*moves, Step(Similarity(), 0, cut=True)], PathTimes.of(1, 30)
     edges = Window.of([Edges(Layout(480, 270, -239.5 - 134.5j, 1 + 1j))])
 
     def solve(key):
         first = max(0, key - times.radius)
         near = Window.of(steps[first : key + times.radius + 1], first)
-        return path.solve_window(key, near, Window(near.frames, lambda _: None), edges, times, Options(max_shift=0.2))
+        left = Window(near.frames, lambda _: None)
+        return path.solve_window(key, near, left, edges, None, 0, times, Options(max_shift=0.2))
 
     solved = Window(range(0, 200 + times.hop, times.hop), solve)
     return np.array([path.blend_windows(n, solved, times.hop).output_from_source @ poses[n] for n in TIME])

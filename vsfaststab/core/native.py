@@ -11,11 +11,13 @@ from .geometry import Array
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
     "paint": "p",
+    "carry": "p",
     "backwarp": "ppp",
     "moments": "ppiiip",
-    "follow": "pippiiif",
-    "prepare": "ppipifpp",
-    "align": "ppipippfpppp",
+    "follow": "pipiiii",
+    "pick": "piipfp",
+    "prepare": "pppp",
+    "align": "ppppp",
 }
 
 

@@ -39,7 +39,6 @@ class Step(NamedTuple):
     duration: float = 1  # in usual frame times
     cut: bool = False
     repeat: bool = False  # the next frame shows the same instant again
-    edge_motion: float = 0  # pixels of flow along the frame's edges that the pose leaves unexplained
     agreement: float = 1  # falls where much of the picture is unmatched, or moves otherwise than the pose
 
 

@@ -1,6 +1,6 @@
 """Private: the only layer that knows onnxruntime."""
 
-from .networks import Network, Networks
+from .networks import Inpainter, LazyInputs, Network, Networks
 from .providers import InferenceError
 
-__all__ = ["InferenceError", "Network", "Networks"]
+__all__ = ["InferenceError", "Inpainter", "LazyInputs", "Network", "Networks"]

@@ -16,6 +16,18 @@ type Network = Callable[[Mapping[str, Array]], Mapping[str, Array]]
 
 SHIPPED = Path(__file__).parent / "models"
 GPU_RUNS_AT_ONCE = 2  # each run holds its own workspace on the device
+BRIGHTEST_GREY = 8  # a model that makes more of a grey of 0.5 counts to 255
+
+
+class LazyInputs(dict[str, Array]):
+    """Inputs by name, of which the missing ones are made only if a model reads them."""
+
+    def __init__(self, make: Callable[[str], Array], **ready: Array) -> None:
+        super().__init__(ready)
+        self._make = make
+
+    def __missing__(self, name: str) -> Array:
+        return self._make(name)
 
 
 class Model:
@@ -28,7 +40,7 @@ class Model:
         chain: list[providers.Provider],
         gate: contextlib.AbstractContextManager[object],
     ) -> None:
-        self._path, self._signature, self._gate = path, signature, gate
+        self._path, self._gate = path, gate
         if not path.is_file():
             raise InferenceError(f"the model {path} is missing; restore it, or reinstall vsfaststab")
         try:
@@ -41,6 +53,7 @@ class Model:
                 f"the model {path} has format {version}, and this release reads 1 to {FORMAT_VERSION}; "
                 "upgrade vsfaststab"
             )
+        self._signature = signature = signature.of_format(int(version))
         self._inputs = [tensor.name for tensor in self._session.get_inputs()]
         self._outputs = [tensor.name for tensor in signature.outputs]
         given = [tensor.name for tensor in self._session.get_outputs()]
@@ -81,6 +94,23 @@ class Model:
         return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
 
 
+class Inpainter:
+    """A model of LaMa's signature. Some give white as 1 and some as 255, which one grey picture tells."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.fixed_size, self._white = model, model.fixed_size, 1
+        rows, columns = self.fixed_size or (64, 64)
+        model.try_out(1, rows, columns)
+        hole = np.zeros((rows, columns))
+        hole[:, : columns // 8] = 1
+        self._white = 255 if self(np.full((3, rows, columns), 0.5), hole).max() > BRIGHTEST_GREY else 1
+
+    def __call__(self, image: Array, mask: Array) -> Array:
+        """RGB (3, rows, columns) from 0 to 1, with its holes painted."""
+        painted: Array = self._model({"image": image[None], "mask": mask[None, None]})["output"][0] / self._white
+        return painted
+
+
 def _first_line(error: Exception) -> str:
     return str(error).strip().partition("\n")[0]
 
@@ -108,7 +138,6 @@ class Networks:
             return model
 
         self.flow, self.pose, self.smooth, self.outpaint = load("flow"), load("pose"), load("smooth"), load("outpaint")
-        self.inpaint: Model | None = None
+        self.inpaint: Inpainter | None = None
         if "inpaint.onnx" in present:
-            self.inpaint = Model(folder / "inpaint.onnx", INPAINT, chain, gate)
-            self.inpaint.try_out(1, *(self.inpaint.fixed_size or (64, 64)))
+            self.inpaint = Inpainter(Model(folder / "inpaint.onnx", INPAINT, chain, gate))

@@ -25,6 +25,10 @@ class Signature:
 
     inputs: tuple[Tensor, ...]
     outputs: tuple[Tensor, ...]
+    format1_outputs: tuple[Tensor, ...] = ()  # where they were others
+
+    def of_format(self, version: int) -> "Signature":
+        return Signature(self.inputs, self.format1_outputs) if version == 1 and self.format1_outputs else self
 
 
 _TEXTURE, _ACTIVITY = Tensor("texture", 1), Tensor("activity", 3)
@@ -50,7 +54,11 @@ SIGNATURES = {
         (Tensor("acceleration", 2), _ACTIVITY, _CONFIDENCE, _MASK, _POSITION, _TEXTURE),
         (Tensor("shake", 2),),
     ),
-    "outpaint": Signature((Tensor("residual", 2), _CONFIDENCE, Tensor("recalled", 4)), (Tensor("wide_residual", 2),)),
+    "outpaint": Signature(
+        (Tensor("residual", 2), _CONFIDENCE, Tensor("recalled", 4), Tensor("past", 4, 2), Tensor("future", 4, 2)),
+        (Tensor("fine_residual", 2, 2), Tensor("doubt", 1, 2)),
+        format1_outputs=(Tensor("wide_residual", 2),),
+    ),
 }
 
 INPAINT = Signature((Tensor("image", 3), _MASK), (Tensor("output", 3),))

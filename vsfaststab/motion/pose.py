@@ -17,7 +17,6 @@ from .pairs import Pair
 INLIER_PIXELS, INLIER_SHARE = 2, 0.1  # a cell agrees within these pixels plus this share of the shift, for parallax
 SUPPORT = (0.1, 0.6)  # coarse cells' worth of evidence that agrees, over which confidence rises: a planet is enough
 AGREEMENT = (0.1, 0.5)  # share of the picture's detail that moves with the pose, over which it is reported as sure
-EDGE_CELLS = 2  # depth of the rim whose motion decides how hard a margin is to fill
 DURATION_SNAP = 0.08  # frame times; containers round timestamps, so a duration this close to the usual one is usual
 
 
@@ -93,11 +92,8 @@ def _step(pair: Pair, pose: Similarity, miss: Array, confidence: Array, texture:
     support = float(smoothstep(agreeing, *SUPPORT))
     if not pose.is_plausible():
         pose, support = Similarity(), 0
-    rim = confidence.copy()
-    rim[EDGE_CELLS:-EDGE_CELLS, EDGE_CELLS:-EDGE_CELLS] = 0
     duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
-    edge_motion = float((miss * rim).sum() / (rim.sum() + 1))
     # Noise passes for faint texture, but in a lone subject's sky it must not count as unmatched.
     sharp = texture**2
     share = (confidence * sharp / (1 + (miss / (tolerance / 2)) ** 2)).sum() / (sharp.sum() + 1e-6)
-    return Step(pose, support, duration, edge_motion=edge_motion, agreement=float(smoothstep(share, *AGREEMENT)))
+    return Step(pose, support, duration, agreement=float(smoothstep(share, *AGREEMENT)))

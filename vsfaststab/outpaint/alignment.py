@@ -1,4 +1,8 @@
-"""Placing neighbours: following nodes into them, then re-aligning on the overlap just inside the margin."""
+"""Measuring a frame against a chosen neighbour itself, on the overlap just inside the margin.
+
+Patches of the frame are probes. Each says how far the neighbour is still off, and how well it then matches. A node
+hears the probes that lie near it and move as it does, so what they say breaks at an outline as the flow does.
+"""
 
 import ctypes
 from collections.abc import Sequence
@@ -7,31 +11,24 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core import native
-from ..core.geometry import COARSE, Array
+from ..core.geometry import CELL, Array, smoothstep
+from ..core.mesh import Mesh
 from ..core.native import address
 from ..motion.small_picture import SmallPicture
-from .flow import WideFlow
 
-NODE_MULTIPLE, PATCH_FLOATS, SUMS = 16, 52, 7  # as in native/kernels/overlap.c
-SHALLOWEST, MIDDLE, DEEPEST = 3, 11, 19  # pixels inside the frame: two rings of probes, each a cell wide
-DAMPING = 0.008  # on the Lucas-Kanade step, which would follow noise where the overlap has little detail
+NODE_MULTIPLE, PATCH_FLOATS, RINGS, SUMS = 16, 52, 3, 9  # as in native/kernels/overlap.c
+SHALLOWEST = 3  # pixels inside a frame from which a patch fits in it
+DEEPEST = RINGS * CELL  # the probes lie in rings, each a cell wide
+STEPS = 3  # of Lucas-Kanade; more gain nothing
+DAMPING = 0.008  # on each step, which would follow noise where the overlap has little detail
 SPREAD = 26  # pixels over which a probe has influence: about three probes each way
+ALIKE = 1.0  # pixels a frame by which two motions differ at that same loss of influence
 SEAM_FADE = 24  # pixels over which a difference at the seam dies away, too gently to be seen
 EXPOSURE_PRIOR, SEAM_PRIOR = 0.1, 0.03  # shares of the probes; with less evidence, a brightness correction fades out
-RING_PRIOR = 0.02  # the same for one ring's mismatch, which falls back on that of both rings
-
-
-class Comparison(NamedTuple):
-    """Sums over the probes, weighted by their influence on each node: (neighbours, nodes), in overlap.c's order."""
-
-    agreeing: Array
-    agreeing_brighter: Array
-    outer: Array
-    outer_brighter: Array
-    outer_mismatch: Array
-    seen: Array
-    mismatch: Array
-    light: Array  # no sum: the neighbour's own brightness at the node
+RING_PRIOR = 0.02  # the same for one ring's mismatch, which falls back on that of all rings,
+UNSEEN_PRIOR, UNSEEN_MISMATCH = 0.01, 0.7  # and for that, which falls back on a middling one
+RETREAT = (0.25, 0.6)  # excess of a ring's mismatch over the best further in, over which the frame is given up there
+AGREEING = (0.5, 0.8)  # mismatches of that best ring, over which it is no place for a seam either
 
 
 class Alignment(NamedTuple):
@@ -39,9 +36,8 @@ class Alignment(NamedTuple):
 
     points: Array
     brightness: Array  # to add to the neighbour
-    light: Array  # what it then shows
-    outer_mismatch: Array  # in the ring at the frame's edge: about 0.3 for a good match, and over 1 for none
-    inner_mismatch: Array
+    retreat: Array  # rings of the frame that lie outside the best seam
+    mismatch: Array  # at that seam: about 0.3 for a good match, and over 1 for none
 
 
 class View(ctypes.Structure):
@@ -55,60 +51,67 @@ class View(ctypes.Structure):
         return cls(samples, gain * picture.level, gain * picture.floor + offset, linear.real, linear.imag)
 
 
+class _Overlap(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "nodes count steps"),
+        ("damping", ctypes.c_float),
+        *native.fields(ctypes.c_void_p, "probes rings offsets patches votes heard influence"),
+    )
+
+
 def _split(points: Array) -> Array:
     """Complex (..., nodes) as the kernels take it: (..., 2, nodes), all x and then all y."""
     return np.stack([points.real, points.imag], axis=-2, dtype=np.float32)
 
 
-def _unsplit(split: Array) -> Array:
-    points = np.empty(split[..., 0, :].shape, np.complex64)
-    points.real, points.imag = split[..., 0, :], split[..., 1, :]
-    return points
-
-
-def follow(points: Array, flows: Sequence[WideFlow]) -> Array:
-    """Where the points lie after each of the flows in turn: (flows, nodes)."""
-    trail = np.empty((len(flows) + 1, 2, len(points)), np.float32)
-    trail[0] = _split(points)
-    if flows:
-        poses = np.array([flow.pose for flow in flows], np.complex64)
-        fields = np.array([flow.residual for flow in flows], np.complex64)
-        native.function("follow")(address(trail), len(points), address(poses), address(fields), *fields.shape, COARSE)
-    return _unsplit(trail[1:])
-
-
 class Overlap:
     """Patches of the frame at the nodes near its edge, which stand in for the paper's VGG features."""
 
-    def __init__(self, picture: SmallPicture, points: Array, depth: Array) -> None:
-        found = np.flatnonzero((depth > SHALLOWEST) & (depth < DEEPEST))
-        self._probes = (found if len(found) else np.array([np.argmax(depth)])).astype(np.int32)
-        self._is_outer = (depth[self._probes] < MIDDLE).astype(np.float32)
+    def __init__(self, picture: SmallPicture, mesh: Mesh, points: Array, motion: Array) -> None:
+        """`motion` is the nodes' residual flow."""
+        depth = mesh.depth(points)
+        found = np.flatnonzero((depth > 0) & (depth < DEEPEST))
+        probes = (found if len(found) else np.array([np.argmax(depth)])).astype(np.int32)
+        rings = np.clip(depth[probes] / CELL, 0, RINGS - 1).astype(np.int32)
+        # Each patch is moved from its node to the middle of its ring, so that the outer ones touch the frame's edge.
+        inwards = sum(way * (mesh.depth(points[probes] + way) - depth[probes]) for way in (1, 1j))
+        offsets = (inwards * ((rings + 0.5) * CELL - depth[probes])).astype(np.complex64)
+        self._mesh, self._probes, self._offsets = mesh, probes, offsets
+        count, nodes = len(probes), len(depth)
+        sizes = count * PATCH_FLOATS, count * SUMS, (count + 1) * nodes, count * nodes
+        self._tables = [probes, rings, offsets, *(np.empty(size, np.float32) for size in sizes)]
+        self._native = ctypes.byref(_Overlap(nodes, count, STEPS, DAMPING, *map(address, self._tables)))
         self._near_seam = np.exp(np.minimum(depth, 0) / SEAM_FADE)
-        count, nodes, split = len(self._probes), len(depth), _split(points)
-        self._patches, self._weights = np.empty((count, PATCH_FLOATS), np.float32), np.empty(count * nodes, np.float32)
-        frame, tables = ctypes.byref(View.of(picture)), (address(self._patches), address(self._weights))
-        native.function("prepare")(frame, address(split), nodes, address(self._probes), count, SPREAD, *tables)
+        split, traits = _split(points), _split(np.stack([points / SPREAD, motion / ALIKE]))
+        native.function("prepare")(self._native, ctypes.byref(View.of(picture)), address(split), address(traits))
 
-    def compare(self, views: Sequence[View], points: Array, depths: Array) -> tuple[Array, Comparison]:
-        """The points after one Lucas-Kanade step in each view, and how the patches then compare."""
-        split, count, nodes = _split(points), len(self._probes), points.shape[1]
-        is_seen = np.ascontiguousarray(depths[:, self._probes] > SHALLOWEST, np.float32)
-        votes, results = np.empty((count, SUMS), np.float32), np.empty((len(views), SUMS + 1, nodes), np.float32)
-        probes, align = (nodes, address(self._probes), count), native.function("align")
-        shared = address(self._is_outer), DAMPING, address(self._patches), address(self._weights), address(votes)
-        for view, there, seen, result in zip(views, split, is_seen, results, strict=True):
-            align(ctypes.byref(view), address(there), *probes, address(seen), *shared, address(result))
-        return _unsplit(split), Comparison(*results.swapaxes(0, 1))
+    def compare(self, views: Sequence[View], points: Array) -> tuple[Array, Array]:
+        """The points once they are lined up in each view, and overlap.c's (views, SUMS, nodes) of how they compare."""
+        split, sums = _split(points), np.empty((len(views), SUMS, points.shape[1]), np.float32)
+        is_seen = np.ascontiguousarray(self._mesh.depth(points[:, self._probes] + self._offsets) > SHALLOWEST)
+        for view, *arrays in zip(views, split, is_seen, sums, strict=True):
+            native.function("align")(self._native, ctypes.byref(view), *map(address, arrays))
+        return split[:, 0] + 1j * split[:, 1], sums
 
-    def align(self, views: Sequence[View], points: Array, depths: Array) -> Alignment:
-        """For neighbours in which the nodes lie at `points`, `depths` inside them."""
-        points, sums = self.compare(views, points, depths)
+    def align(self, views: Sequence[View], points: Array) -> Alignment:
+        """For neighbours in which the nodes lie at `points`."""
+        points, sums = self.compare(views, points)
+        agreeing, agreeing_brighter, outer_brighter = sums[:, 0], sums[:, 1], sums[:, 2]
+        seen, mismatch = sums[:, -2 * RINGS : -RINGS], sums[:, -RINGS:]
+        overall = (mismatch.sum(1) + UNSEEN_PRIOR * UNSEEN_MISMATCH) / (seen.sum(1) + UNSEEN_PRIOR)
+        retreat, at_seam = _retreat(((mismatch + RING_PRIOR * overall[:, None]) / (seen + RING_PRIOR)).swapaxes(0, 1))
         # Where the patches agree, the difference is one of exposure and holds throughout the margin. Whatever else
-        # is left at the seam is spread a little way out, so that no step shows.
-        brightness = sums.agreeing_brighter / (sums.agreeing + EXPOSURE_PRIOR)
-        brightness += self._near_seam * (sums.outer_brighter - sums.outer * brightness) / (sums.outer + SEAM_PRIOR)
-        both = RING_PRIOR * (sums.mismatch + 1e-4) / (sums.seen + 2e-4)
-        outer = (sums.outer_mismatch + both) / (sums.outer + RING_PRIOR)
-        inner = (sums.mismatch - sums.outer_mismatch + both) / (sums.seen - sums.outer + RING_PRIOR)
-        return Alignment(points, brightness, sums.light + brightness, outer, inner)
+        # is left at a seam on the edge is spread a little way out, so that no step shows.
+        brightness = agreeing_brighter / (agreeing + EXPOSURE_PRIOR)
+        step = (outer_brighter - seen[:, 0] * brightness) / (seen[:, 0] + SEAM_PRIOR)
+        return Alignment(points, brightness + self._near_seam * np.maximum(1 - retreat, 0) * step, retreat, at_seam)
+
+
+def _retreat(rings: Array) -> tuple[Array, Array]:
+    """Algorithm 2: the kept region grows outwards as far as the pictures agree. The rings left, and the last mismatch."""
+    given_up, retreat, at_seam = 1, np.zeros_like(rings[0]), rings[0]
+    for ring in range(1, RINGS):
+        best = rings[ring:].min(0)
+        given_up *= smoothstep(rings[ring - 1] - best, *RETREAT) * (1 - smoothstep(best, *AGREEING))
+        retreat, at_seam = retreat + given_up, at_seam + given_up * (rings[ring] - rings[ring - 1])
+    return retreat, at_seam

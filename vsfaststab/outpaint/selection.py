@@ -1,145 +1,113 @@
 """Frame selection for multi-frame fusion, the paper's Algorithm 3: which neighbours fill a margin.
 
-Neighbours are taken nearest first, in the past and in the future, if they see enough of what is still open. Each is
-re-aligned, and trusted only where it then matches. A second round tries others where the first ones did not.
+1. Each neighbour has a cost at each node, in pixels of error: for the doubt in the flow that leads there, for its
+   distance in time, for being more blurred than the frame, and for what it did not see and must invent.
+2. In the past and in the future, those are taken that lower the margin's cost most.
+3. They are lined up on the overlap, and cost more where they still do not match. A second round tries others there.
+
+The first two costs grow alike for all the neighbours on one side as the frames go by, so a spot keeps its source.
 """
 
-from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Array, smoothstep
+from ..core import native
+from ..core.geometry import Array
 from ..core.mesh import Mesh
-from ..core.timeline import Step, Window, shot
-from ..motion.small_picture import SmallFrame
-from .alignment import Alignment, Overlap, View, follow
-from .exposure import Exposure
-from .flow import MIN_CONFIDENCE, WideFlows
+from .alignment import NODE_MULTIPLE, Alignment, Overlap, View
+from .neighbours import Neighbours, Surroundings, joined
 
-LAYER_FEATHER = 2.0  # pixels over which a neighbour fades out at its own edge, so that the edge draws no line
-TRUSTED = (0.9, 1.4)  # mismatches over which trust fades; unrelated patches give more than 1
-FADE = 3.0  # a side this many times further off in time than the other has no share
-FULL_COVER = 0.9  # opacity from which a neighbour counts as seeing a node
-MIN_GAINS = (0.5, 2)  # nodes that a neighbour must add, in each round, to be worth a layer
-GAIN_SHARE = 0.08  # and its share of what the best one adds, or a slow pan would take a sliver from every frame
-
-
-class Surroundings(NamedTuple):
-    """What is known of the frames around the one being filled."""
-
-    steps: Window[Step]
-    flows: Window[WideFlows]
-    exposures: Window[Exposure]
-    small: Window[SmallFrame]
-
-
-class Neighbours(NamedTuple):
-    """Arrays with a row for each neighbour."""
-
-    frames: Array
-    is_future: Array
-    times: Array  # how far off
-    linears: Array  # with the shifts, neighbour_from_frame
-    shifts: Array
-    gains: Array  # with the offsets, one a plane, these match its exposure to the frame's
-    offsets: Array
-    points: Array  # where the nodes lie in it
-
-    def rows(self, chosen: Array) -> "Neighbours":
-        return Neighbours(*(values[chosen] for values in self))
+LEAST_COST = 0.5  # of a perfect neighbour; errors well under this are not told apart
+TIME_COST = 3.0  # for each second: light, leaves and water change, though nothing moves
+BLUR_COST = 10  # for each unit of sharpness that a neighbour lacks
+INVENTED_COST, FEATHER = 3.0, 2.0  # for each pixel beyond a line this far inside a frame's edge, so that none is drawn
+OWN_COST = 0.5  # of carrying the frame itself on, besides that
+MISMATCH_COST, MISMATCH_POWER, USUAL_MISMATCH = 3, 2, 0.4
+RING_PRICE = 0.4  # of mismatch, for each ring of the frame that the seam would give up
+BLEND, SIDE_BLEND = 0.25, 1.5  # shares by which a dearer neighbour still shows: on the same side, and on the other
+MIN_SAVINGS = (0.5, 1)  # nodes' worth of cost that a neighbour must save, in each round, to be worth a layer
 
 
 class Selection(NamedTuple):
-    """Neighbours in the order in which they are laid, with (neighbours, nodes) arrays."""
-
     neighbours: Neighbours
     aligned: Alignment
-    trust: Array
-    weights: Array  # each one's part in its own side's view
+    costs: Array  # (neighbours, nodes), without the cost of inventing
+    side_blend: float
+
+
+def invention(depths: Array) -> Array:
+    cost: Array = INVENTED_COST * np.maximum(FEATHER - depths, 0)
+    return cost
+
+
+def expected_costs(frame: int, near: Neighbours, around: Surroundings, rate: float) -> Array:
+    sharpness = np.array([around.details[number].sharpness for number in near.frames.tolist()])
+    whole = LEAST_COST + TIME_COST * near.times / rate
+    whole += BLUR_COST * np.maximum(around.details[frame].sharpness - sharpness, 0)
+    costs: Array = near.doubts + whole.astype(np.float32)[:, None]
+    return costs
+
+
+def mismatch_costs(costs: Array, aligned: Alignment) -> Array:
+    raised: Array = costs * (
+        1
+        + MISMATCH_COST
+        * np.maximum(aligned.mismatch + RING_PRICE * aligned.retreat - USUAL_MISMATCH, 0) ** MISMATCH_POWER
+    )
+    return raised
 
 
 def select(
-    frame: int, points: Array, needed: Array, mesh: Mesh, around: Surroundings, radius: int, blends_sides: bool
+    frame: int, points: Array, mesh: Mesh, near: Neighbours, around: Surroundings, rate: float, blends_sides: bool
 ) -> Selection:
-    """`points` are the nodes as they lie in the frame itself, and `needed` marks those in the margin."""
-    frames = shot(around.steps, frame, radius)
-    near = _joined(*(_one_side(frame, direction, points, around, frames) for direction in (-1, 1)))
-    depths = mesh.depth(near.points)
-    cover = np.minimum(np.maximum(depths / LAYER_FEATHER, 0), 1)
-    sides, times = (np.flatnonzero(~near.is_future), np.flatnonzero(near.is_future)), near.times[:, None]
-    margin_cover = cover[:, needed]
-    first_seen = np.where(margin_cover > FULL_COVER, times, np.inf)
-    soonest = np.array([first_seen[rows].min(0, initial=np.inf) for rows in sides])
-    # A neighbour is worth nothing where the other side sees far sooner. The half frame lets a tie pass.
-    worth = margin_cover * (times < (FADE if blends_sides else 1) * soonest[1 - near.is_future] + 0.5)
+    """`points` are the nodes as they lie in the frame itself."""
+    depth = mesh.depth(points)
+    needed = np.flatnonzero(depth < 0)
+    expected, invented = expected_costs(frame, near, around, rate), invention(mesh.depth(near.points[:, needed]))
+    costs, own = expected[:, needed] + invented, OWN_COST + invention(depth[needed])
+    sides = (
+        [np.flatnonzero(near.is_future == each) for each in (False, True)] if blends_sides else [np.arange(len(costs))]
+    )
+    overlap = Overlap(around.small[frame].picture, mesh, points, _motion(near, points))
 
-    overlap = Overlap(around.small[frame].picture, points, mesh.depth(points))
-    order, aligned, still_open = np.zeros(0, int), None, np.ones(len(needed), np.float32)
-    for least in MIN_GAINS if blends_sides else MIN_GAINS[:1]:
-        wanted = still_open[needed]
-        new = np.concatenate([rows[_greedy(worth[rows], margin_cover[rows], wanted, least)] for rows in sides])
-        if aligned is not None and not len(new):
+    order, rounds = np.zeros(0, int), list[Alignment]()
+    for enough in MIN_SAVINGS if blends_sides else MIN_SAVINGS[:1]:
+        # A side is wanted as far as it would show beside the other.
+        bar = np.minimum(own, (1 + SIDE_BLEND) * costs.min(0, initial=np.inf))
+        taken = [costs[np.intersect1d(rows, order)].min(0, initial=np.inf) for rows in sides]
+        new = np.concatenate(
+            [rows[pick(costs[rows], np.minimum(bar, best), enough)] for rows, best in zip(sides, taken, strict=True)]
+        )
+        if rounds and not len(new):
             break
         pictures = {n: around.small[int(near.frames[n])].picture for n in new}
         views = [View.of(pictures[n], near.gains[n], near.offsets[n, 0], near.linears[n]) for n in new]
-        result = overlap.align(views, near.points[new], depths[new])
-        order, aligned = np.concatenate([order, new]), result if aligned is None else _joined(aligned, result)
-        trust = 1 - smoothstep(aligned.outer_mismatch, *TRUSTED)
-        # Only what neither side has matched gets a second try, and from neighbours not yet tried.
-        weights, still_open = _stacked(cover[order] * trust, near.is_future[order])
-        worth = margin_cover.copy()
-        worth[order] = 0
-    assert aligned is not None
-    return Selection(near.rows(order), aligned, trust, weights)
+        rounds.append(overlap.align(views, near.points[new]))
+        expected[new] = mismatch_costs(expected[new], rounds[-1])
+        costs[new], order = expected[new][:, needed] + invented[new], np.concatenate([order, new])
+    return Selection(
+        near.rows(order),
+        joined(*rounds) if len(rounds) > 1 else rounds[0],
+        expected[order],
+        SIDE_BLEND if blends_sides else BLEND,
+    )
 
 
-def _one_side(frame: int, direction: int, points: Array, around: Surroundings, frames: range) -> Neighbours:
-    starts = range(frame, frames[-1]) if direction > 0 else range(frame - 1, frames[0] - 1, -1)
-    path = list(takewhile(lambda n: around.steps[n].confidence >= MIN_CONFIDENCE, starts))
-    flows = [around.flows[n].to_later if direction > 0 else around.flows[n].to_earlier for n in path]
-    durations = np.array([0 if around.steps[n].repeat else around.steps[n].duration for n in path], float)
-    linears = np.cumprod(np.array([flow.pose.linear for flow in flows], complex))
-    gain = np.array([around.exposures[n].gain for n in path], float)[:, None]
-    offset = np.array([around.exposures[n].offsets for n in path], float).reshape(-1, 3)
-    if direction > 0:
-        gain, offset = 1 / gain, -offset / gain
-    gains = np.cumprod(gain, axis=0)
-    return Neighbours(
-        frames=frame + direction * np.arange(1, len(path) + 1),
-        is_future=np.full(len(path), direction > 0),
-        times=np.cumsum(durations),
-        linears=linears,
-        shifts=linears * np.cumsum(np.array([flow.pose.shift for flow in flows], complex) / linears),
-        gains=gains[:, 0],
-        offsets=np.cumsum(offset * gains / gain, axis=0),
-        points=follow(points, flows),
-    ).rows(np.flatnonzero(durations))
+def _motion(near: Neighbours, points: Array) -> Array:
+    """How the nodes move in a frame's time, apart from the pose."""
+    if not len(near.times):
+        return np.zeros_like(points)
+    n = np.argmin(near.times)
+    motion: Array = (near.points[n] - near.linears[n] * points - near.shifts[n]) / near.times[n]
+    return motion
 
 
-def _joined[T: tuple[Array, ...]](first: T, second: T) -> T:
-    return type(first)(*map(np.concatenate, zip(first, second, strict=True)))
-
-
-def _greedy(worth: Array, cover: Array, still_open: Array, least: float) -> list[int]:
-    """The rows to take, in order: each is the first that adds enough to those before it."""
-    taken, start = [], 0
-    while start < len(worth):
-        gains = np.einsum("kn,n->k", worth[start:], still_open)
-        best = gains.max()
-        if best < least:
-            break
-        start += int(np.argmax(gains >= max(least, GAIN_SHARE * best))) + 1
-        taken.append(start - 1)
-        still_open = still_open * (1 - cover[start - 1])
-    return taken
-
-
-def _stacked(opacity: Array, is_future: Array) -> tuple[Array, Array]:
-    """Each row's weight when its side is laid nearest on top, and what even the better side leaves open."""
-    weights, clear = np.empty_like(opacity), np.ones((1, opacity.shape[1]), np.float32)
-    still_open = clear[0]
-    for rows in (~is_future, is_future):
-        through = np.cumprod(np.concatenate([clear, 1 - opacity[rows]]), axis=0)
-        weights[rows], still_open = through[:-1] - through[1:], np.minimum(still_open, through[-1])
-    return weights, still_open
+def pick(costs: Array, best: Array, enough: float) -> Array:
+    """Which rows to take. In turn, it is the one that saves the greatest share of the best cost so far at the nodes."""
+    (count, nodes), spare = costs.shape, -costs.shape[1] % NODE_MULTIPLE
+    table, is_taken = np.ones((count + 1, nodes + spare), np.float32), np.zeros(count, bool)
+    table[:-1, :nodes], table[-1, :nodes] = costs, best
+    rows, last = native.address(table), native.address(table[-1])
+    native.function("pick")(rows, count, nodes + spare, last, enough, native.address(is_taken))
+    return is_taken

@@ -6,12 +6,13 @@ from ..core.geometry import Array
 from ..core.planes import SourceFrame
 from ..core.stage import Read, Stage
 from ..inference import Networks
-from ..motion import anchor, ground, masks, pairs, pose, small_picture
+from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
 from ..outpaint import exposure, fusion
 from ..outpaint import flow as flow_outpainting
 from ..overlays import area, sighting
-from ..stabilizer import acceleration, fine_warp, fixed_point, flow_smoothing, path, transform, tripod, zoom
+from ..stabilizer import acceleration, fine_warp, fixed_point, flow_smoothing, path, rim, transform, tripod, zoom
+from ..stabilizer.smooth_path import PathTimes
 
 SOURCE: Stage[SourceFrame] = Stage("Source")
 USER_MASK: Stage[Array] = Stage("UserMask")
@@ -46,8 +47,10 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     left = acceleration.stage(scene, shared, steps, rate)
     for _ in range(effort.iterations - 1):
         left = fixed_point.pose_stage(left, steps, networks.pose, effort.pose_turns, rate)
-    edges, times = small_picture.edges_stage(shrunk), path.PathTimes.of(options.smoothing, rate)
-    corrections = path.stage(steps, left, edges, times, options)
+    edges, times = small_picture.edges_stage(shrunk), PathTimes.of(options.smoothing, rate)
+    details, radius = detail.stage(small), effort.fill_radius if options.border == "fill" else 0
+    rims = rim.stage(edges, details, flows, steps) if options.border == "fill" else None
+    corrections = path.stage(steps, left, edges, rims, radius, times, options)
     if options.tripod is not None and still is not None:
         corrections = tripod.stage(corrections, anchor.stage(small, options.tripod, still, networks.flow, rate), steps)
 
@@ -64,13 +67,8 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
         transforms = zoom.stage(transforms, steps, times.smoothing)
 
     # Section 5: flow outpainting, then frame selection and margin fusion.
-    radius = effort.fill_radius if options.border == "fill" else 0
-    around = (
-        steps,
-        flow_outpainting.stage(flows, steps, networks.outpaint, rate),
-        exposure.stage(small, flows, steps),
-        small,
-    )
-    fills = fusion.stage(transforms, around, radius, effort.blends_sides)
+    wide_flows = flow_outpainting.stage(flows, steps, networks.outpaint, rate)
+    around = steps, wide_flows, exposure.stage(small, flows, steps), details, small
+    fills = fusion.stage(transforms, around, radius, rate, effort.blends_sides)
     neighbours = fusion.around_original(SOURCE, radius)
     return Pipeline(transforms.own(), steps.around(1), fills.own(), flows.own(), shared.own(), neighbours)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..core.planes import Plane, between_bars
-from ..inference.networks import Model
+from ..inference import Inpainter
 from ..options import Options
 from ..outpaint.fusion import Fill
 from ..outpaint.holes import inpaint
@@ -22,7 +22,7 @@ def paint_frame(
     transform: Transform,
     fill: Fill | None,
     options: Options,
-    inpainter: Model | None,
+    inpainter: Inpainter | None,
 ) -> Coverage:
     """`neighbours` has the planes of each frame that the fill names. Returns the first plane's coverage."""
     mesh, points, bars = transform.mesh, transform.source_points, transform.area.bars
@@ -41,6 +41,6 @@ def paint_frame(
         sources = [source, *(planes[index] if index < len(planes) else source for planes in layers)]
         coverages.append(painter.paint(output.samples, index, sources, None if index else holes))
     if inpainter and holes is not None and coverages[0].unseen:
-        inpaint(inpainter, inpainter.fixed_size, inner, holes)
+        inpaint(inpainter, inner, holes)
     share = inner[0].samples.size / outputs[0].samples.size
     return Coverage(coverages[0].outside * share, coverages[0].unseen * share)

@@ -12,11 +12,11 @@ from ..core import native
 from ..core.geometry import CELL, Array, lattice, sample, smeared
 from ..core.mesh import Mesh
 from ..core.planes import Plane
+from ..outpaint import holes as invention
+from ..outpaint import selection
 from ..outpaint.fusion import Fill
-from ..outpaint.selection import LAYER_FEATHER
 
 TAPS = {"bilinear": 2, "bicubic": 4, "lanczos": 6}
-BACKDROP_WEIGHT = 0.02  # against the nearest edges, which outweigh it for about five pixels
 _TYPES = (np.uint8, np.uint16, np.float16, np.float32)
 
 
@@ -38,10 +38,10 @@ class Coverage(NamedTuple):
 
 class _Layer(ctypes.Structure):
     _fields_ = (
-        ("plane", native.Samples),
+        *native.fields(native.Samples, "plane slant_down slant_across"),
         *native.fields(c_void_p, "points blend"),
         *native.fields(c_float, "origin_x origin_y gain offset"),
-        ("stack", c_int),
+        ("side", c_int),
     )
 
 
@@ -50,7 +50,8 @@ class _Job(ctypes.Structure):
         *native.fields(native.Samples, "output clearance smear"),
         *native.fields(c_int, "type taps border mesh_columns mesh_rows layer_count"),
         *native.fields(c_float, "node_x node_dx node_y node_dy step_x step_y"),
-        *native.fields(c_float, "low high blank brightness_scale layer_feather backdrop_weight"),
+        *native.fields(c_float, "low high blank brightness_scale"),
+        *native.fields(c_float, "feather invented blend side_blend fold backdrop_share backdrop_depth"),
         *native.fields(c_void_p, "layers seam backdrop holes"),
         *native.fields(c_int64, "outside_count hole_count"),
     )
@@ -77,9 +78,10 @@ class Painter:
         self._layers[0].points = self._pack(points, np.complex64)
         if fill is not None:
             self._seam = self._pack(fill.seam, np.float32)
-            for entry, layer in zip(self._layers[1:], fill.layers, strict=True):
+            for entry, layer in zip(self._layers, (fill.own, *fill.layers), strict=True):
                 entry.points, entry.blend = self._pack(layer.points, np.complex64), self._pack(layer.blend, np.float32)
-                entry.stack = layer.stack
+                entry.slant_down, entry.slant_across = map(native.Samples.of, layer.slants)
+                entry.side = layer.side
 
     def _pack(self, values: Array, dtype: type) -> int:
         self._packed.append(np.ascontiguousarray(values, dtype))
@@ -107,15 +109,17 @@ class Painter:
             entry.plane, entry.gain, entry.offset = native.Samples.of(source.samples), 1, 0
             entry.origin_x, entry.origin_y = source.layout.origin.real, source.layout.origin.imag
         if fill is not None:
-            backdrop = np.zeros_like(fill.future_share)
+            backdrop = np.zeros_like(fill.seam)
             if own.role != "alpha":
-                backdrop = own.zero + own.span * fill.backdrop[..., index]
-                job.backdrop_weight, job.brightness_scale = BACKDROP_WEIGHT, own.span * (own.role == "light")
+                backdrop[..., 0] = own.zero + own.span * fill.backdrop[..., index]
+                job.backdrop_share, job.brightness_scale = invention.BACKDROP_SHARE, own.span * (own.role == "light")
                 for entry, layer, source in zip(self._layers[1:], fill.layers, sources[1:], strict=True):
                     entry.gain = layer.gain * own.span / source.span
                     entry.offset = own.zero - entry.gain * source.zero + own.span * layer.offsets[index]
-            job.seam, job.layer_feather = self._seam, LAYER_FEATHER
-            job.backdrop = self._pack(np.dstack([fill.future_share, backdrop]), np.float32)
+            job.seam, job.backdrop = self._seam, self._pack(backdrop, np.float32)
+            job.feather, job.invented = selection.FEATHER, selection.INVENTED_COST
+            job.blend, job.side_blend = selection.BLEND, fill.side_blend
+            job.fold, job.backdrop_depth = invention.FOLD, invention.BACKDROP_DEPTH
             job.holes = None if holes is None else native.address(holes)
         native.function("paint")(ctypes.byref(job))
         return Coverage(job.outside_count / output.size, job.hole_count / output.size)

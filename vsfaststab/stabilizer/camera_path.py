@@ -20,7 +20,6 @@ class CameraPath(NamedTuple):
     shifts: Array
     durations: Array  # in frames, with those of the repeats shared out evenly
     confidence: Array
-    edge_motion: Array
 
     @classmethod
     def of(cls, steps: Sequence[Step], left: Sequence[Acceleration | None], second: float) -> "CameraPath":
@@ -34,7 +33,7 @@ class CameraPath(NamedTuple):
             _bridged(each, durations, confidence, BRIDGE_SECONDS * second)
             for each in (np.log(linears) + more_turn, shifts + more_shift * linears)
         )
-        return cls(turns, shifts, durations, confidence, np.array([step.edge_motion for step in moves]))
+        return cls(turns, shifts, durations, confidence)
 
 
 def _missed_velocity(left: Sequence[Acceleration | None], max_memory: float) -> tuple[Array, Array]:

@@ -31,7 +31,7 @@ class TrendFit:
 
     def __init__(self, times: Array, knot: float, shake: float, uncertainty: Array, whips: Array) -> None:
         """`uncertainty` is how far each step may be wrong, in shakes. Where `whips` is 1, turning is nearly free."""
-        basis, self._knot, self._shake = _spline_basis(times / knot), knot, shake
+        basis, self._knot, self._shake = spline_basis(times / knot), knot, shake
         self._splines = splines = basis.shape[1]
         doubtful = np.flatnonzero(uncertainty > MIN_UNCERTAINTY)
         # A doubtful step gets an unknown of its own, which moves all later frames.
@@ -54,8 +54,8 @@ class TrendFit:
         )
         weights, penalty = self._span * data_weights * firm_frames, self._knot * self._penalty * firm_terms
         softening = np.hypot(self._sizes, self._quadratic) * (1 + self._sizes / self._deliberate)
-        normal = _gram(self._design, weights) + np.diag(self._prior)
-        normal[: self._splines, : self._splines] += _gram(self._derivatives, penalty / softening)
+        normal = gram(self._design, weights) + np.diag(self._prior)
+        normal[: self._splines, : self._splines] += gram(self._derivatives, penalty / softening)
         centred = np.column_stack([path.real, path.imag])
         centred -= centred.mean(0)
         solution = np.linalg.solve(normal, self._design.T @ (weights[:, None] * centred))
@@ -72,14 +72,14 @@ def _rests_by_moves(speeds: Array, radius: int) -> Array:
     return rests
 
 
-def _spline_basis(positions: Array) -> Array:
+def spline_basis(positions: Array) -> Array:
     """Uniform cubic B-splines at positions from 0, in knots: (positions, splines)."""
     distance = np.abs(positions[:, None] - np.arange(-1, int(positions[-1]) + 3))
     basis: Array = (np.maximum(2 - distance, 0) ** 3 - 4 * np.maximum(1 - distance, 0) ** 3) / 6
     return basis
 
 
-def _gram(rows: Array, weights: Array) -> Array:
+def gram(rows: Array, weights: Array) -> Array:
     """rows.T @ diag(weights) @ rows."""
     weighted = rows.T * weights
     pieces = [weighted[:, n : n + GRAM_ROWS] @ rows[n : n + GRAM_ROWS] for n in range(0, len(rows), GRAM_ROWS)]

@@ -1,0 +1,160 @@
+/* The job of painting a plane, and its tiles: one vector wide, and at most one mesh cell high.
+ *
+ * Within a tile every mesh value is linear in the row, so no full-size map is ever stored.
+ * vsfaststab/render/kernel.py mirrors these structures. */
+
+#include <stddef.h>
+
+#include "sampling.h"
+
+#define TILE_ROWS 32 /* at most, which bounds the sums kept for a tile */
+
+enum { REPEAT, MIRROR, BLANK, FILL };
+enum { PAST, FUTURE, OWN, SIDES };
+
+typedef struct {
+    Plane plane;
+    Plane slants[2];          /* floats a CELL apart: how lines run on, down for a step across and across for one down */
+    const float *points;      /* mesh of (x, y): where each node lies in this layer, in geometry's pixels */
+    const float *blend;       /* mesh of (cost, brightness correction) */
+    float origin_x, origin_y; /* of the plane, in geometry's pixels */
+    float gain, offset;
+    int side;
+} Layer;
+
+typedef struct {
+    Plane output;
+    Plane clearance; /* optional floats, a pixel apart around the origin: the distance from an overlay */
+    Plane smear;     /* with it, floats a CELL apart: a smooth guess at what the overlays hide */
+    int type, taps, border, mesh_columns, mesh_rows, layer_count;
+    float node_x, node_dx, node_y, node_dy; /* mesh index of output sample (0, 0), and its steps */
+    float step_x, step_y;                   /* of the source planes, in geometry's pixels */
+    float low, high, blank, brightness_scale;
+    float feather, invented, blend, side_blend, fold, backdrop_share, backdrop_depth; /* see margin.h */
+    const Layer *layers;   /* the frame itself, then its neighbours */
+    const float *seam;     /* mesh of (inset, feather) */
+    const float *backdrop; /* mesh of (a smooth guess at this plane, nothing) */
+    unsigned char *holes;  /* optional, output-sized: set where no frame saw the sample */
+    int64_t outside_count, hole_count;
+} Job;
+
+typedef struct {
+    int x, y, count, rows;
+    Ints node;
+    Floats across;
+    float down, down_step;
+} Tile;
+
+/* A mesh value down a tile. */
+typedef struct {
+    Floats first, step;
+} Ramp;
+
+INLINE Floats at(Ramp ramp, int row) { return ramp.first + ramp.step * (float)row; }
+
+INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh) {
+    Floats ends[2];
+    for (int end = 0; end < 2; end++, mesh += 2 * job->mesh_columns) {
+        Floats left = (Floats)gather(mesh, tile->node), right = (Floats)gather(mesh + 2, tile->node);
+        ends[end] = left + (right - left) * tile->across;
+    }
+    return (Ramp){ends[0] + (ends[1] - ends[0]) * tile->down, (ends[1] - ends[0]) * tile->down_step};
+}
+
+typedef struct {
+    Ramp x, y;
+} Place;
+
+INLINE Place read_place(const Job *job, const Tile *tile, const Layer *layer) {
+    Ramp x = read_mesh(job, tile, layer->points), y = read_mesh(job, tile, layer->points + 1);
+    float per_x = 1 / job->step_x, per_y = 1 / job->step_y;
+    return (Place){{(x.first - layer->origin_x) * per_x, x.step * per_x},
+                   {(y.first - layer->origin_y) * per_y, y.step * per_y}};
+}
+
+/* A field that is centred on the origin, at a place in the planes. */
+static Floats read_field(const Job *job, const Plane *field, float spacing, Floats x, Floats y) {
+    x = (job->layers->origin_x + x * job->step_x) / spacing + (field->width - 1) * 0.5f;
+    y = (job->layers->origin_y + y * job->step_y) / spacing + (field->height - 1) * 0.5f;
+    return interpolate(field, x, y, FLOAT, 2);
+}
+
+INLINE Floats clearance(const Job *job, Floats x, Floats y) {
+    return job->clearance.data ? read_field(job, &job->clearance, 1, x, y) : all(1e9f);
+}
+
+/* How much of a row of the output an overlay leaves to the picture. */
+INLINE Floats shown(const Job *job, const Tile *tile, int row) {
+    return clamp(clearance(job, to_floats(lane_numbers() + tile->x), all(tile->y + row)), 0, 1);
+}
+
+/* The same as a bit for each lane. */
+INLINE unsigned showing(const Job *job, const Tile *tile, int row) {
+    return above(shown(job, tile, row), 0) & ((1u << tile->count) - 1);
+}
+
+/* How far inside its plane a place lies, in geometry's pixels. */
+INLINE Floats within(const Job *job, const Plane *plane, Place place, int row) {
+    Floats x = plane->width * 0.5f - magnitude(at(place.x, row) - (plane->width - 1) * 0.5f);
+    Floats y = plane->height * 0.5f - magnitude(at(place.y, row) - (plane->height - 1) * 0.5f);
+    return least(x * job->step_x, y * job->step_y);
+}
+
+/* The same, and clear of the overlays. */
+INLINE Floats depth(const Job *job, const Plane *plane, Place place, int row) {
+    return least(within(job, plane, place, row), clearance(job, at(place.x, row), at(place.y, row)));
+}
+
+INLINE void put(const Job *job, const Tile *tile, int row, Floats value, int type) {
+    char *to = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * sample_size(type);
+    __builtin_prefetch(to + 64, 1);
+    store(to, clamp(value, job->low, job->high), tile->count, type);
+}
+
+/* As `put`, under the overlays, which the output already holds. */
+static void put_under(const Job *job, const Tile *tile, int row, Floats value) {
+    Floats share = shown(job, tile, row), overlay = all(0);
+    if (above(1 - share, 0)) {
+        const int size = sample_size(job->type);
+        memcpy(&overlay, job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * size, tile->count * size);
+        overlay = load((char *)&overlay, job->type);
+        value = choose(share > 0, choose(share < 1, overlay + share * (value - overlay), value), overlay);
+    }
+    put(job, tile, row, value, job->type);
+}
+
+/* The code for one sample type and kernel. The loop over the inside of the frame is where the time goes. */
+typedef struct {
+    Floats (*sample)(const Plane *, Floats, Floats);
+    void (*paint_inside)(const Job *, const Tile *, const Place *);
+} Variant;
+
+#define VARIANT(type, taps)                                                                                 \
+    static Floats sample_##type##taps(const Plane *plane, Floats x, Floats y) {                             \
+        return interpolate(plane, x, y, type, taps);                                                        \
+    }                                                                                                       \
+    static void inside_##type##taps(const Job *restrict job, const Tile *restrict tile, const Place *own) { \
+        const Plane plane = job->layers->plane;                                                             \
+        const Place place = *own;                                                                           \
+        for (int row = 0; row < tile->rows; row++)                                                          \
+            put(job, tile, row, interpolate(&plane, at(place.x, row), at(place.y, row), type, taps), type); \
+    }
+#define VARIANTS(type) VARIANT(type, 2) VARIANT(type, 4) VARIANT(type, 6)
+#define PAIR(type, taps) {sample_##type##taps, inside_##type##taps}
+#define PAIRS(type) {PAIR(type, 2), PAIR(type, 4), PAIR(type, 6)}
+VARIANTS(UINT8) VARIANTS(UINT16) VARIANTS(HALF) VARIANTS(FLOAT)
+static const Variant variants[4][3] = {PAIRS(UINT8), PAIRS(UINT16), PAIRS(HALF), PAIRS(FLOAT)};
+
+INLINE const Variant *variant(const Job *job) { return &variants[job->type][job->taps / 2 - 1]; }
+
+INLINE Floats sample(const Job *job, const Plane *plane, Place place, int row) {
+    return variant(job)->sample(plane, at(place.x, row), at(place.y, row));
+}
+
+/* The frame's own picture, with what the overlays hide smeared over. */
+INLINE Floats own_sample(const Job *job, Floats x, Floats y) {
+    Floats value = variant(job)->sample(&job->layers->plane, x, y), hidden = clamp(-clearance(job, x, y), 0, 1);
+    if (!above(hidden, 0))
+        return value;
+    return value + hidden * (read_field(job, &job->smear, CELL, x, y) - value);
+}

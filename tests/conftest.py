@@ -1,0 +1,9 @@
+import pytest
+
+from vsfaststab.core import native
+
+
+@pytest.fixture(params=native.levels())
+def each_level(request, monkeypatch):
+    """Each build of the native kernels that this processor can run."""
+    monkeypatch.setattr(native, "levels", lambda: (request.param,))
