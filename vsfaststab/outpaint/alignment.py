@@ -108,7 +108,7 @@ class Overlap:
 
 
 def _retreat(rings: Array) -> tuple[Array, Array]:
-    """Algorithm 2: the kept region grows outwards as far as the pictures agree. The rings left, and the last mismatch."""
+    """Algorithm 2: the kept region grows out as far as the pictures agree. The rings left, and the last mismatch."""
     given_up, retreat, at_seam = 1, np.zeros_like(rings[0]), rings[0]
     for ring in range(1, RINGS):
         best = rings[ring:].min(0)

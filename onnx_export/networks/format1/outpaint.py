@@ -1,4 +1,4 @@
-"""The flow outpainting network of format 1: a U-Net of gated convolutions that carries a residual flow beyond the frame.
+"""The flow outpainting network of format 1: a gated U-Net that carries a residual flow beyond the frame.
 
 It blends averages of the known flow at several scales with what nearby frames saw there, and adds its own correction.
 """
