@@ -15,7 +15,8 @@ from vsfaststab.core.planes import Tags
 from vsfaststab.core.tempo import USUAL_RATE, frames_in
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network, providers
-from vsfaststab.inference.networks import SHIPPED, Model
+from vsfaststab.inference.model import Model
+from vsfaststab.inference.networks import SHIPPED
 from vsfaststab.inference.signatures import SIGNATURES
 from vsfaststab.motion.bars import Edges
 from vsfaststab.motion.flow import Match

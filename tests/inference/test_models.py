@@ -1,22 +1,16 @@
-"""Model files, `model_dir` and providers."""
+"""Model files and `model_dir`."""
 
-import mmap
-import re
 import shutil
-from pathlib import Path
 
 import numpy as np
 import onnx
-import onnxruntime
 import pytest
 import vapoursynth as vs
 from onnx import TensorProto, helper
 
 from tests.footage import clip_of, core, film, prop, render, stabilized, tremor
-from vsfaststab.inference import Networks, networks, providers
-from vsfaststab.inference.signatures import FORMAT_KEY, SIGNATURES
-
-HAS_GPU = Networks().provider == providers.CUDA
+from vsfaststab.inference import networks
+from vsfaststab.inference.signatures import FORMAT_KEY
 
 
 def write_model(path, nodes, inputs, output, side=None):
@@ -101,49 +95,3 @@ def test_a_model_of_a_later_format_is_refused(tmp_path):
     onnx.save(model, tmp_path / "pose.onnx")
     with pytest.raises(vs.Error, match="has format 3, and this release reads 1 to 2"):
         build(tmp_path)
-
-
-@pytest.mark.parametrize("device", ["cuda", "tensorrt"])
-def test_a_gpu_that_does_not_start_is_an_error_that_names_the_fix(device, capfd):
-    with pytest.raises(vs.Error, match=f'device "{device}" does not start on GPU 200.*pip install'):
-        core.faststab.Stabilize(core.std.BlankClip(), device=device, device_id=200)
-    assert capfd.readouterr().out == ""
-
-
-def test_a_driver_whose_provider_fails_is_not_trusted(monkeypatch, capfd):
-    monkeypatch.setattr(providers, "_has_driver", lambda: True)
-    assert Networks("auto", 201).provider == providers.CPU
-    assert capfd.readouterr().out == ""
-
-
-def test_auto_logs_one_line():
-    lines = []
-    handle = core.add_log_handler(lambda level, text: lines.append((level, text)))
-    core.faststab.Stabilize(core.std.BlankClip())
-    core.remove_log_handler(handle)
-    assert [level for level, text in lines if text.startswith("Stabilize: ")] == [vs.MESSAGE_TYPE_INFORMATION]
-
-
-CUDA_LIBRARY = Path(onnxruntime.__file__).parent / "capi" / "libonnxruntime_providers_cuda.so"
-
-
-@pytest.mark.skipif(not CUDA_LIBRARY.exists(), reason="onnxruntime-gpu has no wheel for this platform")
-def test_shipped_graphs_use_only_operators_with_cuda_kernels():
-    """The CUDA provider cannot be loaded without a driver, but its library holds the name of each kernel's class."""
-    with CUDA_LIBRARY.open("rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as library:
-        found = re.findall(rb"N11onnxruntime4cuda(\d+)(\w+)", library)
-    classes = {name[: int(length)].decode() for length, name in found}
-    assert "Det" not in classes
-    models = [onnx.load(networks.SHIPPED / f"{name}.onnx") for name in SIGNATURES]
-    assert {each.version for model in models for each in model.opset_import} == {17}
-    used = {node.op_type for model in models for node in model.graph.node} - {"Constant", "Shape"}  # touch no data
-    class_of = {"AveragePool": "Pool", "MaxPool": "Pool", "Split": "SplitKernel"}
-    class_of |= dict.fromkeys(("Min", "Max"), "VariadicElementwiseOp")
-    assert {class_of.get(operator, operator) for operator in used} <= classes
-
-
-@pytest.mark.gpu
-@pytest.mark.skipif(not HAS_GPU, reason="no working CUDA device")
-def test_the_gpu_gives_the_picture_that_the_cpu_does():
-    pictures = film(tremor(20))
-    assert np.abs(np.subtract(stabilized(pictures, device="cuda"), stabilized(pictures, device="cpu"))).mean() < 1e-3

@@ -1,6 +1,7 @@
 """Private: the only layer that knows onnxruntime."""
 
-from .networks import Inpainter, LazyInputs, Network, Networks
+from .model import Inpainter, LazyInputs, Network
+from .networks import Networks
 from .providers import InferenceError
 
 __all__ = ["InferenceError", "Inpainter", "LazyInputs", "Network", "Networks"]

@@ -1,21 +1,17 @@
-"""Choosing an execution provider, and making sure that it really runs."""
+"""onnxruntime's execution providers, and sessions on them."""
 
-import contextlib
-import ctypes
-import io
 import os
-from functools import cache
+import zlib
+from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
 
 import onnxruntime as ort
 
+from ..core.stage import BATCH
+
 CPU, CUDA, TENSORRT = "CPUExecutionProvider", "CUDAExecutionProvider", "TensorrtExecutionProvider"
-_FATAL_ONLY = 4
-_FIXES = {
-    "cuda": 'install an NVIDIA driver and run: pip install "onnxruntime-gpu[cuda,cudnn]"',
-    "tensorrt": 'install an NVIDIA driver and run: pip install "onnxruntime-gpu[cuda,cudnn]" tensorrt',
-}
+FATAL_ONLY = 4
 
 
 class InferenceError(RuntimeError):
@@ -32,17 +28,33 @@ def engine_cache() -> Path:
 
 
 def provider_chain(device: str, device_id: int) -> list[Provider]:
-    """The providers for a device, best first. Coordinates need true float32, so TF32 and FP16 stay off."""
+    """The providers for a device, best first. Coordinates need true float32, so fewer bits are turned off."""
     gpu = {"device_id": str(device_id)}
     cuda = gpu | {"cudnn_conv_algo_search": "HEURISTIC", "use_tf32": "0", "arena_extend_strategy": "kSameAsRequested"}
-    tensorrt = gpu | {
-        "trt_fp16_enable": "False",
+    chain = [Provider(TENSORRT, gpu | {"trt_fp16_enable": "False"}), Provider(CUDA, cuda), Provider(CPU, {})]
+    return chain[("tensorrt", "cuda", "cpu").index(device) :]
+
+
+def with_profile(chain: list[Provider], shapes: Mapping[str, tuple[int, ...]], is_batched: bool) -> list[Provider]:
+    """TensorRT's chain for inputs of these shapes, in batches of any size. Else each size builds a new engine."""
+
+    def profile(batch: int) -> str:
+        return ",".join(f"{name}:{'x'.join(map(str, (batch, *shape)))}" for name, shape in shapes.items())
+
+    smallest, largest = profile(1), profile(BATCH if is_batched else 1)
+    folder = engine_cache() / f"{zlib.crc32(largest.encode()):08x}"  # a model keeps one engine in a folder
+    folder.mkdir(parents=True, exist_ok=True)
+    options = {"trt_profile_min_shapes": smallest, "trt_profile_opt_shapes": largest, "trt_profile_max_shapes": largest}
+    options |= {
         "trt_engine_cache_enable": "True",
-        "trt_engine_cache_path": str(engine_cache()),
+        "trt_engine_cache_path": str(folder),
         "trt_timing_cache_enable": "True",
     }
-    chain = [Provider(TENSORRT, tensorrt), Provider(CUDA, cuda), Provider(CPU, {})]
-    return chain[("tensorrt", "cuda", "cpu").index(device) :]
+    return [Provider(TENSORRT, chain[0].options | options), *chain[1:]]
+
+
+def first_line(error: Exception) -> str:
+    return str(error).strip().partition("\n")[0]
 
 
 def open_session(model: bytes | Path, chain: list[Provider]) -> ort.InferenceSession:
@@ -50,44 +62,8 @@ def open_session(model: bytes | Path, chain: list[Provider]) -> ort.InferenceSes
     # VapourSynth's threads supply the parallelism; pools of onnxruntime's own would fight them.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-    options.log_severity_level = _FATAL_ONLY
+    options.log_severity_level = FATAL_ONLY
     # With its fall-back on, onnxruntime prints failures to standard output, which carries the video.
     session = ort.InferenceSession(model, options, providers=chain, enable_fallback=False)
     session.disable_fallback()
     return session
-
-
-@cache
-def _starts(device: str, device_id: int, model: Path) -> bool:
-    chain = provider_chain(device, device_id)
-    if chain[0].name not in ort.get_available_providers() or not _has_driver():
-        return False
-    try:
-        with contextlib.redirect_stdout(io.StringIO()):
-            ort.preload_dlls()
-        if device == "tensorrt":
-            engine_cache().mkdir(parents=True, exist_ok=True)
-        # A provider that fails to start is dropped without an exception.
-        return bool(open_session(model, chain).get_providers()[0] == chain[0].name)
-    except Exception:
-        return False
-
-
-def _has_driver() -> bool:
-    """Asking the driver first spares machines with no GPU a slow load of CUDA and its red log lines."""
-    try:
-        driver = ctypes.CDLL("nvcuda.dll" if os.name == "nt" else "libcuda.so.1")
-        return bool(driver.cuInit(0) == 0)
-    except (OSError, AttributeError):
-        return False
-
-
-def choose(device: str, device_id: int, probe_model: Path) -> list[Provider]:
-    """The chain whose first provider really starts."""
-    if device == "auto":
-        device = "cuda" if _starts("cuda", device_id, probe_model) else "cpu"
-    elif device != "cpu" and not _starts(device, device_id, probe_model):
-        raise InferenceError(
-            f'device "{device}" does not start on GPU {device_id}; use device="cpu", or {_FIXES[device]}'
-        )
-    return provider_chain(device, device_id)

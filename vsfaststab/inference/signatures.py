@@ -1,6 +1,6 @@
 """The inputs and outputs of each model file. docs/models.md says what they mean."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 FORMAT_KEY = "vsfaststab_format"
 FORMAT_VERSION = 2  # each format offers all the inputs of the one before, so every earlier one still runs
@@ -26,9 +26,10 @@ class Signature:
     inputs: tuple[Tensor, ...]
     outputs: tuple[Tensor, ...]
     format1_outputs: tuple[Tensor, ...] = ()  # where they were others
+    is_batched: bool = True
 
     def of_format(self, version: int) -> "Signature":
-        return Signature(self.inputs, self.format1_outputs) if version == 1 and self.format1_outputs else self
+        return replace(self, outputs=self.format1_outputs) if version == 1 and self.format1_outputs else self
 
 
 _TEXTURE, _ACTIVITY = Tensor("texture", 1), Tensor("activity", 3)
@@ -45,6 +46,7 @@ SIGNATURES = {
             Tensor("visible", 1),
         ),
         (Tensor("flow", 2), _CONFIDENCE),
+        is_batched=False,
     ),
     "pose": Signature(
         (Tensor("residual", 2), _CONFIDENCE, _MASK, _POSITION, _TEXTURE, _ACTIVITY),
@@ -61,4 +63,4 @@ SIGNATURES = {
     ),
 }
 
-INPAINT = Signature((Tensor("image", 3), _MASK), (Tensor("output", 3),))
+INPAINT = Signature((Tensor("image", 3), _MASK), (Tensor("output", 3),), is_batched=False)

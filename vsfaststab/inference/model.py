@@ -1,0 +1,125 @@
+"""One model file: checking it, and running it."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..core.geometry import Array
+from . import providers
+from .providers import InferenceError, first_line
+from .signatures import FORMAT_KEY, FORMAT_VERSION, INPAINT, Signature
+
+type Network = Callable[[Mapping[str, Array]], Mapping[str, Array]]
+
+BRIGHTEST_GREY = 8  # a model that makes more of a grey of 0.5 counts to 255
+
+
+class LazyInputs(dict[str, Array]):
+    """Inputs by name, of which the missing ones are made only if a model reads them."""
+
+    def __init__(self, make: Callable[[str], Array], **ready: Array) -> None:
+        super().__init__(ready)
+        self._make = make
+
+    def __missing__(self, name: str) -> Array:
+        return self._make(name)
+
+
+class Model:
+    """One checked ONNX file. Call it with inputs by name to get its outputs by the signature's names."""
+
+    def __init__(
+        self,
+        path: Path,
+        signature: Signature,
+        chain: list[providers.Provider],
+        gate: contextlib.AbstractContextManager[object],
+    ) -> None:
+        self._path, self._chain, self._gate = path, chain, gate
+        self._has_engines = chain[0].name == providers.TENSORRT
+        self._engines, self._building = dict[tuple[tuple[int, ...], ...], Any](), threading.Lock()
+        if not path.is_file():
+            raise InferenceError(f"the model {path} is missing; restore it, or reinstall vsfaststab")
+        try:
+            self._session = providers.open_session(path, chain[1:] if self._has_engines else chain)
+        except Exception as error:
+            raise InferenceError(f"the model {path} is damaged or not ONNX: {first_line(error)}") from error
+        version = self._session.get_modelmeta().custom_metadata_map.get(FORMAT_KEY, "1")
+        if version not in map(str, range(1, FORMAT_VERSION + 1)):
+            raise InferenceError(
+                f"the model {path} has format {version}, and this release reads 1 to {FORMAT_VERSION}; "
+                "upgrade vsfaststab"
+            )
+        self._signature = signature = signature.of_format(int(version))
+        self._inputs = [tensor.name for tensor in self._session.get_inputs()]
+        self._outputs = [tensor.name for tensor in signature.outputs]
+        given = [tensor.name for tensor in self._session.get_outputs()]
+        if signature is INPAINT:
+            self._outputs = given[:1]  # exports of LaMa differ in the name
+        offered = [tensor.name for tensor in signature.inputs]
+        if not self._inputs or not set(self._inputs) <= set(offered) or not set(self._outputs) <= set(given):
+            raise InferenceError(
+                f"the model {path} must read from {', '.join(offered)} and give {', '.join(self._outputs)}; "
+                f"it reads {', '.join(self._inputs)} and gives {', '.join(given)}"
+            )
+
+    @property
+    def fixed_size(self) -> tuple[int, int] | None:
+        """Rows and columns of the first input, where the file fixes them."""
+        size = tuple(self._session.get_inputs()[0].shape[2:])
+        return (size[0], size[1]) if len(size) == 2 and all(isinstance(side, int) for side in size) else None
+
+    def try_out(self, batch: int, rows: int, columns: int) -> None:
+        """Run once, so that a wrong shape or type is found before the first frame."""
+        inputs = {t.name: np.full(t.shape(batch, rows, columns), 0.5, np.float32) for t in self._signature.inputs}
+        for tensor, output in zip(self._signature.outputs, self._run(inputs, is_trial=True).values(), strict=True):
+            if output.shape != (wanted := tensor.shape(batch, rows, columns)) or output.dtype != np.float32:
+                raise InferenceError(
+                    f"the model {self._path} must give {tensor.name} as float32 {wanted}; "
+                    f"got {output.dtype} {output.shape}"
+                )
+
+    def __call__(self, inputs: Mapping[str, Array]) -> Mapping[str, Array]:
+        return self._run(inputs, is_trial=False)
+
+    def _engine(self, feed: Mapping[str, Array]) -> Any:
+        """TensorRT's session for fields of this size, which only the first frame tells."""
+        shapes = {name: each.shape[1:] for name, each in feed.items()}
+        with self._building:
+            if (key := tuple(shapes.values())) not in self._engines:
+                chain = providers.with_profile(self._chain, shapes, self._signature.is_batched)
+                self._engines[key] = providers.open_session(self._path, chain)
+        return self._engines[key]
+
+    def _run(self, inputs: Mapping[str, Array], is_trial: bool) -> Mapping[str, Array]:
+        feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
+        try:
+            session = self._engine(feed) if self._has_engines and not is_trial else self._session
+            with self._gate:
+                outputs: list[Array] = session.run(self._outputs, feed)
+        except Exception as error:
+            raise InferenceError(f"the model {self._path} failed to run: {first_line(error)}") from error
+        if not all(np.isfinite(output).all() for output in outputs):
+            raise InferenceError(f"the model {self._path} gave values that are not finite")
+        return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
+
+
+class Inpainter:
+    """A model of LaMa's signature. Some give white as 1 and some as 255, which one grey picture tells."""
+
+    def __init__(self, model: Model) -> None:
+        self._model, self.fixed_size, self._white = model, model.fixed_size, 1
+        rows, columns = self.fixed_size or (64, 64)
+        model.try_out(1, rows, columns)
+        hole = np.zeros((rows, columns))
+        hole[:, : columns // 8] = 1
+        self._white = 255 if self(np.full((3, rows, columns), 0.5), hole).max() > BRIGHTEST_GREY else 1
+
+    def __call__(self, image: Array, mask: Array) -> Array:
+        """RGB (3, rows, columns) from 0 to 1, with its holes painted."""
+        painted: Array = self._model({"image": image[None], "mask": mask[None, None]})["output"][0] / self._white
+        return painted
