@@ -1,6 +1,7 @@
 /* Paints a tile of the margin. Each sample comes from the layers that cost least there.
  *
- * 1. A layer costs what its mesh says, and `invented` more for each pixel beyond a line `feather` inside its edge.
+ * 1. A layer costs what its mesh says, up to an `edge_share` more in its last `feather` pixels, and `invented` more
+ *    for each pixel beyond its edge.
  * 2. Layers within a share `blend` of the cheapest on their side are mixed, and so are sides within `side_blend`.
  * 3. Beyond its edge a layer is carried on: its outermost `fold` pixels are mirrored to and fro along its lines.
  *    Over `backdrop_depth` pixels, a `backdrop_share` of that gives way to the backdrop. */
@@ -49,7 +50,8 @@ INLINE Floats cost_at(const Job *job, const Offer *offer, int row) {
     Floats inside = depth(job, &layer->plane, offer->place, row);
     if (layer->side == OWN) /* or it would win back what the seam gave up */
         inside = least(inside, all(0));
-    Floats cost = at(offer->cost, row) + job->invented * most(job->feather - inside, all(0));
+    Floats rim = clamp(1 - inside / job->feather, 0, 1);
+    Floats cost = at(offer->cost, row) * (1 + job->edge_share * rim * rim) - job->invented * least(inside, all(0));
     if (job->clearance.data && layer->side != OWN) {
         Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
         carry_on(job, layer, &x, &y);

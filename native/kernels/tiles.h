@@ -30,7 +30,7 @@ typedef struct {
     float node_x, node_dx, node_y, node_dy; /* mesh index of output sample (0, 0), and its steps */
     float step_x, step_y;                   /* of the source planes, in geometry's pixels */
     float low, high, blank, brightness_scale;
-    float feather, invented, blend, side_blend, fold, backdrop_share, backdrop_depth; /* see margin.h */
+    float feather, edge_share, invented, blend, side_blend, fold, backdrop_share, backdrop_depth; /* see margin.h */
     const Layer *layers;   /* the frame itself, then its neighbours */
     const float *seam;     /* mesh of (inset, feather) */
     const float *backdrop; /* mesh of (a smooth guess at this plane, nothing) */

@@ -14,6 +14,13 @@ _SIGMAS = (1.0, 3.0)  # coarse cells
 _CUES, _WIDTH = 23, 16
 
 
+def fresher_mean(past: Tensor, future: Tensor) -> Tensor:
+    """The two carried flows, each weighted by how lately it was seen."""
+    earlier, later = ((1.02 - each[:, 2:3]) ** -1.5 for each in (past, future))
+    mean: Tensor = (earlier * past[:, :2] + later * future[:, :2]) / (earlier + later)
+    return mean
+
+
 class _GatedUNet(nn.Module):
     def __init__(self) -> None:
         super().__init__()

@@ -17,6 +17,7 @@ from vsfaststab.outpaint.flow import memory_of, network_inputs
 
 from ..networks.format1 import outpaint as format1
 from ..networks.layers import length
+from ..networks.outpaint import fresher_mean
 from ..synthetic.store import Corpus
 from .batches import Examples, run
 from .loop import Loss
@@ -25,6 +26,8 @@ from .measured import Measured, measured_clips
 BATCH = 16
 EVERY = 3  # frames; those between would teach little more, and fill the memory
 DOUBT_WEIGHT = 0.1  # of the doubt's likelihood, which must not outweigh the flow itself
+# Of leaving the carried flow. Left free, the network learns habits of synthetic scenes that do harm on real ones.
+DEPARTURE_WEIGHT = 0.45
 MEMORY = memory_of(USUAL_RATE)
 
 
@@ -78,9 +81,12 @@ def prepare(corpus: Corpus, device: str) -> Loss:
         miss, weight = length(flow - batch["truth"]), _cell_weights(flow, 1 if is_format1 else 2, inner)
         # Halfway between an object's motion and the scene's suits neither: the root term makes it choose.
         total = ((0.2 * miss + torch.sqrt(miss + 0.03)) * weight).mean((1, 2, 3)) + fourier * fourier_loss(flow)
-        total = (total / (1 + length(batch["truth"]).mean((1, 2, 3)))).mean()
         if doubt is None:
-            return total
+            return (total / (1 + length(batch["truth"]).mean((1, 2, 3)))).mean()
+        plain = fresher_mean(batch["past"], batch["future"])
+        total = total + DEPARTURE_WEIGHT * (torch.sqrt(length(flow - plain) + 0.1) * weight).mean((1, 2, 3))
+        # Real footage is mostly as easy as the easier clips, which the hard ones must not outweigh.
+        total = (total / (0.3 + length(plain - batch["truth"]).mean((1, 2, 3)))).mean()
         return total + DOUBT_WEIGHT * ((2 * torch.sqrt(miss.detach() / doubt) + torch.log(doubt)) * weight).mean()
 
     return loss

@@ -4,7 +4,9 @@ from collections.abc import Mapping
 
 import cv2
 import numpy as np
+import torch
 
+from onnx_export.networks.outpaint import fresher_mean
 from vsfaststab.core.geometry import CELL, Array, fit_similarity, from_channels, lattice, sample, weighted_median
 from vsfaststab.motion.flow import dis_flow
 from vsfaststab.options import USUAL
@@ -58,11 +60,8 @@ def affine_outpainting(inputs: Tensors) -> Tensors:
 
 
 def carried_alone(inputs: Tensors) -> Tensors:
-    """The flows that were carried from the past and from the future, each weighted by its freshness."""
-    past, future = inputs["past"], inputs["future"]
-    earlier, later = ((1.02 - each[:, 2:3]) ** -1.5 for each in (past, future))
-    mean = (earlier * past[:, :2] + later * future[:, :2]) / (earlier + later)
-    return {"fine_residual": mean, "doubt": np.full_like(earlier, UNSTATED_DOUBT)}
+    mean = fresher_mean(*(torch.tensor(inputs[name].copy()) for name in ("past", "future"))).numpy()
+    return {"fine_residual": mean, "doubt": np.full_like(mean[:, :1], UNSTATED_DOUBT)}
 
 
 def no_outpainting(inputs: Tensors) -> Tensors:

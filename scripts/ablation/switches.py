@@ -58,14 +58,14 @@ def no_selection() -> Iterator[None]:
 
 @contextmanager
 def no_margin_fusion() -> Iterator[None]:
-    """Neighbours are not measured on the overlap nor blended, and the seam is the frame's edge."""
+    """Neighbours are not measured on the overlap, and the seam is the frame's edge."""
 
     def as_followed(_: Overlap, __: object, points: Array) -> Alignment:
-        return Alignment(points, *np.zeros((3, *points.shape), np.float32))
+        zeros = np.zeros(points.shape, np.float32)
+        return Alignment(points, zeros, zeros, zeros + selection.USUAL_MISMATCH)
 
     with (
         patch.object(Overlap, "align", as_followed),
-        patch.multiple(selection, BLEND=0.01, SIDE_BLEND=0.01),
         patch.object(fusion, "MAX_FEATHER", 0),
     ):
         yield

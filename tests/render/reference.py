@@ -88,14 +88,14 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
     for layer, source in zip(layers, sources, strict=True):
         inside, there = np.minimum(bare.depth(dense(layer.points)), clear(index_of(layer.points))), carried_on(layer)
         if layer is fill.own:
-            seen, extra = own_sample(there), selection.invention(np.minimum(inside, 0))
+            seen, hidden, inside = own_sample(there), 0, np.minimum(inside, 0)
         else:
             seen = own.zero + (interpolate(source.samples, there, kernel) - own.zero) * layer.gain
-            extra = selection.invention(inside) + 1e3 * np.clip(1 - clear(there), 0, 1)
+            hidden = 1e3 * np.clip(1 - clear(there), 0, 1)
         seen = seen + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
         faded = holes.BACKDROP_SHARE * np.clip(-inside / holes.BACKDROP_DEPTH, 0, 1)
         values.append(seen + faded * (own.zero + own.span * dense(fill.backdrop[..., 0]) - seen))
-        costs.append(dense(layer.blend[..., 0]) + extra)
+        costs.append(selection.at_depth(dense(layer.blend[..., 0]), inside) + hidden)
     costs, values, shares, mixes = np.array(costs), np.array(values), [], []
     for side in Side:
         rows = [layer.side == side for layer in layers]

@@ -20,7 +20,7 @@ from ..stabilizer.transform import Transform
 from .alignment import DEEPEST, NODE_MULTIPLE
 from .holes import backdrop
 from .neighbours import Surroundings, neighbours_of
-from .selection import OWN_COST, Selection, invention, select
+from .selection import OWN_COST, Selection, at_depth, select
 
 MIN_MARGIN = 0.02  # pixels; a thinner margin cannot be seen
 AROUND, BLUR_SIGMA = np.ones((9, 9), np.uint8), 1.5  # nodes: out to the inner probes, and a blur that fits in that
@@ -114,7 +114,7 @@ def plan_fill(
     there = np.concatenate([points[None], chosen.aligned.points])
     depths = mesh.depth(there)
     depths[0] = np.minimum(depths[0], 0)
-    costs = np.concatenate([np.full((1, len(points)), OWN_COST, np.float32), chosen.costs]) + invention(depths)
+    costs = at_depth(np.concatenate([np.full((1, len(points)), OWN_COST, np.float32), chosen.costs]), depths)
     shares = np.square(np.square(costs.min(0) / costs))
     shares /= shares.sum(0)
     own_blend = np.full((*depth.shape, 2), (OWN_COST, 0), np.float32)

@@ -21,24 +21,28 @@ from .neighbours import Neighbours, Surroundings, joined
 LEAST_COST = 0.5  # of a perfect neighbour; errors well under this are not told apart
 TIME_COST = 3.0  # for each second: light, leaves and water change, though nothing moves
 BLUR_COST = 10  # for each unit of sharpness that a neighbour lacks
-INVENTED_COST, FEATHER = 3.0, 2.0  # for each pixel beyond a line this far inside a frame's edge, so that none is drawn
-OWN_COST = 0.5  # of carrying the frame itself on, besides that
-MISMATCH_COST, MISMATCH_POWER, USUAL_MISMATCH = 3, 2, 0.4
+INVENTED_COST = 50  # for each pixel beyond a frame's edge
+EDGE_SHARE, FEATHER = 0.6, 2.0  # of its cost, added over a frame's last pixels, so that its edge draws no line
+OWN_COST = 5  # of carrying the frame itself on
+MISMATCH_COST = 6  # shares of its cost, for a squared mismatch of 1
+USUAL_MISMATCH = 0.4  # assumed of a neighbour that has not been tried
 RING_PRICE = 0.4  # of mismatch, for each ring of the frame that the seam would give up
-BLEND, SIDE_BLEND = 0.25, 1.5  # shares by which a dearer neighbour still shows: on the same side, and on the other
+BLEND, SIDE_BLEND = 0.25, 2  # shares by which a dearer neighbour still shows: on the same side, and on the other
 MIN_SAVINGS = (0.5, 1)  # nodes' worth of cost that a neighbour must save, in each round, to be worth a layer
 
 
 class Selection(NamedTuple):
     neighbours: Neighbours
     aligned: Alignment
-    costs: Array  # (neighbours, nodes), without the cost of inventing
+    costs: Array  # (neighbours, nodes), before `at_depth`
     side_blend: float
 
 
-def invention(depths: Array) -> Array:
-    cost: Array = INVENTED_COST * np.maximum(FEATHER - depths, 0)
-    return cost
+def at_depth(costs: Array | float, depths: Array) -> Array:
+    """Costs where the nodes lie so far inside their frame, or beyond it."""
+    rim = np.minimum(np.maximum(1 - depths / FEATHER, 0), 1)
+    raised: Array = costs * (1 + EDGE_SHARE * rim * rim) - INVENTED_COST * np.minimum(depths, 0)
+    return raised
 
 
 def expected_costs(frame: int, near: Neighbours, around: Surroundings, rate: float) -> Array:
@@ -50,11 +54,8 @@ def expected_costs(frame: int, near: Neighbours, around: Surroundings, rate: flo
 
 
 def mismatch_costs(costs: Array, aligned: Alignment) -> Array:
-    raised: Array = costs * (
-        1
-        + MISMATCH_COST
-        * np.maximum(aligned.mismatch + RING_PRICE * aligned.retreat - USUAL_MISMATCH, 0) ** MISMATCH_POWER
-    )
+    mismatch = aligned.mismatch + RING_PRICE * aligned.retreat
+    raised: Array = costs * (1 + MISMATCH_COST * mismatch**2) / (1 + MISMATCH_COST * USUAL_MISMATCH**2)
     return raised
 
 
@@ -64,8 +65,8 @@ def select(
     """`points` are the nodes as they lie in the frame itself."""
     depth = mesh.depth(points)
     needed = np.flatnonzero(depth < 0)
-    expected, invented = expected_costs(frame, near, around, rate), invention(mesh.depth(near.points[:, needed]))
-    costs, own = expected[:, needed] + invented, OWN_COST + invention(depth[needed])
+    expected, depths = expected_costs(frame, near, around, rate), mesh.depth(near.points[:, needed])
+    costs, own = at_depth(expected[:, needed], depths), at_depth(OWN_COST, depth[needed])
     sides = (
         [np.flatnonzero(near.is_future == each) for each in (False, True)] if blends_sides else [np.arange(len(costs))]
     )
@@ -85,7 +86,7 @@ def select(
         views = [View.of(pictures[n], near.gains[n], near.offsets[n, 0], near.linears[n]) for n in new]
         rounds.append(overlap.align(views, near.points[new]))
         expected[new] = mismatch_costs(expected[new], rounds[-1])
-        costs[new], order = expected[new][:, needed] + invented[new], np.concatenate([order, new])
+        costs[new], order = at_depth(expected[new][:, needed], depths[new]), np.concatenate([order, new])
     return Selection(
         near.rows(order),
         joined(*rounds) if len(rounds) > 1 else rounds[0],

@@ -51,7 +51,7 @@ class _Job(ctypes.Structure):
         *native.fields(c_int, "type taps border mesh_columns mesh_rows layer_count"),
         *native.fields(c_float, "node_x node_dx node_y node_dy step_x step_y"),
         *native.fields(c_float, "low high blank brightness_scale"),
-        *native.fields(c_float, "feather invented blend side_blend fold backdrop_share backdrop_depth"),
+        *native.fields(c_float, "feather edge_share invented blend side_blend fold backdrop_share backdrop_depth"),
         *native.fields(c_void_p, "layers seam backdrop holes"),
         *native.fields(c_int64, "outside_count hole_count"),
     )
@@ -117,7 +117,7 @@ class Painter:
                     entry.gain = layer.gain * own.span / source.span
                     entry.offset = own.zero - entry.gain * source.zero + own.span * layer.offsets[index]
             job.seam, job.backdrop = self._seam, self._pack(backdrop, np.float32)
-            job.feather, job.invented = selection.FEATHER, selection.INVENTED_COST
+            job.feather, job.edge_share, job.invented = selection.FEATHER, selection.EDGE_SHARE, selection.INVENTED_COST
             job.blend, job.side_blend = selection.BLEND, fill.side_blend
             job.fold, job.backdrop_depth = invention.FOLD, invention.BACKDROP_DEPTH
             job.holes = None if holes is None else native.address(holes)

@@ -15,7 +15,7 @@ from ..core.geometry import COARSE, Array, Similarity, as_complex, as_pairs, lat
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Neighbour, Step, Window, cadence, shot, walk
 
-SIGMA_SECONDS = 0.11  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
+SIGMA_SECONDS = 0.09  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
 SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing time
 MIN_SIGMA, MAX_SIGMA = 0.8, 27  # frames: enough to fit a line to, and a bound on the cost beyond 240 a second
 RADIUS = 2.6  # sigmas, beyond which the window is negligible

@@ -16,10 +16,10 @@ from .risk import Risk
 from .smooth_path import SmoothPath
 from .trend import gram, spline_basis
 
-KNOT_SHARE = 0.4  # of the smoothing time
+KNOT_SHARE = 0.45  # of the smoothing time
 # Prices, in the share of the frame that may be wrong instead:
-SWAY_PRICE = 1e-3  # of accelerating as much as the picture does anyway
-ZOOM_PRICE = 0.035  # of the log scale
+SWAY_PRICE = 2e-3  # of accelerating as much as the picture does anyway
+ZOOM_PRICE = 0.042  # of the log scale
 DRIFT_PRICE = 2e-5  # of each pixel of shift, or of roll at the rim
 # The acceleration that hides a drift, in pixels for each smoothing time squared:
 PATH_SWAY = 2  # for each of the smooth path's own

@@ -18,7 +18,7 @@ NEIGHBOURS = 7  # tried on each side, ever further apart
 DISORDER_ODDS, INVENTED_ODDS, BLUR_ODDS = 6, 2.2, 10
 STEEPNESS = 1.5  # the power of those odds: small errors hide, and large ones do not
 LOST = 10  # pixels of disorder for a step that could not be measured
-HOLE, HOLE_DEPTH = 0.3, 3  # added for what no frame saw, from these pixels out: even a right guess has no life in it
+HOLE, HOLE_DEPTH = 0.6, 3  # added for what no frame saw, from these pixels out: even a right guess has no life in it
 
 
 class Risk(NamedTuple):
