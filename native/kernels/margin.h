@@ -8,7 +8,7 @@
 
 #include "tiles.h"
 
-#define HIDDEN 1e3f     /* added to the cost of a neighbour that would show an overlay */
+#define HIDDEN 1e5f    /* added to the cost of a neighbour that would show an overlay */
 #define SLANT_REACH 24 /* pixels for which a line is followed; further out, lines of different slants would cross */
 
 /* A layer down a tile. */

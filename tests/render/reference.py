@@ -91,7 +91,7 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
             seen, hidden, inside = own_sample(there), 0, np.minimum(inside, 0)
         else:
             seen = own.zero + (interpolate(source.samples, there, kernel) - own.zero) * layer.gain
-            hidden = 1e3 * np.clip(1 - clear(there), 0, 1)
+            hidden = 1e5 * np.clip(1 - clear(there), 0, 1)
         seen = seen + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
         faded = holes.BACKDROP_SHARE * np.clip(-inside / holes.BACKDROP_DEPTH, 0, 1)
         values.append(seen + faded * (own.zero + own.span * dense(fill.backdrop[..., 0]) - seen))

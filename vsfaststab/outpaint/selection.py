@@ -21,9 +21,9 @@ from .neighbours import Neighbours, Surroundings, joined
 LEAST_COST = 0.5  # of a perfect neighbour; errors well under this are not told apart
 TIME_COST = 3.0  # for each second: light, leaves and water change, though nothing moves
 BLUR_COST = 10  # for each unit of sharpness that a neighbour lacks
-INVENTED_COST = 50  # for each pixel beyond a frame's edge
+INVENTED_COST = 150  # for each pixel beyond a frame's edge: even a doubtful view has more life in it than a guess
 EDGE_SHARE, FEATHER = 0.6, 2.0  # of its cost, added over a frame's last pixels, so that its edge draws no line
-OWN_COST = 5  # of carrying the frame itself on
+OWN_COST = 20  # of carrying the frame itself on
 MISMATCH_COST = 6  # shares of its cost, for a squared mismatch of 1
 USUAL_MISMATCH = 0.4  # assumed of a neighbour that has not been tried
 RING_PRICE = 0.4  # of mismatch, for each ring of the frame that the seam would give up
