@@ -123,22 +123,22 @@ def _roughly_registered(picture, pose):
 
 
 def _registered(picture, pose):
-    """By Gauss-Newton steps on every pixel, with a fitted tone curve, leaving out the regions that do not fit."""
+    """By Gauss-Newton steps on every pixel, with a fitted tone curve and zoom, leaving out what does not fit."""
     rows, columns = picture.shape
     y, x = np.mgrid[:rows, :columns] - (np.array(picture.shape)[:, None, None] - 1) / 2
-    fits = np.ones(picture.shape, bool)
+    fits, stretch = np.ones(picture.shape, bool), 1.0
     for _ in range(4):
-        known = view(world(), pose, (columns, rows))
+        known = view(world(), pose, (columns, rows), (stretch, stretch))
         toned = np.polyval(np.polyfit(np.float64(known[fits][::5]), picture[fits][::5], 4), known)
         local = cv2.blur((picture - toned) ** 2, (7, 7))
         fits = local < 4 * np.quantile(local, 0.3)
         down, across = np.gradient(toned)
-        slopes = np.stack([across[fits], down[fits], (x * down - y * across)[fits]])
-        right, lower, turn = np.linalg.solve(
+        slopes = np.stack([across[fits], down[fits], (x * down - y * across)[fits], (x * across + y * down)[fits]])
+        right, lower, turn, wider = np.linalg.solve(
             np.einsum("an,bn", slopes, slopes), (slopes * (picture - toned)[fits]).sum(1)
         )
-        shift = complex(right, lower) * np.exp(1j * np.radians(pose[2]))
-        pose = np.add(pose, (shift.real, shift.imag, np.degrees(turn)))
+        shift = complex(right, lower) * stretch * np.exp(1j * np.radians(pose[2]))
+        pose, stretch = np.add(pose, (shift.real, shift.imag, np.degrees(turn))), stretch * (1 + wider)
     return pose
 
 

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from onnx_export.synthetic.clips import labelled_clip, seeded
+from onnx_export.training.apparent import apparent_flow
 from onnx_export.training.measured import measure
 from tests.footage import film, paste, tremor, world
 from vsfaststab.core.layout import Layout
@@ -27,8 +28,9 @@ def test_the_flow_is_better_than_its_start_and_its_confidence_is_calibrated(meas
     start, errors, confidence = [], [], []
     for clip, pairs, _ in measured:
         for n in range(0, 30, 3):
-            start.append(dis_flow(clip.pictures[n], clip.pictures[n + 1], USUAL) - clip.flow[n])
-            errors.append(pairs[n].match.flow - clip.flow[n])
+            shown = apparent_flow(*clip.pictures[n : n + 2], clip.flow[n])  # what the network is to find
+            start.append(dis_flow(*clip.pictures[n : n + 2], USUAL) - shown)
+            errors.append(pairs[n].match.flow - shown)
             confidence.append(pairs[n].match.confidence)
     assert np.median(np.abs(errors)) < 0.6 * np.median(np.abs(start))
     right, confidence = np.maximum(np.abs(np.real(errors)), np.abs(np.imag(errors))) < 0.5, np.array(confidence)

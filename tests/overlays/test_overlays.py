@@ -138,7 +138,7 @@ def test_what_only_travels_with_the_camera_is_not_cut_out(pasted, region):
     frames = list(core.faststab.Stabilize(clip_of(pictures), warp=0).frames())
     assert np.abs([frame.props["FastStabShift"] for frame in frames]).max() > 3
     for picture, frame in zip(pictures, frames, strict=True):
-        moved = view(picture, camera_after([(0, 0, 0)], [frame])[0], SIZE)
+        moved = view(picture, camera_after([(0, 0, 0)], [frame])[0], SIZE, [1 / frame.props["FastStabScale"]] * 2)
         assert np.abs(motion(moved, np.array(frame[0]), region)).max() < 0.3
         assert psnr(moved[region][8:-8, 8:-8], np.array(frame[0])[region][8:-8, 8:-8]) > 32
 

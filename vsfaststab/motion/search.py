@@ -9,13 +9,13 @@ from ..options import Search
 from .flow import Match, dis_flow, match
 from .small_picture import SmallFrame
 
-# Shares of the texture that is matched: under these, snow and then all is suspected.
-GOOD_MATCH, POOR_MATCH = (0.75, 0.35)
+# Shares of the texture that is matched. Under these snow is suspected, the network runs again, and all is suspected.
+GOOD_MATCH, FAIR_MATCH, POOR_MATCH = 0.75, 0.45, 0.35
 MIN_EVIDENCE = 10  # cells' worth, without which no match is good
 FAR_SHIFT = 2 * CELL  # pixels; a shorter shift was within DIS's grasp, and is not worth a second search
 BLANK_RANGE = 3  # grey levels; a flatter frame would agree with any flow at all
 FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # specks narrower and brighter than this may be snow, over this share
-MISLED = 0.25  # share of the scene whose flow changes by a pixel once the specks are gone, if they were snow
+MISLED, MISLED_PIXELS = 0.25, 0.5  # if they were snow, this share of the flow changes so much once they are gone
 
 
 def searched(network: Network, first: SmallFrame, second: SmallFrame, search: Search) -> Match:
@@ -28,7 +28,7 @@ def searched(network: Network, first: SmallFrame, second: SmallFrame, search: Se
         guess = far_shift(*pictures)
         start = dis_flow(*pictures, search, guess) if abs(guess.shift) > FAR_SHIFT else guess.flow(found.points)
         found = _surer(found, usable_match(network, first, second, start))
-    for _ in range(search.refinements):
+    for _ in range(search.refinements or _is_below(found, first, FAIR_MATCH)):
         found = _surer(found, usable_match(network, first, second, found.flow))
     return found
 
@@ -38,7 +38,7 @@ def _is_below(found: Match, first: SmallFrame, share: float) -> bool:
 
 
 def _behind_snow(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match | None:
-    """The match without bright specks, where they move otherwise than the scene in the very same cells."""
+    """The match without bright specks, where they move otherwise than the scene and spoil the match."""
 
     def cleared(frame: SmallFrame) -> SmallFrame:
         pixels = cv2.morphologyEx(frame.picture.pixels, cv2.MORPH_OPEN, np.ones((FLAKE, FLAKE), np.uint8))
@@ -49,11 +49,9 @@ def _behind_snow(network: Network, first: SmallFrame, second: SmallFrame, search
         return None
     later = cleared(second)
     scene = usable_match(network, earlier, later, dis_flow(earlier.picture.pixels, later.picture.pixels, search))
-    misled = scene.evidence[np.abs(scene.flow - found.flow) > 1].sum()
-    if misled < MISLED * scene.evidence.sum() + MIN_EVIDENCE:
-        return None
-    # Clumps of flakes outlast the clearing, and drag the flow a little. From so near a start the network is not misled.
-    return scene._replace(flow=usable_match(network, first, second, scene.flow).flow)
+    misled = scene.evidence[np.abs(scene.flow - found.flow) > MISLED_PIXELS].sum()
+    is_snow = misled > MISLED * scene.evidence.sum() + MIN_EVIDENCE and scene.evidence.sum() > found.evidence.sum()
+    return scene if is_snow else None
 
 
 def _surer(one: Match, other: Match) -> Match:

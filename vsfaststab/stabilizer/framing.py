@@ -30,13 +30,14 @@ MAX_ZOOM = 0.025  # log scale; more would be seen to breathe
 NEWTON_STEPS, HALVINGS = 7, 4
 
 
-def reframed(path: SmoothPath, rims: Sequence[Rim], risk: Risk, limits: Limits) -> SmoothPath:
+def reframed(path: SmoothPath, rims: Sequence[Rim], risk: Risk, weights: Array, limits: Limits) -> SmoothPath:
+    """`weights` say how much each instant's margin and view count."""
     stretches = rims[len(rims) // 2].stretches
     corrections = map(Correction, path.shifts.tolist(), path.turns.tolist())
     shifts, turns, _ = np.array([limits.apply(each) for each in corrections]).T
     moved = (stretches.points - shifts[:, None]) * np.exp(-turns)[:, None] - stretches.points
     depths, lever = (moved * stretches.normals.conj()).real, float(np.abs(stretches.points).mean())
-    drift = _drift(depths, stretches, lever, risk, path.times, _sway(path, rims), limits).view(complex)
+    drift = _drift(depths, stretches, lever, risk, weights[:, None], path.times, _sway(path, rims), limits).view(complex)
     shift, turn = drift[:, 0], drift[:, 1] / lever
     return path._replace(shifts=np.exp(turn) * path.shifts + shift, turns=path.turns + turn)
 
@@ -48,7 +49,7 @@ def _sway(path: SmoothPath, rims: Sequence[Rim]) -> float:
 
 
 def _drift(
-    depths: Array, stretches: Stretches, lever: float, risk: Risk, times: Array, sway: float, limits: Limits
+    depths: Array, stretches: Stretches, lever: float, risk: Risk, weights: Array, times: Array, sway: float, limits: Limits
 ) -> Array:
     """(frames, 4): across, down, zoom and roll, all in pixels. By Newton's method."""
     moves = np.array([1, 1j, 0, 0])[:, None] + np.array([0, 0, 1, 1j])[:, None] * stretches.points / lever
@@ -57,19 +58,19 @@ def _drift(
     basis = spline_basis(times / KNOT_SHARE)
     bending = np.diff(basis, 2, axis=0) / np.gradient(times)[1:-1, None] ** 2
     stiffness = 2 * SWAY_PRICE / sway**2 * gram(bending, np.ones(len(bending))) + 1e-9 * np.eye(basis.shape[1])
-    prices = np.array([DRIFT_PRICE, DRIFT_PRICE, ZOOM_PRICE / lever, DRIFT_PRICE])
+    prices = weights * [DRIFT_PRICE, DRIFT_PRICE, ZOOM_PRICE / lever, DRIFT_PRICE]
+    shares = weights * stretches.shares
     walls = np.array([0, 0, ZOOM_PRICE / lever / (MAX_ZOOM * lever) ** 3, 0])
     pairs = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
 
     def cost(knots: Array) -> tuple[float, Array, Array]:
         drift = basis @ knots
-        wrong, chance, slope = (each * stretches.shares for each in risk.at(depths - drift @ shallower))
+        wrong, chance, slope = (each * shares for each in risk.at(depths - drift @ shallower))
         size = np.hypot(drift, ROUNDED)
         total = wrong.sum() + (prices * size + walls * drift**4).sum() + (knots * (stiffness @ knots)).sum() / 2
         gradient = basis.T @ (prices * drift / size + 4 * walls * drift**3 - chance @ shallower.T) + stiffness @ knots
-        curves = (slope[:, None] * shallower) @ shallower.T + (prices / size + 12 * walls * drift**2)[
-            ..., None
-        ] * np.eye(4)
+        own_curves = prices / size + 12 * walls * drift**2
+        curves = (slope[:, None] * shallower) @ shallower.T + own_curves[..., None] * np.eye(4)
         blocks = np.einsum("nk,nab->kab", pairs, curves).reshape(*stiffness.shape, 4, 4)
         return total, gradient, (blocks + stiffness[..., None, None] * np.eye(4)).swapaxes(1, 2).reshape(knots.size, -1)
 

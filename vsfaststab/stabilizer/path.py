@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from ..core.geometry import Array, smoothstep
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Step, Window, shot
 from ..motion.bars import Edges
@@ -23,6 +24,7 @@ from .risk import Risk
 from .smooth_path import PathTimes, smooth_path
 from .verdict import jello, worth
 
+TAPER_SHARE = 0.7  # of a window's radius: its ends are no ends of the shot, and their margins must not steer
 VERDICT_SECONDS = 0.5  # the sigma of the stretch on which a correction is judged
 
 type Solved = dict[int, Correction]
@@ -72,7 +74,10 @@ def solve_window(
             solved = [Correction()] * len(firsts)
             if len(firsts) > 2 and times.smoothing:
                 camera = CameraPath.of(joining, [left[n] for n in firsts[:-1]], times.second)
-                solved = _solve_shot(camera, [rims[n] for n in firsts] if rims else [], fill_radius, times, limits)
+                lasts = [n - 1 for n in (*firsts[1:], frames.stop)]  # whose steps lead on to the next picture
+                nearness = smoothstep(times.radius - np.abs(np.array(firsts) - key), 0, TAPER_SHARE * times.radius)
+                shown = [rims[n] for n in lasts] if rims else []
+                solved = _solve_shot(camera, shown, nearness, fill_radius, times, limits)
                 solved = _judged(solved, {n - key: left[n] for n in firsts}, times)
             instants = np.cumsum([0, *(not step.repeat for step in joining)])
             corrections |= {n: solved[instant] for n, instant in zip(frames, instants, strict=True)}
@@ -95,14 +100,14 @@ def _judged(solved: list[Correction], left: dict[int, Acceleration | None], time
 
 
 def _solve_shot(
-    camera: CameraPath, rims: list[Rim], fill_radius: int, times: PathTimes, limits: Limits
+    camera: CameraPath, rims: list[Rim], nearness: Array, fill_radius: int, times: PathTimes, limits: Limits
 ) -> list[Correction]:
     """The correction of each instant that the path joins."""
     if (path := smooth_path(camera, times, limits)) is None:
         return [Correction()] * (len(camera.shifts) + 1)
     if rims:
         risk = Risk.of(rims, camera.confidence, round(fill_radius / camera.durations.mean()))
-        path = reframed(path, rims, risk, limits)
+        path = reframed(path, rims, risk, nearness, limits)
     share = path.shakiness
     return [
         Correction(share * a, share * b, share) for a, b in zip(path.shifts.tolist(), path.turns.tolist(), strict=True)
