@@ -16,7 +16,6 @@ from typing import Any
 from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 
 SUFFIX = ".dylib" if sys.platform == "darwin" else ".so"
-KERNELS = "paint", "neighbours", "overlap", "backwarp", "moments", "carry"
 X86_LEVELS = {
     "avx2": ["-mavx2", "-mfma", "-mpopcnt"],
     "avx512": ["-mavx512f", "-mavx512bw", "-mavx512dq", "-mavx512vl", "-mfma", "-mpopcnt"],
@@ -26,7 +25,7 @@ X86_LEVELS = {
 def _compile(*arguments: str | Path) -> None:
     compiler = shlex.split(os.environ.get("CC", "cc"))
     try:
-        subprocess.run([*compiler, "-std=gnu11", "-O2", "-Wall", "-fPIC", *arguments], check=True)
+        subprocess.run([*compiler, "-std=gnu11", "-O2", "-fno-math-errno", "-Wall", "-fPIC", *arguments], check=True)
     except FileNotFoundError:
         raise RuntimeError(f'building vsfaststab needs GCC or Clang; "{compiler[0]}" was not found') from None
 
@@ -67,8 +66,9 @@ def build_kernels(root: Path) -> Path:
             _compile("-c", *levels[level], f"-DLEVEL={level}", sources / f"{name}.c", "-o", built)
             return built
 
-        parts = [pool.submit(build_level, level, name) for level in levels for name in KERNELS]
-        _compile("-shared", *(part.result() for part in parts), sources / "cpu.c", "-o", library)
+        kernels = sorted(path.stem for path in sources.glob("*.c") if path.stem != "cpu")
+        parts = [pool.submit(build_level, level, name) for name in kernels for level in levels]
+        _compile("-shared", *(part.result() for part in parts), sources / "cpu.c", "-lm", "-o", library)
     return library
 
 

@@ -11,7 +11,7 @@ from onnx_export.synthetic.clips import sample_scene
 from vsfaststab import stabilize
 from vsfaststab.core.geometry import Array
 from vsfaststab.core.layout import Layout
-from vsfaststab.motion.flow import dis_flow
+from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.options import CLOSE
 
 from .arrays import clip_of, picture_of

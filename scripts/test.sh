@@ -9,4 +9,4 @@ export PATH=$PWD/.venv/bin:$PATH
 python -m ruff check
 python -m ruff format --check
 python -m mypy
-python -m pytest "$@"
+python -m pytest --numprocesses 2 --dist worksteal "$@"

@@ -1,9 +1,10 @@
 /* A parallel filter that a Python callable drives, one round of requests at a time.
  *
- * advance(n, job, frames) gets the frames that it last asked for, and answers with one of:
+ * advance(n, job, frames) is called once all that it last asked for is ready, with the frames of the inputs that are
+ * clips. It answers with one of:
  *   wants            pairs of input and frame number, for another round
- *   record           bytes, which become the property of a 1x1 frame
  *   frame and base   the output, and the frame whose properties it inherits
+ *   done             a stage's result, which stays in Python: a 1x1 frame says that it is there
  * advance(n, job, cancelled=1) ends a job whose request failed upstream. */
 
 #include <stdint.h>
@@ -13,17 +14,14 @@
 
 typedef struct {
     VSFunction *advance;
-    VSVideoFormat record_format;
-    int input_count;
+    VSVideoFormat signal_format;
+    int input_count, clip_count; /* the clips come first */
     VSFilterDependency inputs[];
 } Stage;
 
 static const VSFrame *finish(const Stage *stage, const VSMap *answer, VSCore *core, const VSAPI *api) {
-    if (api->mapNumElements(answer, "record") > 0) {
-        VSFrame *carrier = api->newVideoFrame(&stage->record_format, 1, 1, NULL, core);
-        api->copyMap(answer, api->getFramePropertiesRW(carrier));
-        return carrier;
-    }
+    if (api->mapNumElements(answer, "done") > 0)
+        return api->newVideoFrame(&stage->signal_format, 1, 1, NULL, core);
     const VSFrame *frame = api->mapGetFrame(answer, "frame", 0, NULL), *base = api->mapGetFrame(answer, "base", 0, NULL);
     VSFrame *output = api->copyFrame(frame, core);
     api->copyMap(api->getFramePropertiesRO(base), api->getFramePropertiesRW(output));
@@ -44,6 +42,8 @@ static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **
     } else if (last) {
         const int64_t *wants = api->mapGetIntArray(last, "wants", NULL);
         for (int i = 0; i < api->mapNumElements(last, "wants"); i += 2) {
+            if (wants[i] >= stage->clip_count)
+                continue;
             const VSFrame *frame = api->getFrameFilter((int)wants[i + 1], stage->inputs[wants[i]].source, context);
             api->mapConsumeFrame(question, "frames", frame, maAppend);
         }
@@ -90,12 +90,12 @@ void VS_CC create_stage(const VSMap *in, VSMap *out, void *unused, VSCore *core,
         return;
     }
     stage->advance = api->mapGetFunction(in, "advance", 0, NULL);
-    stage->input_count = count;
+    stage->input_count = count, stage->clip_count = api->mapGetIntSaturated(in, "clips", 0, NULL);
     for (int i = 0; i < count; i++)
         stage->inputs[i] = (VSFilterDependency){api->mapGetNode(in, "inputs", i, NULL), rpGeneral};
-    api->queryVideoFormat(&stage->record_format, cfGray, stInteger, 8, 0, 0, core);
+    api->queryVideoFormat(&stage->signal_format, cfGray, stInteger, 8, 0, 0, core);
 
-    VSVideoInfo info = {stage->record_format, 0, 0, 1, 1, api->mapGetIntSaturated(in, "length", 0, NULL)};
+    VSVideoInfo info = {stage->signal_format, 0, 0, 1, 1, api->mapGetIntSaturated(in, "length", 0, NULL)};
     VSNode *like = api->mapGetNode(in, "like", 0, &has_no_model);
     if (!has_no_model) {
         info = *api->getVideoInfo(like);
@@ -103,11 +103,7 @@ void VS_CC create_stage(const VSMap *in, VSMap *out, void *unused, VSCore *core,
     }
     VSNode *node = api->createVideoFilter2(api->mapGetData(in, "name", 0, NULL), &info, get_frame, free_stage,
                                            fmParallel, stage->inputs, count, stage, core);
-    /* An adaptive cache starts too small for a wide window, and recomputes its frames many times over. */
-    int keep = api->mapGetIntSaturated(in, "keep", 0, NULL);
-    if (keep > 0) {
-        api->setCacheMode(node, cmForceEnable);
-        api->setCacheOptions(node, 1, keep, 0);
-    }
+    if (has_no_model) /* or it would still signal a result that Python has dropped */
+        api->setCacheMode(node, cmForceDisable);
     api->mapConsumeNode(out, "clip", node, maReplace);
 }

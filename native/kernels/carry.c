@@ -3,7 +3,7 @@
  * vsfaststab/outpaint/carry.py has the method, and tests/outpaint/reference.py has this in NumPy. A state is four
  * planes of cells. Compiled once for each instruction set. */
 
-#include "sampling.h"
+#include "fields.h"
 
 enum { X, Y, FRESHNESS, UNREST, STATE, WEIGHT = 2, MEASURED };
 
@@ -18,6 +18,7 @@ typedef struct {
     const Hop *hops;
     const float *measured; /* count times MEASURED planes */
     float *states;         /* a first one of zeros, and one for each hop */
+    float *quads;          /* room for a state, cell by cell */
     struct Witness {
         float weight, x, y, change_x, change_y; /* of four cells: their carried flow, and how the measured one differs */
     } *witnesses;
@@ -26,6 +27,9 @@ typedef struct {
 static void advect(const Job *job, const Hop *hop, float *before, float *state) {
     const int cells = job->rows * job->columns;
     const float middle_x = (job->columns - 1) * 0.5f, middle_y = (job->rows - 1) * 0.5f;
+    for (int cell = 0; cell < cells; cell++)
+        for (int plane = 0; plane < STATE; plane++)
+            job->quads[STATE * cell + plane] = before[plane * cells + cell];
     for (int row = 0; row < job->rows; row++)
         for (int column = 0; column < job->columns; column += LANES) {
             Floats values[STATE] = {0};
@@ -34,9 +38,7 @@ static void advect(const Job *job, const Hop *hop, float *before, float *state) 
                 Floats y = row - middle_y + values[Y] * (hop->lead / CELL);
                 Floats there_x = hop->linear_x * x - hop->linear_y * y + (hop->shift_x / CELL + middle_x);
                 Floats there_y = hop->linear_y * x + hop->linear_x * y + (hop->shift_y / CELL + middle_y);
-                Corner corner = corner_at(there_x, there_y, job->rows, job->columns);
-                for (int plane = 0; plane < (round < 2 ? 2 : STATE); plane++)
-                    values[plane] = between_nodes(before + plane * cells, job->columns, corner);
+                quads_between(job->quads, job->columns, corner_at(there_x, there_y, job->rows, job->columns), values);
             }
             values[FRESHNESS] = most(values[FRESHNESS] - job->fade, all(0));
             for (int plane = 0; plane < STATE; plane++)

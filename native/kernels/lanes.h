@@ -42,6 +42,7 @@ INLINE int same(Ints a, Ints b) { return !_mm512_cmpneq_epi32_mask((__m512i)a, (
 INLINE Words gather(const void *base, Ints offsets) {
     return (Words)_mm512_mask_i32gather_epi32(_mm512_setzero_si512(), 0xffff, (__m512i)offsets, base, 1);
 }
+INLINE Words permuted(Words from, Ints lanes) { return (Words)_mm512_permutexvar_epi32((__m512i)lanes, (__m512i)from); }
 INLINE Ints load_bytes(const void *from) { return (Ints)_mm512_cvtepu8_epi32(_mm_loadu_si128(from)); }
 INLINE Ints load_shorts(const void *from) { return (Ints)_mm512_cvtepu16_epi32(_mm256_loadu_si256(from)); }
 INLINE void store_bytes(void *to, Words value) { _mm_storeu_si128(to, _mm512_cvtepi32_epi8((__m512i)value)); }
@@ -54,6 +55,7 @@ INLINE Ints most_int(Ints a, Ints b) { return (Ints)_mm256_max_epi32((__m256i)a,
 INLINE unsigned above(Floats a, float b) { return _mm256_movemask_ps((__m256)(a > b)); }
 INLINE int same(Ints a, Ints b) { return !_mm256_movemask_ps((__m256)(a != b)); }
 INLINE Words gather(const void *base, Ints offsets) { return (Words)_mm256_i32gather_epi32(base, (__m256i)offsets, 1); }
+INLINE Words permuted(Words from, Ints lanes) { return (Words)_mm256_permutevar8x32_epi32((__m256i)from, (__m256i)lanes); }
 INLINE Ints load_bytes(const void *from) { return (Ints)_mm256_cvtepu8_epi32(_mm_loadl_epi64(from)); }
 INLINE Ints load_shorts(const void *from) { return (Ints)_mm256_cvtepu16_epi32(_mm_loadu_si128(from)); }
 INLINE __m128i narrowed(Words value) {
@@ -73,6 +75,9 @@ INLINE Words gather(const void *base, Ints offsets) {
     for (int lane = 0; lane < LANES; lane++)
         memcpy(words + lane, (const char *)base + offsets[lane], 4);
     return (Words){words[0], words[1], words[2], words[3]};
+}
+INLINE Words permuted(Words from, Ints lanes) {
+    return (Words){from[lanes[0] & 3], from[lanes[1] & 3], from[lanes[2] & 3], from[lanes[3] & 3]};
 }
 INLINE Ints load_bytes(const void *from) {
     const uint8_t *bytes = from;
@@ -102,10 +107,63 @@ typedef float Loose __attribute__((vector_size(4 * LANES), aligned(4)));
 INLINE Floats get(const float *from) { return *(const Loose *)from; }
 INLINE void set(float *to, Floats value) { *(Loose *)to = value; }
 
+#define EVERY_OTHER_4(first) first, first + 2, first + 4, first + 6
+#define EVERY_OTHER_8(first) EVERY_OTHER_4(first), EVERY_OTHER_4(first + 8)
+#define EVERY_OTHER_16(first) EVERY_OTHER_8(first), EVERY_OTHER_8(first + 16)
+#if defined(__clang__)
+#define EVERY_OTHER(a, b, first) __builtin_shufflevector(a, b, NAMED(EVERY_OTHER, LANES)(first))
+#else
+#define EVERY_OTHER(a, b, first) __builtin_shuffle(a, b, (Ints){NAMED(EVERY_OTHER, LANES)(first)})
+#endif
+
+/* Of the values of a, and then of b. */
+INLINE Floats evens(Floats a, Floats b) { return EVERY_OTHER(a, b, 0); }
+INLINE Floats odds(Floats a, Floats b) { return EVERY_OTHER(a, b, 1); }
+INLINE Floats pair_sums(Floats a, Floats b) { return evens(a, b) + odds(a, b); }
+
+/* The sums of each `count` values in a row, from that many vectors, which are spoilt. `count` is a power of 2. */
+INLINE Floats run_sums(Floats *vectors, int count) {
+#pragma GCC unroll 4
+    for (; count > 1; count /= 2)
+#pragma GCC unroll 8
+        for (int n = 0; n < count / 2; n++)
+            vectors[n] = pair_sums(vectors[2 * n], vectors[2 * n + 1]);
+    return vectors[0];
+}
+
 INLINE float total(Floats value) {
-    float sum = 0;
-#pragma GCC unroll 16
-    for (int lane = 0; lane < LANES; lane++)
-        sum += value[lane];
-    return sum;
+#pragma GCC unroll 4
+    for (int count = LANES; count > 1; count /= 2)
+        value = pair_sums(value, value);
+    return value[0];
+}
+
+INLINE int lowest(Ints value) {
+#pragma GCC unroll 4
+    for (int count = LANES; count > 1; count /= 2)
+        value = least_int(EVERY_OTHER(value, value, 0), EVERY_OTHER(value, value, 1));
+    return value[0];
+}
+
+INLINE Floats smoothstep(Floats value, float low, float high) {
+    Floats ramp = clamp((value - low) / (high - low), 0, 1);
+    return ramp * ramp * (3 - 2 * ramp);
+}
+
+INLINE Floats root(Floats value) {
+#if LANES == 16
+    return _mm512_sqrt_ps(value);
+#elif LANES == 8
+    return _mm256_sqrt_ps(value);
+#else
+    return (Floats){__builtin_sqrtf(value[0]), __builtin_sqrtf(value[1]), __builtin_sqrtf(value[2]), __builtin_sqrtf(value[3])};
+#endif
+}
+
+/* To five digits, for a power from -80 to 80. */
+INLINE Floats exponential(Floats power) {
+    Floats twos = clamp(power, -80, 80) * 1.44269504f + 127;
+    Ints whole = truncated(twos + 0.5f);
+    Floats x = (twos - to_floats(whole)) * 0.69314718f;
+    return (Floats)(whole << 23) * (1 + x * (1 + x * (1.f / 2 + x * (1.f / 6 + x * (1.f / 24 + x * (1.f / 120))))));
 }

@@ -16,10 +16,11 @@ typedef struct {
     const Layer *layer;
     Place place;
     Ramp cost;
+    Floats floor; /* of its cost in any row */
 } Offer;
 
 INLINE Offer read_offer(const Job *job, const Tile *tile, const Layer *layer) {
-    return (Offer){layer, read_place(job, tile, layer), read_mesh(job, tile, layer->blend)};
+    return (Offer){layer, read_place(job, tile, layer), read_mesh(job, tile, layer->blend, 0), all(0)};
 }
 
 /* The signed pixels that bring a position beyond either end of an axis back into the fold. */
@@ -45,13 +46,16 @@ static void carry_on(const Job *job, const Layer *layer, Floats *x, Floats *y) {
     }
 }
 
-INLINE Floats cost_at(const Job *job, const Offer *offer, int row) {
-    const Layer *layer = offer->layer;
-    Floats inside = depth(job, &layer->plane, offer->place, row);
+INLINE Floats at_depth(const Job *job, const Layer *layer, Floats cost, Floats inside) {
     if (layer->side == OWN) /* or it would win back what the seam gave up */
         inside = least(inside, all(0));
-    Floats rim = clamp(1 - inside / job->feather, 0, 1);
-    Floats cost = at(offer->cost, row) * (1 + job->edge_share * rim * rim) - job->invented * least(inside, all(0));
+    Floats rim = clamp(1 - inside * (1 / job->feather), 0, 1);
+    return cost * (1 + job->edge_share * rim * rim) - job->invented * least(inside, all(0));
+}
+
+INLINE Floats cost_at(const Job *job, const Offer *offer, int row) {
+    const Layer *layer = offer->layer;
+    Floats cost = at_depth(job, layer, at(offer->cost, row), depth(job, &layer->plane, offer->place, row));
     if (job->clearance.data && layer->side != OWN) {
         Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
         carry_on(job, layer, &x, &y);
@@ -61,7 +65,7 @@ INLINE Floats cost_at(const Job *job, const Offer *offer, int row) {
 }
 
 INLINE Floats weight_of(Floats cost, Floats cheapest, float blend) {
-    Floats weight = most(1 - (cost / cheapest - 1) / blend, all(0));
+    Floats weight = most(1 - (cost - cheapest) / (cheapest * blend), all(0));
     return weight * weight;
 }
 
@@ -74,41 +78,53 @@ INLINE void mix_in(const Job *job, const Offer *offer, int row, Floats weight, R
     const Layer *layer = offer->layer;
     Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
     Floats beyond = most(-depth(job, &layer->plane, offer->place, row), all(0));
-    if (above(beyond, 0))
+    if (above(beyond * weight, 0))
         carry_on(job, layer, &x, &y);
     Floats value = layer->side == OWN ? own_sample(job, x, y) : variant(job)->sample(&layer->plane, x, y);
     value = value * layer->gain + layer->offset + at(brightness, row) * job->brightness_scale;
-    value += job->backdrop_share * least(beyond / job->backdrop_depth, all(1)) * (at(backdrop, row) - value);
+    value += job->backdrop_share * least(beyond * (1 / job->backdrop_depth), all(1)) * (job->zero + job->span * at(backdrop, row) - value);
     mix->weight += weight, mix->value += weight * value, mix->invented += choose(beyond > 0, weight, all(0));
 }
 
-/* Sets each side's cheapest cost and its share, in the rows that have a bit in `rows`. Returns the layers that are
- * cheap enough somewhere to be worth a second look. */
-static int weigh_sides(const Job *job, const Tile *tile, uint32_t rows, Mix mixes[][SIDES], Offer *offers) {
-    const float worst = (1 + job->blend) * (1 + job->side_blend);
-    Floats bar = all(1e30f); /* no row's cheapest layer costs more */
+/* Lists the layers that may show in the lanes where `is_needed`, going by bounds on their costs down the tile. */
+static int shortlist(const Job *job, const Tile *tile, Ints is_needed, Offer *offers) {
+    const int last = tile->rows - 1;
+    Floats ceilings[SIDES] = {all(1e30f), all(1e30f), all(1e30f)}; /* no row's cheapest layer on a side costs more */
+    for (int n = 0; n < job->layer_count; n++) {
+        const Layer *layer = job->layers + n;
+        const Offer offer = offers[n] = read_offer(job, tile, layer);
+        const Floats top = at(offer.cost, 0), bottom = at(offer.cost, last);
+        const Floats shallowest = least(within(job, &layer->plane, offer.place, 0), within(job, &layer->plane, offer.place, last));
+        offers[n].floor = at_depth(job, layer, least(top, bottom), deepest(job, tile, &layer->plane, offer.place));
+        if (!job->clearance.data)
+            ceilings[layer->side] = least(at_depth(job, layer, most(top, bottom), shallowest), ceilings[layer->side]);
+    }
+    const Floats overall = (1 + job->side_blend) * least(least(ceilings[PAST], ceilings[FUTURE]), ceilings[OWN]);
     int count = 0;
-    for (const Layer *layer = job->layers; layer < job->layers + job->layer_count; layer++) {
-        Offer offer = read_offer(job, tile, layer);
-        if (!above(worst * bar - least(at(offer.cost, 0), at(offer.cost, tile->rows - 1)), 0))
-            continue;
-        Floats low = all(1e30f), high = all(0);
+    for (int n = 0; n < job->layer_count; n++) {
+        const Floats bar = (1 + job->blend) * least(ceilings[offers[n].layer->side], overall);
+        if (above(choose(is_needed, bar - offers[n].floor, all(0)), 0))
+            offers[count++] = offers[n];
+    }
+    return count;
+}
+
+/* Sets each side's cheapest cost and its share, in the rows that have a bit in `rows`. */
+static void weigh_sides(const Job *job, const Tile *tile, uint32_t rows, const Offer *offers, int count, Mix mixes[][SIDES]) {
+    for (const Offer *offer = offers; offer < offers + count; offer++)
         for (int row = 0; row < tile->rows; row++)
             if (rows >> row & 1) {
-                Floats cost = cost_at(job, &offer, row), *cheapest = &mixes[row][layer->side].cheapest;
-                *cheapest = least(cost, *cheapest), low = least(cost, low), high = most(cost, high);
+                Floats *cheapest = &mixes[row][offer->layer->side].cheapest;
+                *cheapest = least(cost_at(job, offer, row), *cheapest);
             }
-        bar = least(high, bar);
-        if (above(worst * bar - low, 0))
-            offers[count++] = offer;
-    }
     for (int row = 0; row < tile->rows; row++) {
         Mix *mix = mixes[row];
+        if (!(rows >> row & 1))
+            continue;
         Floats cheapest = least(least(mix[PAST].cheapest, mix[FUTURE].cheapest), mix[OWN].cheapest);
         for (int side = 0; side < SIDES; side++)
             mix[side].share = weight_of(mix[side].cheapest, cheapest, side == OWN ? job->blend : job->side_blend);
     }
-    return count;
 }
 
 static void count_holes(Job *job, const Tile *tile, int row, Floats inside, Floats invented) {
@@ -124,35 +140,42 @@ static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp fe
     Mix mixes[TILE_ROWS][SIDES];
     Floats lost[TILE_ROWS];
     Offer offers[job->layer_count];
+    Ints is_needed = {0};
     uint32_t rows = 0;
     for (int row = 0; row < tile->rows; row++) {
         lost[row] = 1 - clamp((depth(job, plane, own, row) - at(inset, row)) / at(feather, row), 0, 1);
-        rows |= (uint32_t)(above(lost[row], 0) != 0) << row;
+        if (!above(lost[row], 0))
+            continue;
+        rows |= 1u << row, is_needed |= lost[row] > 0;
         for (int side = 0; side < SIDES; side++)
-            mixes[row][side] = (Mix){.cheapest = all(1e30f)};
+            mixes[row][side] = (Mix){all(1e30f), all(0), all(0), all(0), all(0)};
     }
-    const int count = rows ? weigh_sides(job, tile, rows, mixes, offers) : 0;
-    const Ramp backdrop = read_mesh(job, tile, job->backdrop);
+    const int count = rows ? shortlist(job, tile, is_needed, offers) : 0;
+    weigh_sides(job, tile, rows, offers, count, mixes);
+    const Ramp backdrop = read_mesh(job, tile, job->backdrop, 0);
     for (const Offer *offer = offers; offer < offers + count; offer++) {
-        const Ramp brightness = read_mesh(job, tile, offer->layer->blend + 1);
+        const Ramp brightness = read_mesh(job, tile, offer->layer->blend, 1);
         for (int row = 0; row < tile->rows; row++) {
             Mix *mix = &mixes[row][offer->layer->side];
-            if (!above(mix->share * lost[row], 0))
+            if (!(rows >> row & 1) || !above(mix->share * lost[row], 0))
                 continue;
             Floats weight = weight_of(cost_at(job, offer, row), mix->cheapest, job->blend);
-            if (above(weight * mix->share * lost[row], 0))
+            weight = choose(mix->share * lost[row] > 0, weight, all(0));
+            if (above(weight, 0))
                 mix_in(job, offer, row, weight, brightness, backdrop, mix);
         }
     }
     for (int row = 0; row < tile->rows; row++) {
-        Floats shares = all(0), fill = all(0), invented = all(0), value = all(0);
-        for (const Mix *mix = mixes[row]; mix < mixes[row] + SIDES; mix++) {
-            Floats share = mix->share / most(mix->weight, all(1e-12f));
-            shares += mix->share, fill += share * mix->value, invented += share * mix->invented;
+        Floats value = above(1 - lost[row], 0) ? own_sample(job, at(own.x, row), at(own.y, row)) : all(0);
+        if (rows >> row & 1) {
+            Floats shares = all(0), fill = all(0), invented = all(0);
+            for (const Mix *mix = mixes[row]; mix < mixes[row] + SIDES; mix++) {
+                Floats share = mix->share / most(mix->weight, all(1e-12f));
+                shares += mix->share, fill += share * mix->value, invented += share * mix->invented;
+            }
+            value = choose(lost[row] > 0, value + lost[row] * (fill / shares - value), value);
+            count_holes(job, tile, row, depth(job, plane, own, row), invented / shares);
         }
-        if (above(1 - lost[row], 0))
-            value = own_sample(job, at(own.x, row), at(own.y, row));
-        put_under(job, tile, row, choose(lost[row] > 0, value + lost[row] * (fill / shares - value), value));
-        count_holes(job, tile, row, depth(job, plane, own, row), invented / shares);
+        put_under(job, tile, row, value);
     }
 }

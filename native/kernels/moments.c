@@ -1,12 +1,100 @@
-/* Sums up each cell of two aligned pictures for the flow network. Compiled once for each instruction set. */
+/* All that the flow network reads of two pictures: the later one is moved back, and each cell of the two is summed up.
+ *
+ * vsfaststab/motion/moments.py calls this, and tests/motion/reference.py has it in NumPy. Compiled once for each
+ * instruction set. */
 
-#include "sampling.h"
+#include "fields.h"
 
+#define PAD 2   /* rows above and below a picture of floats, as in moments.py; */
+#define SIDE 32 /* and columns between its rows, half of which repeat each edge */
 #define LEVELS 255.f
 /* A squared slope, of half a grey level a pixel: under this, two pictures cannot be said to disagree. */
 #define FLAT (0.25f / (LEVELS * LEVELS))
 
 enum { XX, XY, YY, XT, YT, TT, CHANGE, DETAIL, DISCORD, AGREEMENT, MOMENTS, X = MOMENTS, Y, SUMS };
+
+typedef struct {
+    Plane first, second;
+    const float *flow;   /* (x, y) for each cell */
+    float *pictures[4];  /* room for the first and the aligned second, from 0 to 1, and for both at half the size */
+    float *moments;      /* MOMENTS planes for each size, in grey levels */
+    float *initial_flow; /* the flow as two planes */
+    float *visible, *texture;
+    float edge_share, half_pinned;
+} Job;
+
+typedef struct {
+    float *origin;
+    int stride, width, height;
+} Padded;
+
+static Padded padded(float *room, int width, int height) {
+    return (Padded){room + PAD * (width + SIDE) + SIDE / 2, width + SIDE, width, height};
+}
+
+static void repeat_edges(Padded picture) {
+    for (float *row = picture.origin; row < picture.origin + picture.height * picture.stride; row += picture.stride)
+        for (int x = 0; x < SIDE / 2; x += LANES)
+            set(row - SIDE / 2 + x, all(row[0])), set(row + picture.width + x, all(row[picture.width - 1]));
+    float *top = picture.origin - SIDE / 2, *bottom = top + (picture.height - 1) * picture.stride;
+    for (int y = 1; y <= PAD; y++) {
+        memcpy(top - y * picture.stride, top, picture.stride * sizeof *top);
+        memcpy(bottom + y * picture.stride, bottom, picture.stride * sizeof *top);
+    }
+}
+
+static void convert(const Plane *picture, Padded output) {
+    for (int y = 0; y < output.height; y++)
+        for (int x = 0; x < output.width; x += LANES) {
+            x = x + LANES <= output.width ? x : output.width - LANES;
+            set(output.origin + y * output.stride + x, load(picture->data + y * picture->stride + x, UINT8) * (1 / LEVELS));
+        }
+    repeat_edges(output);
+}
+
+static void backwarp(const Plane *picture, const float *flow, Padded output) {
+    const int columns = picture->width / CELL, rows = picture->height / CELL;
+    for (int x = 0; x < picture->width; x += LANES) {
+        Floats own_x = to_floats(lane_numbers() + x), across = clamp((own_x + 0.5f) / CELL - 0.5f, 0, columns - 1);
+        Ints left = clamp_int(truncated(across), columns - 2);
+        across -= to_floats(left);
+        Floats upper[2] = {0}, lower[2] = {0};
+        /* Each pass paints the rows between the centres of two cells. */
+        for (int cell = 0; cell <= rows; cell++) {
+            for (int axis = 0; axis < 2; axis++) {
+                const float *line = flow + 2 * columns * (cell < rows ? cell : rows - 1) + axis;
+                Floats a = (Floats)gather(line, left * 8), b = (Floats)gather(line + 2, left * 8);
+                upper[axis] = cell ? lower[axis] : a + (b - a) * across;
+                lower[axis] = a + (b - a) * across;
+            }
+            for (int y = cell ? cell * CELL - CELL / 2 : 0; y < cell * CELL + CELL / 2 && y < picture->height; y++) {
+                float down = (y + 0.5f) / CELL + 0.5f - cell;
+                Floats there_x = own_x + upper[0] + (lower[0] - upper[0]) * down;
+                Floats there_y = (float)y + upper[1] + (lower[1] - upper[1]) * down;
+                set(output.origin + y * output.stride + x, interpolate(picture, there_x, there_y, UINT8, 2) * (1 / LEVELS));
+            }
+        }
+    }
+    repeat_edges(output);
+}
+
+/* A step down a Gaussian pyramid. */
+static void halve(Padded picture, Padded half) {
+    const int stride = picture.stride;
+    float line[stride + 2 * LANES];
+    memset(line + stride, 0, 2 * LANES * sizeof *line);
+    for (int y = 0; y < half.height; y++) {
+        const float *at = picture.origin + 2 * y * stride - SIDE / 2;
+        for (int x = 0; x < stride; x += LANES, at += LANES)
+            set(line + x, 6 * get(at) + 4 * (get(at - stride) + get(at + stride)) + get(at - 2 * stride) + get(at + 2 * stride));
+        for (int x = 0; x < half.width; x += LANES) {
+            at = line + SIDE / 2 + 2 * x;
+            Pairs before = get_pairs(at - 2, LANES), here = get_pairs(at, LANES), after = get_pairs(at + 2, LANES);
+            set(half.origin + y * half.stride + x, (6 * here.x + 4 * (before.y + here.y) + before.x + after.x) * (1.f / 256));
+        }
+    }
+    repeat_edges(half);
+}
 
 /* One row of LANES pixels. A pixel counts as far as both pictures have the same slope there, so that a snowflake or
    noise that only one of them shows has no say. */
@@ -25,32 +113,56 @@ INLINE void add_row(const float *first, const float *second, int stride, Floats 
 }
 
 /* Taking the means out makes a Lucas-Kanade step blind to a change of exposure. */
-INLINE void write_cell(float *sums, int pixels, float *output, int plane) {
-    float weight = sums[AGREEMENT] + 1e-3f, x = sums[X] / weight, y = sums[Y] / weight, t = sums[CHANGE] / weight;
+INLINE void write_cells(Floats *sums, int pixels, float *output, int plane, int count) {
+    Floats weight = sums[AGREEMENT] + 1e-3f, x = sums[X] / weight, y = sums[Y] / weight, t = sums[CHANGE] / weight;
     sums[XX] -= x * sums[X], sums[XY] -= x * sums[Y], sums[YY] -= y * sums[Y];
     sums[XT] -= t * sums[X], sums[YT] -= t * sums[Y], sums[TT] -= t * sums[CHANGE];
     for (int n = 0; n < MOMENTS; n++)
-        output[n * plane] = sums[n] / pixels * (n == AGREEMENT ? 1 : n == CHANGE ? LEVELS : LEVELS * LEVELS);
+        put_floats(output + n * plane, sums[n] * ((n == AGREEMENT ? 1 : n == CHANGE ? LEVELS : LEVELS * LEVELS) / pixels), count);
 }
 
-/* The pictures run from 0 to 1, with a border of one pixel, and of 16 on the right. `cell` is 4 or 8 pixels.
-   `output` has MOMENTS planes, in grey levels. */
-void EXPORTED(moments)(const float *first, const float *second, int rows, int columns, int cell, float *output) {
-    const int stride = columns * cell + 17, strip = LANES > cell ? LANES : cell;
+INLINE void sum_cells(Padded first, Padded second, int cell, float *output) {
+    const int rows = first.height / cell, columns = first.width / cell;
     for (int row = 0; row < rows; row++)
-        for (int left = 0; left < columns * cell; left += strip) {
-            Floats sums[SUMS] = {0};
-            for (int y = row * cell + 1; y <= (row + 1) * cell; y++)
-                for (int x = left + 1; x <= left + strip; x += LANES)
-                    add_row(first + y * stride + x, second + y * stride + x, stride, sums);
-            float lanes[SUMS][LANES];
-            memcpy(lanes, sums, sizeof lanes);
-            for (int lane = 0; lane < LANES && left + lane < columns * cell; lane += cell) {
-                float totals[SUMS] = {0};
-                for (int offset = 0; offset < cell && offset < LANES; offset++)
-                    for (int n = 0; n < SUMS; n++)
-                        totals[n] += lanes[n][lane + offset];
-                write_cell(totals, cell * cell, output + row * columns + (left + lane) / cell, rows * columns);
+        for (int column = 0; column < columns; column += LANES) {
+            Floats strips[SUMS][CELL], cells[SUMS];
+            for (int strip = 0, x = column * cell; strip < cell; strip++, x += LANES) {
+                Floats sums[SUMS] = {0};
+                for (int y = row * cell; x < first.width && y < (row + 1) * cell; y++)
+                    add_row(first.origin + y * first.stride + x, second.origin + y * first.stride + x, first.stride, sums);
+#pragma GCC unroll 12
+                for (int n = 0; n < SUMS; n++)
+                    strips[n][strip] = sums[n];
             }
+            for (int n = 0; n < SUMS; n++)
+                cells[n] = run_sums(strips[n], cell);
+            write_cells(cells, cell * cell, output + row * columns + column, rows * columns, columns - column);
         }
+}
+
+static void describe_cells(const Job *job, int rows, int columns) {
+    const int cells = rows * columns;
+    for (int cell = 0, left = cells; left > 0; cell += LANES, left -= LANES) {
+        Pairs flow = get_pairs(job->flow + 2 * cell, left), place = lattice_at(cell, rows, columns);
+        put_floats(job->initial_flow + cell, flow.x, left), put_floats(job->initial_flow + cells + cell, flow.y, left);
+        Floats depth = least(columns * 0.5f - magnitude(place.x + flow.x / CELL), rows * 0.5f - magnitude(place.y + flow.y / CELL));
+        put_floats(job->visible + cell, clamp(depth + 0.5f, 0, 1), left);
+#define HALVED(moment) get_floats(job->moments + (MOMENTS + moment) * cells + cell, left)
+        Floats energy = HALVED(XX) + HALVED(YY), weakest = (HALVED(XX) * HALVED(YY) - HALVED(XY) * HALVED(XY)) / (energy + 1e-3f);
+        Floats pinning = most(weakest + job->edge_share * energy, all(0));
+        put_floats(job->texture + cell, pinning / (pinning + job->half_pinned + HALVED(DISCORD)), left);
+    }
+}
+
+/* The pictures' sides are two or more whole cells. */
+void EXPORTED(summarise)(const Job *job) {
+    const int width = job->first.width, height = job->first.height;
+    Padded pictures[4];
+    for (int n = 0; n < 4; n++)
+        pictures[n] = padded(job->pictures[n], width >> n / 2, height >> n / 2);
+    convert(&job->first, pictures[0]), halve(pictures[0], pictures[2]);
+    backwarp(&job->second, job->flow, pictures[1]), halve(pictures[1], pictures[3]);
+    sum_cells(pictures[0], pictures[1], CELL, job->moments);
+    sum_cells(pictures[2], pictures[3], CELL / 2, job->moments + MOMENTS * (width / CELL) * (height / CELL));
+    describe_cells(job, height / CELL, width / CELL);
 }

@@ -1,68 +1,64 @@
-/* The inner loops of choosing a margin's neighbours: following nodes into them, and picking the best.
- *
- * vsfaststab/outpaint/neighbours.py and selection.py call these, and tests/outpaint/reference.py has them in NumPy.
- * Node counts are multiples of 16. Compiled once for each instruction set. */
+/* Follows the band into the frames around it, through their outpainted flows. Compiled once for each instruction set. */
 
-#include "sampling.h"
+#include "plan.h"
 
 #define INVERSIONS 2 /* rounds of undoing a flow, of which the second settles on one side of an outline */
 
-enum { X, Y, DOUBT, PLANES };
-
-typedef struct {
-    float linear_x, linear_y, shift_x, shift_y; /* the pose, inverted for a hop into the past */
-    const float *planes;                        /* PLANES of cells around the origin */
-} Hop;
-
-INLINE void moved(const Hop *hop, Floats x, Floats y, Floats *to) {
-    to[X] = hop->linear_x * x - hop->linear_y * y + hop->shift_x;
-    to[Y] = hop->linear_y * x + hop->linear_x * y + hop->shift_y;
+INLINE void read_flow(const Plan *plan, const Link *link, Pairs place, Floats *flow) {
+    Corner corner = corner_around(place.x / CELL, place.y / CELL, plan->flow_rows, plan->flow_columns);
+    quads_between(link->flow, plan->flow_columns, corner, flow);
 }
 
-INLINE void read_flow(const Hop *hop, int rows, int columns, const Floats *place, Floats *flow) {
-    Corner corner = corner_at(place[X] / CELL + (columns - 1) * 0.5f, place[Y] / CELL + (rows - 1) * 0.5f, rows, columns);
-    for (int plane = 0; plane < PLANES; plane++)
-        flow[plane] = between_nodes(hop->planes + plane * rows * columns, columns, corner);
-}
-
-/* Takes trail[0] through each hop into trail[1], trail[2]... Each is PLANES of nodes, and the doubt adds up. */
-void EXPORTED(follow)(float *trail, int nodes, const Hop *hops, int count, int rows, int columns, int is_future) {
-    for (const Hop *hop = hops; hop < hops + count; hop++, trail += PLANES * nodes)
-        for (int node = 0; node < nodes; node += LANES) {
-            Floats from[2] = {get(trail + node), get(trail + nodes + node)}, to[2], flow[PLANES];
-            moved(hop, from[X], from[Y], to);
-            if (is_future) {
-                read_flow(hop, rows, columns, from, flow);
-                to[X] += flow[X], to[Y] += flow[Y];
-            } else {
-                for (int round = 0; round < INVERSIONS; round++) {
-                    read_flow(hop, rows, columns, to, flow);
-                    moved(hop, from[X] - flow[X], from[Y] - flow[Y], to);
-                }
+/* `pose` is the link's, inverted for a hop into the past. */
+static void hop(const Plan *plan, const Link *link, Similarity pose, int is_future, const float *from, float *to) {
+    const int nodes = plan->nodes;
+    for (int node = 0; node < nodes; node += LANES) {
+        Floats x = get(from + node), y = get(from + nodes + node), flow[4];
+        Pairs there = moved(&pose, x, y);
+        if (is_future) {
+            read_flow(plan, link, (Pairs){x, y}, flow);
+            there.x += flow[X], there.y += flow[Y];
+        } else {
+            for (int round = 0; round < INVERSIONS; round++) {
+                read_flow(plan, link, there, flow);
+                there = moved(&pose, x - flow[X], y - flow[Y]);
             }
-            float *next = trail + PLANES * nodes + node;
-            set(next, to[X]), set(next + nodes, to[Y]);
-            set(next + DOUBT * nodes, get(trail + DOUBT * nodes + node) + flow[DOUBT]);
         }
+        set(to + node, there.x), set(to + nodes + node, there.y);
+        set(to + COST * nodes + node, from == plan->points ? flow[COST] : flow[COST] + get(from + COST * nodes + node));
+    }
 }
 
-/* Takes rows of `costs` one by one, each time the one that saves the greatest share of `best`, summed over the nodes,
- * until none saves `enough`. Lowers `best` as it goes, and marks the rows in `is_taken`. */
-void EXPORTED(pick)(const float *costs, int count, int nodes, float *best, float enough, char *is_taken) {
-    for (;;) {
-        int winner = -1;
-        float record = enough;
-        for (int row = 0; row < count; row++) {
-            Floats saved = all(0);
-            for (int node = 0; node < nodes; node += LANES)
-                saved += most(1 - get(costs + (long)row * nodes + node) / get(best + node), all(0));
-            if (total(saved) > record)
-                winner = row, record = total(saved);
+static void step_on(Neighbour *near, const Link *link, Similarity pose) {
+    const Similarity was = near->from_frame;
+    near->from_frame = (Similarity){pose.linear_x * was.linear_x - pose.linear_y * was.linear_y,
+                                    pose.linear_y * was.linear_x + pose.linear_x * was.linear_y,
+                                    pose.linear_x * was.shift_x - pose.linear_y * was.shift_y + pose.shift_x,
+                                    pose.linear_y * was.shift_x + pose.linear_x * was.shift_y + pose.shift_y};
+    for (int plane = 0; plane < 3; plane++)
+        near->offsets[plane] += near->gain * link->offsets[plane] * (near->is_future ? -1 / link->gain : 1);
+    near->gain *= near->is_future ? 1 / link->gain : link->gain;
+    near->time += link->duration;
+}
+
+/* Lists the neighbours: the past from the nearest on, then the future. A cut has no confidence, and ends a side. */
+void EXPORTED(follow)(Plan *plan) {
+    plan->count = 0;
+    for (int is_future = 0; is_future < 2; is_future++) {
+        Neighbour near = {.is_future = is_future, .from_frame.linear_x = 1, .gain = 1};
+        const float *from = plan->points;
+        for (int n = plan->own - !is_future; n >= 0 && n < plan->link_count - 1; n += is_future ? 1 : -1) {
+            const Link *link = plan->links + n;
+            if (!(link->confidence >= plan->min_confidence))
+                break;
+            if (!link->flow)
+                continue;
+            const Similarity pose = is_future ? link->pose : inverse(link->pose);
+            step_on(&near, link, pose);
+            near.link = n + is_future;
+            hop(plan, link, pose, is_future, from, row_of(plan, plan->count, X));
+            from = row_of(plan, plan->count, X);
+            plan->neighbours[plan->count++] = near;
         }
-        if (winner < 0)
-            return;
-        is_taken[winner] = 1;
-        for (int node = 0; node < nodes; node += LANES)
-            set(best + node, least(get(costs + (long)winner * nodes + node), get(best + node)));
     }
 }

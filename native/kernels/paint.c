@@ -26,7 +26,7 @@ static void paint_tile(Job *job, const Tile *tile) {
             return;
     }
     if (job->border == FILL && above(-shallowest, -SEAM_REACH)) {
-        Ramp inset = read_mesh(job, tile, job->seam), feather = read_mesh(job, tile, job->seam + 1);
+        Ramp inset = read_mesh(job, tile, job->seam, 0), feather = read_mesh(job, tile, job->seam, 1);
         Floats reach = most(at(inset, 0) + at(feather, 0), at(inset, tile->rows - 1) + at(feather, tile->rows - 1));
         if (above(reach - shallowest, 0)) {
             fill_tile(job, tile, own, inset, feather);
@@ -43,7 +43,7 @@ static void paint_tile(Job *job, const Tile *tile) {
             x = mirrored(x, plane.width), y = mirrored(y, plane.height);
         Floats value = own_sample(job, x, y), inside = within(job, &plane, own, row);
         job->outside_count += __builtin_popcount(showing(job, tile, row) & above(-inside, 0));
-        put_under(job, tile, row, job->border == BLANK ? choose(inside < 0, all(job->blank), value) : value);
+        put_under(job, tile, row, job->border == BLANK ? choose(inside < 0, all(job->zero), value) : value);
     }
 }
 
@@ -62,7 +62,9 @@ void EXPORTED(paint)(Job *job) {
             Floats index = job->node_x + job->node_dx * to_floats(lane_numbers() + tile.x);
             Ints column = clamp_int(truncated(index), job->mesh_columns - 2);
             tile.across = index - to_floats(column);
-            tile.node = (column + cell * job->mesh_columns) * (int)(2 * sizeof(float));
+            const int last_start = 2 * job->mesh_columns - LANES, start = 2 * column[0] < last_start ? 2 * column[0] : last_start;
+            tile.first = 2 * cell * job->mesh_columns + start, tile.offsets = 2 * column - start;
+            tile.is_near = start >= 0 && tile.offsets[LANES - 1] + 3 < LANES;
             paint_tile(job, &tile);
         }
     }

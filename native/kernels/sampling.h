@@ -2,7 +2,10 @@
 
 #include "lanes.h"
 
-#define CELL 8 /* as in vsfaststab/core/geometry.py */
+#define CELL 8 /* these two as in vsfaststab/core/geometry.py */
+#define COARSE 16
+
+#define MAX_SPREAD 7 /* rows between the lanes of one read, beyond which gathers are quicker */
 
 enum { UINT8, UINT16, HALF, FLOAT };
 
@@ -81,12 +84,15 @@ INLINE void delay(Floats *weights, Ints is_late, int taps) {
         weights[tap] = choose(is_late, tap ? weights[tap - 1] : all(0), weights[tap]);
 }
 
+INLINE const char *row_at(const Plane *plane, int y) {
+    return plane->data + (y < 0 ? 0 : y < plane->height ? y : plane->height - 1) * plane->stride;
+}
+
 INLINE Floats weighted_block(const Plane *plane, int x, int y, const Floats *across, const Floats *down, int type, int taps) {
     Floats sum = all(0);
 #pragma GCC unroll 7
     for (int j = 0; j < taps; j++) {
-        int line_number = y + j < 0 ? 0 : y + j < plane->height ? y + j : plane->height - 1;
-        const char *row = plane->data + line_number * plane->stride + x * sample_size(type);
+        const char *row = row_at(plane, y + j) + x * sample_size(type);
         Floats line = across[0] * load(row, type);
 #pragma GCC unroll 7
         for (int i = 1; i < taps; i++)
@@ -94,6 +100,32 @@ INLINE Floats weighted_block(const Plane *plane, int x, int y, const Floats *acr
         sum += down[j] * line;
     }
     return sum;
+}
+
+/* As a gather of the four bytes at each offset, from each of `taps` rows. Where all lie within a vector's width and a
+ * few rows, it loads those rows and shuffles them, which is several times as fast. */
+INLINE void read_words(const Plane *plane, int bytes, Ints offsets, Ints top, int taps, Words *words) {
+    const int last_start = bytes - 4 * LANES, left = lowest(offsets), start = left < last_start ? left : last_start;
+    const int first_row = lowest(top), spread = -lowest(first_row - top);
+    if (LANES == 4 || start < 0 || spread > MAX_SPREAD || !same(offsets - start <= 4 * LANES - 4, all_ints(-1))) {
+#pragma GCC unroll 6
+        for (int j = 0; j < taps; j++)
+            words[j] = gather(plane->data, clamp_int(top + j, plane->height - 1) * plane->stride + offsets);
+        return;
+    }
+    const Ints word = (offsets - start) >> 2;
+    const Words shift = (Words)((offsets - start) & 3) * 8;
+    Words rows[6] = {0};
+    for (int late = 1 - taps, y = first_row; late <= spread; late++, y++) {
+        const Words row = (Words)load(row_at(plane, y) + start, FLOAT);
+        const Words found = permuted(row, word) >> shift | permuted(row, word + 1) << 1 << (31 - shift);
+#pragma GCC unroll 6
+        for (int j = 0; j < taps; j++)
+            rows[j] = (Words)choose(top + j == y, (Floats)found, (Floats)rows[j]);
+    }
+#pragma GCC unroll 6
+    for (int j = 0; j < taps; j++)
+        words[j] = rows[j];
 }
 
 /* The plane at (x, y), with its edge repeated. The plane must be at least four samples wide. */
@@ -123,58 +155,24 @@ INLINE Floats interpolate(const Plane *plane, Floats x, Floats y, int type, int 
         }
     }
 
-    Ints starts[6], shifts[6];
+    Words words[6];
+    Ints starts;
+    Floats lines[6] = {0};
 #pragma GCC unroll 6
     for (int i = 0; i < taps; i++) {
-        starts[i] = clamp_int(left + i / per_word * per_word, plane->width - per_word) * size;
-        shifts[i] = (clamp_int(left + i, plane->width - 1) * size - starts[i]) * 8;
-    }
-#pragma GCC unroll 6
-    for (int j = 0; j < taps; j++) {
-        Ints row = clamp_int(top + j, plane->height - 1) * plane->stride;
-        Floats line = all(0);
-        Words word = {0};
-#pragma GCC unroll 6
-        for (int i = 0; i < taps; i++) {
-            if (i % per_word == 0)
-                word = gather(plane->data, row + starts[i]);
-            Words bits = type == FLOAT ? word : word >> (Words)shifts[i] & (type == UINT8 ? 0xff : 0xffff);
-            line += across[i] * decode((Ints)bits, type);
+        if (i % per_word == 0) {
+            starts = clamp_int(left + i, plane->width - per_word) * size;
+            read_words(plane, plane->width * size, starts, top, taps, words);
         }
-        sum += down[j] * line;
+        const Words shift = (Words)(clamp_int(left + i, plane->width - 1) * size - starts) * 8;
+#pragma GCC unroll 6
+        for (int j = 0; j < taps; j++) {
+            Words bits = type == FLOAT ? words[j] : words[j] >> shift & (type == UINT8 ? 0xff : 0xffff);
+            lines[j] += across[i] * decode((Ints)bits, type);
+        }
     }
+#pragma GCC unroll 6
+    for (int j = 0; j < taps; j++)
+        sum += down[j] * lines[j];
     return sum;
-}
-
-/* Up to `count` floats, and zeros after them. */
-INLINE Floats get_floats(const float *from, int count) {
-    Floats value = all(0);
-    if (count >= LANES)
-        memcpy(&value, from, sizeof value);
-    else
-        memcpy(&value, from, count * sizeof *from);
-    return value;
-}
-
-INLINE void put_floats(float *to, Floats value, int count) { store((char *)to, value, count < LANES ? count : LANES, FLOAT); }
-
-/* A place in a packed field of floats, at which several such fields can be read. */
-typedef struct {
-    Ints offset;
-    Floats across, down;
-} Corner;
-
-INLINE Corner corner_at(Floats x, Floats y, int rows, int columns) {
-    x = clamp(x, 0, columns - 1), y = clamp(y, 0, rows - 1);
-    Ints left = clamp_int(truncated(x), columns - 2), top = clamp_int(truncated(y), rows - 2);
-    return (Corner){(top * columns + left) * 4, x - to_floats(left), y - to_floats(top)};
-}
-
-INLINE Floats between_nodes(const float *field, int columns, Corner corner) {
-    Floats lines[2];
-    for (int row = 0; row < 2; row++, field += columns) {
-        Floats left = (Floats)gather(field, corner.offset), right = (Floats)gather(field + 1, corner.offset);
-        lines[row] = left + (right - left) * corner.across;
-    }
-    return lines[0] + (lines[1] - lines[0]) * corner.down;
 }

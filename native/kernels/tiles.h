@@ -29,18 +29,20 @@ typedef struct {
     int type, taps, border, mesh_columns, mesh_rows, layer_count;
     float node_x, node_dx, node_y, node_dy; /* mesh index of output sample (0, 0), and its steps */
     float step_x, step_y;                   /* of the source planes, in geometry's pixels */
-    float low, high, blank, brightness_scale;
+    float low, high, zero, span, brightness_scale;
     float feather, edge_share, invented, blend, side_blend, fold, backdrop_share, backdrop_depth; /* see margin.h */
     const Layer *layers;   /* the frame itself, then its neighbours */
     const float *seam;     /* mesh of (inset, feather) */
-    const float *backdrop; /* mesh of (a smooth guess at this plane, nothing) */
+    const float *backdrop; /* mesh of (a smooth guess at this plane in spans from its zero, nothing) */
     unsigned char *holes;  /* optional, output-sized: set where no frame saw the sample */
     int64_t outside_count, hole_count;
 } Job;
 
 typedef struct {
     int x, y, count, rows;
-    Ints node;
+    int first;    /* of the floats of a mesh that the tile reads; with `is_near`, one vector from there has all of a row's */
+    int is_near;
+    Ints offsets; /* from there, of each lane's node */
     Floats across;
     float down, down_step;
 } Tile;
@@ -52,10 +54,14 @@ typedef struct {
 
 INLINE Floats at(Ramp ramp, int row) { return ramp.first + ramp.step * (float)row; }
 
-INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh) {
+/* `part` is 0 or 1, of the mesh's pairs. */
+INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh, int part) {
+    const Ints offsets = tile->offsets + part;
     Floats ends[2];
+    mesh += tile->first;
     for (int end = 0; end < 2; end++, mesh += 2 * job->mesh_columns) {
-        Floats left = (Floats)gather(mesh, tile->node), right = (Floats)gather(mesh + 2, tile->node);
+        Floats left = (Floats)(tile->is_near ? permuted((Words)get(mesh), offsets) : gather(mesh, 4 * offsets));
+        Floats right = (Floats)(tile->is_near ? permuted((Words)get(mesh), offsets + 2) : gather(mesh + 2, 4 * offsets));
         ends[end] = left + (right - left) * tile->across;
     }
     return (Ramp){ends[0] + (ends[1] - ends[0]) * tile->down, (ends[1] - ends[0]) * tile->down_step};
@@ -66,7 +72,7 @@ typedef struct {
 } Place;
 
 INLINE Place read_place(const Job *job, const Tile *tile, const Layer *layer) {
-    Ramp x = read_mesh(job, tile, layer->points), y = read_mesh(job, tile, layer->points + 1);
+    Ramp x = read_mesh(job, tile, layer->points, 0), y = read_mesh(job, tile, layer->points, 1);
     float per_x = 1 / job->step_x, per_y = 1 / job->step_y;
     return (Place){{(x.first - layer->origin_x) * per_x, x.step * per_x},
                    {(y.first - layer->origin_y) * per_y, y.step * per_y}};
@@ -93,11 +99,27 @@ INLINE unsigned showing(const Job *job, const Tile *tile, int row) {
     return above(shown(job, tile, row), 0) & ((1u << tile->count) - 1);
 }
 
-/* How far inside its plane a place lies, in geometry's pixels. */
+/* How far a position lies from the nearer end of an axis, in geometry's pixels. */
+INLINE Floats along(Floats position, int length, float step) {
+    return (length * 0.5f - magnitude(position - (length - 1) * 0.5f)) * step;
+}
+
+/* How far inside its plane a place lies. */
 INLINE Floats within(const Job *job, const Plane *plane, Place place, int row) {
-    Floats x = plane->width * 0.5f - magnitude(at(place.x, row) - (plane->width - 1) * 0.5f);
-    Floats y = plane->height * 0.5f - magnitude(at(place.y, row) - (plane->height - 1) * 0.5f);
-    return least(x * job->step_x, y * job->step_y);
+    return least(along(at(place.x, row), plane->width, job->step_x), along(at(place.y, row), plane->height, job->step_y));
+}
+
+/* No less than that in any row of the tile. */
+INLINE Floats deepest(const Job *job, const Tile *tile, const Plane *plane, Place place) {
+    Floats found = all(1e30f);
+    for (int axis = 0; axis < 2; axis++) {
+        const Ramp ramp = axis ? place.y : place.x;
+        const int length = axis ? plane->height : plane->width;
+        const Floats first = at(ramp, 0), last = at(ramp, tile->rows - 1);
+        const Floats middlemost = least(most(all((length - 1) * 0.5f), least(first, last)), most(first, last));
+        found = least(found, along(middlemost, length, axis ? job->step_y : job->step_x));
+    }
+    return found;
 }
 
 /* The same, and clear of the overlays. */

@@ -10,7 +10,8 @@ from vsfaststab.core.geometry import CELL, COARSE, Array, Similarity, fit_simila
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.tempo import USUAL_RATE, frames_in
 from vsfaststab.motion.masks import KEY_SECONDS
-from vsfaststab.motion.small_picture import normalise, resample
+from vsfaststab.motion.shrinking import resample
+from vsfaststab.motion.small_picture import normalise
 from vsfaststab.outpaint.carry import OVERSCAN
 
 from .camera import Camera, Wander
@@ -111,5 +112,5 @@ def shaky_frames(width: int, height: int, count: int, seed: int) -> Iterator[Arr
     """uint8 RGB frames of `sample_scene`."""
     scene, layout = sample_scene(seed), Layout.of_frame(width, height)
     scale = 480 / max(width, height)
-    layout = replace(layout, origin=layout.origin * scale / layout.step.real, step=complex(scale, scale))
+    layout = layout._replace(origin=layout.origin * scale / layout.step.real, step=complex(scale, scale))
     return (scene.render(layout, time) for time in range(count))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from vsfaststab.core.geometry import Array
-from vsfaststab.motion.moments import backwarp, cell_moments
+from vsfaststab.motion.moments import summarise
 
 STEPS = 2  # of Lucas-Kanade, which from so near a start is enough
 WINDOW = 0.6  # sigma, in cells
@@ -18,9 +18,9 @@ MAX_STEP = 0.7  # pixels; a longer one follows snow, dirt or an outline, and fad
 
 def apparent_flow(first: Array, second: Array, truth: Array) -> Array:
     """The true flow between two uint8 pictures, moved to where they match best nearby."""
-    flow, earlier = truth, first / np.float32(255)
+    flow = truth
     for _ in range(STEPS):
-        moments = cell_moments(earlier, backwarp(second, flow))[:5]
+        moments = summarise(first, second, flow).moments[:5]
         xx, xy, yy, xt, yt = (cv2.GaussianBlur(each, (5, 5), WINDOW) for each in moments)
         xx, yy = xx + DAMPING, yy + DAMPING
         step = ((xy * yt - yy * xt) + 1j * (xy * xt - xx * yt)) / (xx * yy - xy * xy)

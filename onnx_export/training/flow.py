@@ -11,8 +11,9 @@ from torch import Tensor
 from torch.nn import functional
 
 from vsfaststab.core.geometry import CELL, Array, Similarity, as_channels, fit_similarity, lattice, pool
-from vsfaststab.motion.flow import dis_flow, network_inputs
-from vsfaststab.motion.moments import MOMENTS
+from vsfaststab.motion.flow import network_inputs
+from vsfaststab.motion.inverse_search import dis_flow
+from vsfaststab.motion.moments import MOMENTS, summarise
 from vsfaststab.options import CLOSE, QUICK, USUAL
 
 from ..networks.flow import FlowNet
@@ -66,7 +67,8 @@ def _pairs(clip: LabelledClip, stranger: Array, rng: np.random.Generator) -> Ite
 
 def _example(pictures: Pictures, start: Array, truth: Array, is_format1: bool) -> Tensor:
     """(C, h, w): moments, starting flow, visibility, and the flow to learn."""
-    inputs = {key: torch.from_numpy(value) for key, value in network_inputs(*pictures, start).items()}
+    summary = summarise(*pictures, start)
+    inputs = {key: torch.from_numpy(value) for key, value in network_inputs(summary, pictures[1]).items()}
     moments = format1.cell_moments(inputs["first"], inputs["aligned"]) if is_format1 else inputs["moments"]
     truth = apparent_flow(*pictures, truth)
     truth = start + (truth - start) / np.maximum(1, np.abs(truth - start) / MAX_MISS)

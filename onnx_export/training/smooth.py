@@ -14,7 +14,7 @@ from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network
 from vsfaststab.motion.pose import Evidence, regress
 from vsfaststab.stabilizer.acceleration import Acceleration
-from vsfaststab.stabilizer.fine_warp import acceleration_weights, perspective_terms
+from vsfaststab.stabilizer.fine_warp import acceleration_weights
 from vsfaststab.stabilizer.fixed_point import after_pose, with_vectors
 
 from ..networks.layers import length
@@ -34,6 +34,13 @@ OBJECTS = 0.3  # of that in all there is to see: a face that bobs with the camer
 LASTING = 0.3  # of an error that lasts through a run, which would become sway
 BENDING, STRETCHING = 0.02, 0.02  # of the warp's second and first differences
 RUBBER = 1.5  # and of its departure from a change of perspective, in the log's units
+
+
+def perspective_terms(shape: tuple[int, ...]) -> Array:
+    """The eight small motions of a homography, each as x and y for every node."""
+    points = lattice(shape, 2 / max(shape))
+    linear = [axis * term for axis in (1, 1j) for term in (np.ones(shape), points.real, points.imag)]
+    return as_pairs(np.array([*linear, points * points.real, points * points.imag])).reshape(8, -1)
 
 
 def measured_steps(measured: Measured, pose: Network) -> list[Step]:

@@ -10,10 +10,11 @@ from onnx_export.synthetic.store import LAYOUTS
 from onnx_export.training.measured import Measured, as_evidence
 from onnx_export.training.outpaint import MEMORY, known_flows
 from onnx_export.training.smooth import measured_steps
-from vsfaststab.core.geometry import CELL, COARSE, Array, from_channels, lattice
+from vsfaststab.core.geometry import CELL, COARSE, Array, as_complex, from_channels, lattice
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network, Networks
-from vsfaststab.motion.flow import dis_flow, match
+from vsfaststab.motion.flow import match
+from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.options import USUAL
 from vsfaststab.outpaint.carry import OVERSCAN
 from vsfaststab.outpaint.flow import outpaint
@@ -96,6 +97,6 @@ def outpainting_table(clips: Sequence[Measured], networks: Networks) -> Table:
         beyond[(slice(OVERSCAN * COARSE // CELL, -OVERSCAN * COARSE // CELL),) * 2] = False
         for row, method in methods.items():
             flows = outpaint(*known_flows(measured), method, MEMORY)
-            found = np.stack([each.pose.flow(points) + each.planes[0] + 1j * each.planes[1] for each in flows if each])
+            found = np.stack([each.pose.flow(points) + as_complex(each.cells[..., :2]) for each in flows if each])
             errors[row].append(np.abs(found - clip.wide_flow)[:, beyond].mean())
     return _table(errors, mean_flow_error=np.mean, median_over_clips=np.median)

@@ -8,7 +8,7 @@ import torch
 
 from onnx_export.networks.outpaint import fresher_mean
 from vsfaststab.core.geometry import CELL, Array, fit_similarity, from_channels, lattice, sample, weighted_median
-from vsfaststab.motion.flow import dis_flow
+from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.options import USUAL
 from vsfaststab.outpaint.flow import UNSTATED_DOUBT
 

@@ -7,14 +7,11 @@ from unittest.mock import patch
 
 import numpy as np
 
-from vsfaststab.core.geometry import Array
 from vsfaststab.core.timeline import Window
 from vsfaststab.inference import Network, Networks
 from vsfaststab.motion import masks
 from vsfaststab.motion.pairs import Pair
-from vsfaststab.outpaint import fusion, selection
-from vsfaststab.outpaint.alignment import Alignment, Overlap
-from vsfaststab.outpaint.neighbours import Neighbours
+from vsfaststab.outpaint import alignment, fusion, selection
 from vsfaststab.plugin import build
 from vsfaststab.stabilizer import fixed_point, path
 
@@ -44,28 +41,16 @@ def no_framing() -> AbstractContextManager[Any]:
     return patch.object(path, "reframed", lambda smooth, *_: smooth)
 
 
-@contextmanager
-def no_selection() -> Iterator[None]:
+def no_selection() -> AbstractContextManager[Any]:
     """The nearest neighbour that saw a spot fills it."""
-
-    def by_time(_: int, near: Neighbours, __: object, rate: float) -> Array:
-        costs = selection.LEAST_COST + selection.TIME_COST * near.times[:, None] / rate
-        return np.asarray(costs + 0 * near.doubts, np.float32)
-
-    with patch.object(selection, "expected_costs", by_time), patch.object(selection, "MISMATCH_COST", 0):
-        yield
+    return patch.multiple(selection, DOUBT_COST=0, BLUR_COST=0, MISMATCH_COST=0)
 
 
 @contextmanager
 def no_margin_fusion() -> Iterator[None]:
-    """Neighbours are not measured on the overlap, and the seam is the frame's edge."""
-
-    def as_followed(_: Overlap, __: object, points: Array) -> Alignment:
-        zeros = np.zeros(points.shape, np.float32)
-        return Alignment(points, zeros, zeros, zeros + selection.USUAL_MISMATCH)
-
+    """No probe is seen by any neighbour, so none is measured on the overlap, and the seam is the frame's edge."""
     with (
-        patch.object(Overlap, "align", as_followed),
+        patch.multiple(alignment, SHALLOWEST=np.inf, UNSEEN_MISMATCH=selection.USUAL_MISMATCH),
         patch.object(fusion, "MAX_FEATHER", 0),
     ):
         yield

@@ -40,9 +40,9 @@ def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
     def work(n):
         windows = yield [nodes.span(last, range(n, n + 1))]
         offsets.update(each - n for each in gather(n, *windows))
-        return {"record": b"done"}
+        return {"done": 1}
 
-    clip = create_node("Last", work, nodes.values(), length=400, keep=0)
+    clip = create_node("Last", work, nodes.values(), length=400)
     for n in range(200, 212):
         clip.get_frame(n)
     assert reach_of([last])[SOURCE] == (-min(offsets), max(offsets))

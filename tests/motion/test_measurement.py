@@ -9,7 +9,7 @@ from onnx_export.training.measured import measure
 from tests.footage import film, paste, tremor, world
 from vsfaststab.core.layout import Layout
 from vsfaststab.inference import Networks
-from vsfaststab.motion.flow import dis_flow
+from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.motion.pose import Evidence, regress
 from vsfaststab.options import USUAL
 

@@ -1,10 +1,11 @@
 """What the kernels that plan a margin compute, in NumPy. Points and flows are complex."""
 
+import cv2
 import numpy as np
 
-from tests.render.reference import at_points
-from vsfaststab.core.geometry import CELL, COARSE, lattice, pool
-from vsfaststab.outpaint import alignment, carry
+from tests.render.reference import at_depth, at_points
+from vsfaststab.core.geometry import CELL, COARSE, lattice, pool, smoothstep
+from vsfaststab.outpaint import alignment, carry, fusion, selection
 
 
 def carried_once(state, measured, back, lead, memory):
@@ -31,22 +32,23 @@ def carried_once(state, measured, back, lead, memory):
 
 def followed_once(points, flow, is_future):
     """The points in the next frame or the one before, and the doubt of that step."""
-    residual, back = flow.planes[0] + 1j * flow.planes[1], flow.pose.inverse()
+    residual, back = flow.cells[..., 0] + 1j * flow.cells[..., 1], flow.pose.inverse()
     if is_future:
-        return flow.pose(points) + at_points(residual, CELL, points), at_points(flow.planes[2], CELL, points)
+        return flow.pose(points) + at_points(residual, CELL, points), at_points(flow.cells[..., 2], CELL, points)
     guess = back(points - at_points(residual, CELL, back(points)))
-    return back(points - at_points(residual, CELL, guess)), at_points(flow.planes[2], CELL, guess)
+    return back(points - at_points(residual, CELL, guess)), at_points(flow.cells[..., 2], CELL, guess)
 
 
 def pick(costs, best, enough):
-    is_taken = np.zeros(len(costs), bool)
+    taken = []
     while (saved := np.maximum(1 - costs / best, 0).sum(1)).max() > enough:
-        is_taken[saved.argmax()], best = True, np.minimum(best, costs[saved.argmax()])
-    return is_taken
+        taken.append(saved.argmax())
+        best = np.minimum(best, costs[taken[-1]])
+    return taken
 
 
 def compare(frame, mesh, points, motion, neighbour, there, linear):
-    """`Overlap.compare` for one neighbour. The pictures hold brightness."""
+    """The nodes once lined up in a neighbour, and the probes' votes at each. The pictures hold brightness."""
     probes = np.flatnonzero((mesh.depth(points) > 0) & (mesh.depth(points) < alignment.DEEPEST))
     depth, right, below = (mesh.depth(points[probes] + by) for by in (0, 1, 1j))
     offsets = (right - depth + 1j * (below - depth)) * (CELL / 2 - depth % CELL)
@@ -81,3 +83,66 @@ def compare(frame, mesh, points, motion, neighbour, there, linear):
     agrees = 1 / (1 + (2 * mismatch) ** 4)
     rings = depth // CELL == np.arange(alignment.RINGS)[:, None]
     return there, np.vstack([agrees, agrees * brighter, rings[0] * brighter, rings, rings * mismatch]) @ influence.T
+
+
+def seam(sums, depth):
+    """From those votes: the brightness to add, the rings given up, and the mismatch at the seam."""
+    (agreeing, brighter, outer_brighter), seen, mismatch = np.split(sums, 3)
+    prior = alignment.UNSEEN_PRIOR
+    overall = (mismatch.sum(0) + prior * alignment.UNSEEN_MISMATCH) / (seen.sum(0) + prior)
+    rings = (mismatch + alignment.RING_PRIOR * overall) / (seen + alignment.RING_PRIOR)
+    best = np.array([rings[1:].min(0), rings[2]])
+    is_worse = smoothstep(rings[:-1] - best, *alignment.RETREAT) * (1 - smoothstep(best, *alignment.AGREEING))
+    given_up, brightness = is_worse.cumprod(0), brighter / (agreeing + alignment.EXPOSURE_PRIOR)
+    step = (outer_brighter - seen[0] * brightness) / (seen[0] + alignment.SEAM_PRIOR)
+    brightness += np.exp(np.minimum(depth, 0) / alignment.SEAM_FADE) * np.maximum(1 - given_up.sum(0), 0) * step
+    return brightness, given_up.sum(0), rings[0] + (given_up * np.diff(rings, axis=0)).sum(0)
+
+
+def select(light, sharpness, own, mesh, points, near, trails, rate):
+    """The rows of each chosen neighbour, with x and y as one. `light` and `sharpness` are by link."""
+    there, depth = trails[:, 0] + 1j * trails[:, 1], mesh.depth(points)
+    whole = selection.TIME_COST * near["time"] / rate
+    whole += selection.BLUR_COST * np.maximum(sharpness[own] - sharpness[near["link"]], 0)
+    costs, rows, needed = trails[:, 2] + selection.LEAST_COST + whole[:, None], {}, depth < 0
+    motion = (there[0] - near["pose"][0, 0] * points - near["pose"][0, 1]) / near["time"][0]
+    for enough in selection.MIN_SAVINGS:
+        shown = at_depth(costs, mesh.depth(there))[:, needed]
+        bar = np.minimum(at_depth(selection.OWN_COST, depth[needed]), (1 + selection.SIDE_BLEND) * shown.min(0))
+        for side in (np.flatnonzero(near["is_future"] == each) for each in (0, 1)):
+            for n in side[pick(shown[side], np.min([bar, *(shown[n] for n in side if n in rows)], 0), enough)]:
+                link, _, _, (linear, _), gain, offsets = near[n]
+                there[n], sums = compare(
+                    light[own], mesh, points, motion, gain * light[link] + offsets[0], there[n], linear
+                )
+                brightness, retreat, mismatch = seam(sums, depth)
+                costs[n] *= 1 + selection.MISMATCH_COST * (mismatch + selection.RING_PRICE * retreat) ** 2
+                costs[n] /= 1 + selection.MISMATCH_COST * selection.USUAL_MISMATCH**2
+                rows[n] = np.array([there[n], costs[n], brightness, retreat, mismatch])
+    return rows
+
+
+def fuse(colours, own, transform, band, near, trails):
+    """The seam, and the backdrop at the band. `near` and `trails` are of the chosen neighbours."""
+    mesh, points, there = transform.mesh, transform.source_points.ravel()[band], trails[:, 0] + 1j * trails[:, 1]
+    costs = [
+        at_depth(selection.OWN_COST, np.minimum(mesh.depth(points), 0)),
+        *at_depth(trails[:, 2], mesh.depth(there)),
+    ]
+    shares = np.array(costs, float) ** -4 / np.sum(np.array(costs, float) ** -4, 0)
+    seen = [
+        at_points(colours[each["link"]], COARSE, places) * each["gain"] + each["offsets"][0]
+        for each, places in zip(near, there, strict=True)
+    ]
+
+    def blurred(values):
+        sheet = np.zeros(mesh.nodes.shape)
+        sheet.flat[band] = (shares[1:] * values).sum(0)
+        return cv2.GaussianBlur(sheet, (9, 9), fusion.BLUR_SIGMA, borderType=cv2.BORDER_CONSTANT)
+
+    retreat, mismatch = (blurred(trails[:, row]) / (blurred(1) + 1e-3) for row in (4, 5))
+    width = cv2.blur(cv2.dilate(np.pad(np.maximum(-transform.source_depth, 0), 1), fusion.AROUND), (3, 3))[1:-1, 1:-1]
+    scale = abs(mesh.half_size) / fusion.FULL_RADIUS
+    feather = scale * fusion.MAX_FEATHER * (1 - fusion.CRISP_SHARE * smoothstep(mismatch, *fusion.CRISP))
+    meshes = np.minimum(scale * CELL * retreat, fusion.RETREAT_WIDTHS * width), np.minimum(feather, width) + 0.01
+    return np.dstack(meshes), (shares * [at_points(colours[own], COARSE, points), *seen]).sum(0)

@@ -7,12 +7,18 @@ import pytest
 from tests.footage import view, world
 from tests.outpaint import reference
 from vsfaststab.core.geometry import Similarity
-from vsfaststab.core.layout import Layout
-from vsfaststab.core.mesh import mesh_over
+from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.timeline import Step
-from vsfaststab.motion.small_picture import normalise
-from vsfaststab.outpaint import alignment, carry, neighbours, selection
+from vsfaststab.motion.detail import Detail
+from vsfaststab.motion.small_picture import SmallFrame, normalise
+from vsfaststab.outpaint import carry, fusion, selection
+from vsfaststab.outpaint.alignment import Overlap
+from vsfaststab.outpaint.exposure import Exposure
 from vsfaststab.outpaint.flow import WideFlow
+from vsfaststab.outpaint.neighbours import Link, Plan
+from vsfaststab.overlays.area import Area
+from vsfaststab.stabilizer.correction import Correction
+from vsfaststab.stabilizer.transform import Transform
 
 pytestmark = pytest.mark.usefixtures("each_level")
 POSES = [Similarity(1.01 + 0.02j * n, 3 - n * 1j) for n in range(3)]
@@ -31,33 +37,77 @@ def test_carrying(is_forward):
         assert found[n] == pytest.approx(np.array([flow.real, flow.imag, *rest]), abs=1e-3)
 
 
-@pytest.mark.parametrize("is_future", [True, False])
-def test_following(is_future):
-    rng = np.random.default_rng(0)
-    points, doubt = rng.normal(0, 60, (48, 2)) @ [1, 1j], 0
-    flows = [WideFlow(pose, np.float32(rng.normal(0, 2, (3, 18, 24)))) for pose in POSES]
-    for flow, *found in zip(flows, *neighbours.follow(points, flows, is_future), strict=True):
-        points, more = reference.followed_once(points, flow, is_future)
-        doubt += more
-        assert np.array(found) == pytest.approx(np.array([points, doubt]), abs=1e-3)
+CAMERAS = (4, -9, 0), (-11, 2, 1), (-3, -14, -1), (0, 0, 0), (-2, -5, 0.5), (-13, -6, 0), (9, 12, 1)
+OWN, SHARPNESS, EXPOSURE = 3, np.array([0, 0.1, -0.1, 0, 0, -0.05, -3]), Exposure(1.02, (0.01, 0, 0))
+SCENE_FROM = [Similarity(np.exp(1j * np.radians(angle)), complex(x, y)) for x, y, angle in CAMERAS]
 
 
-@pytest.mark.parametrize("enough", [0.1, 2, 100])
-def test_picking(enough):
-    costs, best = np.random.default_rng(0).uniform(1, 9, (12, 37)), np.full(37, 5)
-    assert (selection.pick(costs, best, enough) == reference.pick(costs, best, enough)).all()
+class Margin:
+    """A frame whose top and left are missing, among neighbours whose flows are a little off."""
+
+    def __init__(self):
+        rng, self.links, self.light = np.random.default_rng(0), [], []
+        for n, camera in enumerate(CAMERAS):
+            light = cv2.blur(view(world(), camera), (3, 3)) * EXPOSURE.gain**n + 0.01 * n
+            light[:6, 40:120] += 0.2 * (n == OWN) * rng.standard_normal((6, 80))  # so that the seam retreats
+            picture, step = normalise(light, 0, 1), Step(SCENE_FROM[min(n + 1, 6)].inverse() @ SCENE_FROM[n], 1)
+            small = SmallFrame(picture, light[8::16, 8::16, None].copy(), np.ones((18, 32)), None, None)
+            flow = WideFlow.of(step, np.float32(rng.uniform(0, 0.5, (3, 34, 48))))
+            self.links.append(Link.of(step, flow, EXPOSURE, Detail(SHARPNESS[n], None, None), small))
+            self.light.append(picture.floor + picture.level * picture.pixels)
+        self.transform = Transform(OWN, Area(Layout.of_frame(256, 144), Bars()), Correction(7 + 10j, 0.01j), None, 0)
+        self.band = fusion.band_of(self.transform.source_depth)
+        self.points = self.transform.source_points.ravel()[self.band]
+        self.plan = Plan(self.links, OWN, self.transform.mesh, self.points)
+        self.near, self.trails = self.plan.neighbours[: self.plan.count], self.plan.trails[: self.plan.count]
+
+    def select(self):
+        return selection.select(self.plan, Overlap(self.transform.mesh.depth(self.points)), 30, blends_sides=True)
+
+    def truth(self, link):
+        return (SCENE_FROM[link].inverse() @ SCENE_FROM[OWN])(self.points)
 
 
-def test_aligning():
-    mesh = mesh_over(Layout.of_frame(256, 144))
-    points, linear = mesh.nodes.ravel()[:192] - 12j, np.exp(-1j * np.radians(1))
-    frame, neighbour = (normalise(cv2.blur(view(world(), pose), (3, 3)), 0, 1) for pose in ((0, 0, 0), (0, -20, 1)))
-    true, motion = linear * (points + 20j), 2j * (points.real > 0)
-    guess = true + 1.2 - 0.9j
-    overlap = alignment.Overlap(frame, mesh, points, motion)
-    (found,), (sums,) = overlap.compare([alignment.View.of(neighbour, 1, 0, linear)], guess[None])
-    light = [picture.floor + picture.level * picture.pixels for picture in (frame, neighbour)]
-    there, wanted = reference.compare(light[0], mesh, points, motion, light[1], guess, linear)
-    assert found == pytest.approx(there, abs=1e-3)
-    assert sums == pytest.approx(wanted, abs=1e-3)
-    assert np.abs(there - true).mean() < 0.2
+def test_following():
+    margin = Margin()
+    assert margin.near["link"].tolist() == [2, 1, 0, 4, 5, 6]
+    for (link, is_future, time, pose, gain, offsets), trail in zip(margin.near, margin.trails, strict=True):
+        if time == 1:
+            points, doubt, shade = margin.points, 0, 0.5
+        points, more = reference.followed_once(points, margin.links[link - is_future].flow, is_future)
+        doubt, shade = doubt + more, 1.02 * shade + 0.01 if is_future else (shade - 0.01) / 1.02
+        assert trail[:3] == pytest.approx(np.array([points.real, points.imag, doubt]), abs=1e-3)
+        assert Similarity(*pose)(margin.points) == pytest.approx(margin.truth(link), abs=1e-3)
+        assert (time, gain * shade + offsets[0]) == pytest.approx((abs(link - OWN), 0.5), abs=1e-5)
+
+
+def test_selecting_and_aligning():
+    margin = Margin()
+    scene = margin.light, SHARPNESS, OWN, margin.transform.mesh, margin.points
+    followed = margin.trails[:, 0] + 1j * margin.trails[:, 1]
+    wanted = reference.select(*scene, margin.near, margin.trails, 30)
+    assert 2 < len(wanted) < 6
+    assert margin.select().tolist() == list(wanted)
+    for n, rows in wanted.items():
+        x, y, *rest = margin.trails[n]
+        assert np.array([x + 1j * y, *rest]) == pytest.approx(rows, abs=5e-3, rel=1e-4)
+    truth = np.array([margin.truth(link) for link in margin.near["link"][list(wanted)]])
+    errors = [
+        np.median(np.abs(each - truth)) for each in (followed[list(wanted)], [rows[0] for rows in wanted.values()])
+    ]
+    assert errors[1] < min(0.2, errors[0] / 2)
+    assert max(rows[3].real.max() for rows in wanted.values()) > 0.5
+
+
+def test_fusing():
+    margin = Margin()
+    chosen, band, colours = margin.select(), margin.band, [link.small.colours[..., 0] for link in margin.links]
+    points, blends, seam, (backdrop,) = fusion.fuse(margin.plan, chosen, band, margin.transform)
+    near, trails = margin.near[chosen], margin.trails[chosen]
+    wanted_seam, wanted_backdrop = reference.fuse(colours, OWN, margin.transform, band, near, trails)
+    assert seam == pytest.approx(wanted_seam, abs=1e-3)
+    assert backdrop[..., 0].ravel()[band] == pytest.approx(wanted_backdrop, abs=1e-3)
+    for places, blend, pose, (x, y, *rows) in zip(points[1:], blends[1:], near["pose"], trails, strict=True):
+        wanted = np.array([Similarity(*pose)(points[0]).ravel(), *np.full((places.size, 2), (fusion.UNUSED_COST, 0)).T])
+        wanted[:, band] = x + 1j * y, *rows[:2]
+        assert np.array([places.ravel(), *blend.reshape(-1, 2).T]) == pytest.approx(wanted, abs=1e-3)

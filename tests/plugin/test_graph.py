@@ -29,12 +29,13 @@ def threads():
 @pytest.fixture
 def computed(monkeypatch):
     """How often each node has worked out each of its frames."""
-    counts, create_node = Counter(), scheduler.create_node
+    counts, run = Counter(), scheduler.Nodes.run
 
-    def counting(name, work, *arguments, **keywords):
-        return create_node(name, lambda n: counts.update([(name, n, work)]) or work(n), *arguments, **keywords)
+    def counting(nodes, stage, frames):
+        counts[stage.name, frames, stage] += 1
+        return run(nodes, stage, frames)
 
-    monkeypatch.setattr(scheduler, "create_node", counting)
+    monkeypatch.setattr(scheduler.Nodes, "run", counting)
     return counts
 
 

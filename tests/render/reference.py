@@ -1,4 +1,4 @@
-"""What the kernels that paint and measure compute, in NumPy."""
+"""What the kernel that paints computes, in NumPy."""
 
 import numpy as np
 
@@ -28,6 +28,11 @@ def interpolate(samples, index, kernel):
         for j, down in _weights(kernel, y - top).items()
         for i, across in _weights(kernel, x - left).items()
     )
+
+
+def at_depth(costs, depths):
+    rim = np.clip(1 - depths / selection.FEATHER, 0, 1)
+    return costs * (1 + selection.EDGE_SHARE * rim**2) - selection.INVENTED_COST * np.minimum(depths, 0)
 
 
 def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
@@ -94,8 +99,8 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
             hidden = 1e5 * np.clip(1 - clear(there), 0, 1)
         seen = seen + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
         faded = holes.BACKDROP_SHARE * np.clip(-inside / holes.BACKDROP_DEPTH, 0, 1)
-        values.append(seen + faded * (own.zero + own.span * dense(fill.backdrop[..., 0]) - seen))
-        costs.append(selection.at_depth(dense(layer.blend[..., 0]), inside) + hidden)
+        values.append(seen + faded * (own.zero + own.span * dense(fill.backdrops[0][..., 0]) - seen))
+        costs.append(at_depth(dense(layer.blend[..., 0]), inside) + hidden)
     costs, values, shares, mixes = np.array(costs), np.array(values), [], []
     for side in Side:
         rows = [layer.side == side for layer in layers]
@@ -109,21 +114,3 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
 
 def at_points(field, spacing, points):
     return interpolate(field, points / spacing + complex(field.shape[1] - 1, field.shape[0] - 1) / 2, "bilinear")
-
-
-def moments(first, second, cell):
-    def slopes(picture):
-        down, across = np.gradient(np.pad(255.0 * picture, 1, "edge"))
-        return (across + 1j * down)[1:-1, 1:-1]
-
-    def mean(values):
-        return values.reshape(len(values) // cell, cell, -1, cell).mean((1, 3))
-
-    slope, discord = (slopes(first) + slopes(second)) / 2, np.abs(slopes(first) - slopes(second)) ** 2 / 4
-    x, y, t = slope.real, slope.imag, 255.0 * (second - first)
-    weight = np.maximum(1 - discord / (np.abs(slope) ** 2 + 0.25), 0) ** 2
-    products = [
-        mean(weight * a * b) - mean(weight * a) * mean(weight * b) / (mean(weight) + 1e-3 / cell**2)
-        for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t))
-    ]
-    return np.array([*products, *map(mean, (weight * t, np.abs(slope) ** 2, discord, weight))])

@@ -1,16 +1,13 @@
 """Every build of the native kernels against their NumPy reference."""
 
-import cv2
 import numpy as np
 import pytest
 
-from tests.footage import view, world
 from tests.render import reference
-from vsfaststab.core.geometry import CELL, lattice
+from vsfaststab.core.geometry import lattice
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.planes import Plane
-from vsfaststab.motion.moments import backwarp, cell_moments
 from vsfaststab.outpaint.fusion import Fill, Layer, Side
 from vsfaststab.render.kernel import TAPS, Edge, Painter
 
@@ -80,7 +77,7 @@ def test_filling(dtype, seed, has_overlay):
         return Layer(0, side, random_points(rng, mesh), field((2, 3), (0, 0.1)), slants, *exposure)
 
     own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02]) for side in 2 * (Side.PAST, Side.FUTURE)]
-    fill = Fill(own, layers, field((2, 2), (3, 3)), field((0, 1)), side_blend=1.5)
+    fill = Fill(own, layers, field((2, 2), (3, 3)), [field((0, 1), (0, 0))], side_blend=1.5)
     sources = [random_plane(rng, layout, dtype) for _ in range(5)]
     check(mesh, own.points, sources, "bicubic", Edge.REPEAT, fill)
 
@@ -94,19 +91,3 @@ def test_a_wild_map_reads_nothing_outside_the_plane(wild):
         output, 0, [source]
     )
     assert (output == 9).all()
-
-
-def test_backwarping():
-    rng = np.random.default_rng(0)
-    picture, flow = rng.integers(256, size=(64, 88), dtype=np.uint8), rng.normal(2, 1, (8, 11, 2)) @ [1, 1j]
-    pixels = lattice(picture.shape, 1)
-    wanted = reference.at_points(picture / 255, 1, pixels + reference.at_points(flow, CELL, pixels))
-    assert backwarp(picture, flow) == pytest.approx(wanted, abs=1e-4)
-
-
-@pytest.mark.parametrize("shape", [(64, 88), (32, 16)])
-def test_summing_up_cells(shape):
-    rng = np.random.default_rng(0)
-    first, aligned = (np.float32(view(world(), (x, 0, 0), shape[::-1]) + rng.normal(0, 0.01, shape)) for x in (0, 0.4))
-    wanted = [reference.moments(first, aligned, CELL), reference.moments(cv2.pyrDown(first), cv2.pyrDown(aligned), 4)]
-    assert cell_moments(first, aligned) == pytest.approx(np.concatenate(wanted), rel=1e-3, abs=2e-3)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from vsfaststab.core.geometry import COARSE, lattice
-from vsfaststab.stabilizer.fine_warp import MAX_STRAIN, acceleration_weights, unwarp
+from vsfaststab.stabilizer.bending import MAX_STRAIN, unwarp
+from vsfaststab.stabilizer.fine_warp import acceleration_weights
 
 
 @pytest.mark.parametrize("first", [0, -3, -10])

@@ -20,6 +20,7 @@ type Flow = NDArray[np.complex64]
 
 CELL = 8  # pixels between the nodes of the flow and its confidence: enough texture to match by
 COARSE = 16  # pixels between the nodes of pose, warp and outpainting, whose fields are smoother
+MIN_POOLED = 1e-4  # added to the weights of cells that are pooled, so that where none has any they count alike
 MAX_SCALE = 2  # a measured zoom by more than this factor, in or out, is a failed match
 
 
@@ -40,6 +41,11 @@ class Similarity(NamedTuple):
 
     def flow(self, points: Array) -> Array:
         return (self.linear - 1) * points + self.shift
+
+    @property
+    def numbers(self) -> tuple[float, float, float, float]:
+        """As the kernels take it."""
+        return self.linear.real, self.linear.imag, self.shift.real, self.shift.imag
 
     def is_plausible(self) -> bool:
         return 1 / MAX_SCALE < abs(self.linear) < MAX_SCALE
@@ -107,12 +113,6 @@ def depth_inside(points: Array, half_size: complex) -> Array:
     return depth
 
 
-def inverted(field: Array, spacing: float, points: Array, back: Similarity) -> Array:
-    """Where points came from under z -> pose(z) + field(z), to first order. `back` is the pose's inverse."""
-    earlier: Array = back(points - sample(field, spacing, back(points)))
-    return earlier
-
-
 def pool(fields: Array) -> Array:
     """Means of 2x2 cells over the last two axes: from CELL to COARSE spacing."""
     rows = fields[..., ::2, :] + fields[..., 1::2, :]
@@ -121,7 +121,7 @@ def pool(fields: Array) -> Array:
 
 
 def weighted_pool(fields: Array, weights: Array) -> Array:
-    weights = weights + 1e-4
+    weights = weights + MIN_POOLED
     pooled: Array = pool(fields * weights) / pool(weights)
     return pooled
 
@@ -157,5 +157,6 @@ def fit_similarity(points: Array, flow: Array, weights: Array, lever: float = 0)
 
 def smoothstep(value: Any, low: float, high: float) -> Any:
     """0 below `low`, 1 above `high`, and smooth between."""
-    ramp = np.minimum(np.maximum((value - low) / (high - low), 0), 1)
+    ramp = (value - low) / (high - low)
+    ramp = np.minimum(np.maximum(ramp, 0), 1) if isinstance(ramp, np.ndarray) else min(max(ramp, 0), 1)
     return ramp * ramp * (3 - 2 * ramp)

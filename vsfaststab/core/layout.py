@@ -1,7 +1,6 @@
 """Where the samples of a plane lie in the coordinates of `geometry`."""
 
 import math
-from dataclasses import dataclass
 from typing import NamedTuple
 
 from .geometry import COARSE
@@ -19,8 +18,7 @@ class Bars(NamedTuple):
     bottom: int = 0
 
 
-@dataclass(frozen=True, slots=True)
-class Layout:
+class Layout(NamedTuple):
     """Sample (column, row) lies at `origin + column * step.real + 1j * row * step.imag`."""
 
     width: int

@@ -6,19 +6,31 @@ from collections.abc import Callable
 from functools import cache
 from pathlib import Path
 
+import numpy as np
+
 from .geometry import Array
 
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
-    "paint": "p",
+    "shrink": "pipppp",
+    "search": "piiippp",
+    "summarise": "p",
+    "rough_pose": "ppiip",
+    "follow_layer": "p",
+    "stillness": "p",
+    "accelerate": "p",
+    "add_moved": "ppiiip",
+    "limit_bend": "ppiifi",
+    "unwarp": "p",
     "carry": "p",
-    "backwarp": "ppp",
-    "moments": "ppiiip",
-    "follow": "pipiiii",
-    "pick": "piipfp",
-    "prepare": "pppp",
-    "align": "ppppp",
+    "follow": "p",
+    "select": "ppp",
+    "fuse": "pp",
+    "paint": "p",
 }
+_DATA_OFFSET = object.__basicsize__  # NumPy's ABI has an array's data pointer first, after the object's header
+SAMPLE_TYPES = {np.uint8: 0, np.uint16: 1, np.float16: 2, np.float32: 3}  # as in native/kernels/sampling.h
+WIDEST_VECTOR = 16  # floats
 
 
 @cache
@@ -46,8 +58,15 @@ def _function(name: str, level: str) -> Callable[..., None]:
 
 
 def address(array: Array) -> int:
-    """The caller keeps the array alive for as long as the address is in use."""
-    return int(array.ctypes.data)
+    """As `array.ctypes.data`, in a tenth of the time. The caller keeps the array alive while it is in use."""
+    return ctypes.c_size_t.from_address(id(array) + _DATA_OFFSET).value
+
+
+def packed(array: Array, dtype: type, shape: tuple[int, ...]) -> Array:
+    """The array as a kernel can read it."""
+    if array.shape != shape:
+        raise ValueError(f"a kernel needs an array of shape {shape}; got {array.shape}")
+    return np.ascontiguousarray(array, dtype)
 
 
 def fields(kind: type, names: str) -> list[tuple[str, type]]:

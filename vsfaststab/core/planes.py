@@ -1,6 +1,5 @@
 """A frame, or one field of it, as arrays that know where their samples lie and what their values mean."""
 
-from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple
 
 from .geometry import Array
@@ -9,8 +8,7 @@ from .layout import Bars, Layout, window
 type Role = Literal["light", "chroma", "alpha"]  # luma, and each plane of RGB, is light
 
 
-@dataclass(frozen=True, slots=True)
-class Plane:
+class Plane(NamedTuple):
     samples: Array
     layout: Layout
     role: Role
@@ -19,10 +17,10 @@ class Plane:
     limits: tuple[float, float]  # what the format can hold
 
     def field(self, parity: int) -> "Plane":
-        return replace(self, samples=self.samples[parity::2], layout=self.layout.field(parity))
+        return self._replace(samples=self.samples[parity::2], layout=self.layout.field(parity))
 
     def without(self, bars: Bars) -> "Plane":
-        return replace(self, samples=self.samples[window(bars, self.samples.shape)], layout=self.layout.without(bars))
+        return self._replace(samples=self.samples[window(bars, self.samples.shape)], layout=self.layout.without(bars))
 
 
 class Tags(NamedTuple):

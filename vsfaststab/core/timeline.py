@@ -9,23 +9,32 @@ from .geometry import Similarity
 MAX_REPEATS = 8  # frames; a longer run of one picture is a freeze, and may drift
 
 
-class Window[T]:
-    """Values by frame number, over a range. Each is loaded when it is first read."""
+class Window[T](dict[int, T]):
+    """Values by frame number, over a range. One that is not given at first is loaded when it is read."""
 
-    def __init__(self, frames: range, load: Callable[[int], T]) -> None:
+    __slots__ = "_load", "frames"
+
+    def __init__(self, frames: range, load: Callable[[int], T] | None = None) -> None:
         self.frames, self._load = frames, load
-        self._values: dict[int, T] = {}
+
+    @classmethod
+    def over(cls, frames: range, values: Iterable[T]) -> "Window[T]":
+        window = cls(frames)
+        window.update(zip(frames, values, strict=False))
+        return window
 
     @classmethod
     def of(cls, values: Sequence[T], first: int = 0) -> "Window[T]":
-        return cls(range(first, first + len(values)), lambda frame: values[frame - first])
+        return cls.over(range(first, first + len(values)), values)
 
-    def __getitem__(self, frame: int) -> T:
-        if frame not in self._values:
-            if frame not in self.frames:
-                raise IndexError(f"frame {frame} is outside {self.frames}")
-            self._values[frame] = self._load(frame)
-        return self._values[frame]
+    def __missing__(self, frame: int) -> T:
+        if self._load is None or frame not in self.frames:
+            raise IndexError(f"frame {frame} is outside {self.frames}")
+        value = self[frame] = self._load(frame)
+        return value
+
+    def __bool__(self) -> bool:
+        return True  # even with nothing loaded yet
 
     def or_last(self, frame: int) -> T:
         return self[min(frame, self.frames[-1])]

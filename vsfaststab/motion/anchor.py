@@ -11,9 +11,10 @@ from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from ..options import USUAL
-from .flow import dis_flow, match
+from .flow import match
 from .ground import favoured
-from .moments import cell_moments, shared_texture
+from .inverse_search import dis_flow
+from .moments import summarise
 from .pairs import comparable
 from .rough_pose import LEVER, rough_pose
 from .search import far_shift
@@ -47,8 +48,8 @@ def anchor_at(
     reference = reference._replace(usable=reference.usable & (favoured(ground, reference.usable.shape) > 0))
     if not comparable(reference, frame):
         return Anchor(Similarity(), 0)
-    light = np.multiply(reference.picture.pixels, 1 / 255, dtype=np.float32)
-    detail = float((shared_texture(cell_moments(light, light)) * reference.usable).sum()) + 1
+    texture = summarise(reference.picture.pixels, reference.picture.pixels, np.zeros(reference.usable.shape)).texture
+    detail = float((texture * reference.usable).sum()) + 1
     guesses = Similarity(), far_shift(reference.picture.pixels, frame.picture.pixels)
     best = max(
         (_refine(network, reference, frame, detail, guess) for guess in guesses), key=lambda each: each.confidence

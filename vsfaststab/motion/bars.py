@@ -46,15 +46,11 @@ def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
     """The dark and the crisp lines of one edge, which is the first row of each light plane in `lines`."""
     count, along = lines[0].shape
     limit = max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
-
-    def light(rows: int) -> Array:
-        spots = [plane[:rows, :: max(1, along // SPOTS)] for plane in lines]
-        value: Array = (np.maximum.reduce(spots, dtype=np.float32) - zero) / span
-        return value
-
-    if not limit or light(1).mean() > BLACK:
+    first = lines[0][0, :: max(1, along // SPOTS)]
+    if not limit or np.add.reduce(first, dtype=float) > len(first) * (zero + BLACK * span):  # as most frames are
         return 0, 0
-    rows = light(limit + 4)
+    spots = [plane[: limit + 4, :: max(1, along // SPOTS)] for plane in lines]
+    rows = (np.maximum.reduce(spots, dtype=np.float32) - zero) / span
     is_black = (rows.mean(1) <= BLACK) & (rows.max(1) <= SPECK * BLACK)
     dark = int(np.argmin(np.append(is_black[:limit], False)))
     if not 0 < dark < limit or np.mean(rows[dark + 1] > rows[dark - 1] + CONTRAST) < LIT_SHARE:

@@ -6,14 +6,11 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Array, Similarity, as_channels, as_complex, depth_inside, lattice, sample
-from ..inference import Network
-from ..options import Search
-from .moments import backwarp, cell_moments, shared_texture
+from ..core.geometry import CELL, Array, lattice, sample
+from ..inference import LazyInputs, Network
+from .moments import Summary, summarise
 
-MIN_HALVED_SIDE = 96  # pixels; a smaller picture is searched as it is, or DIS would have too few patches
 BLANK_TEXTURE = 0.05  # granted to every cell, so that among blank ones the confidence decides
-DESCENT_STEPS = 10  # for each of DIS's patches: few, since the network refines the result
 
 
 class Match(NamedTuple):
@@ -41,10 +38,11 @@ class Match(NamedTuple):
 
 def match(network: Network, first: Array, second: Array, start: Array) -> Match:
     """The network's answer from a first guess at the flow."""
-    inputs = network_inputs(first, second, start)
-    outputs = network(inputs)
-    flow = as_complex(outputs["flow"][0].transpose(1, 2, 0))
-    return Match(flow, (outputs["confidence"] * inputs["visible"])[0, 0], shared_texture(inputs["moments"][0]))
+    summary = summarise(first, second, start)
+    outputs = network(network_inputs(summary, second))
+    flow = np.empty(start.shape, np.complex64)
+    flow.real, flow.imag = outputs["flow"][0]
+    return Match(flow, outputs["confidence"][0, 0] * summary.visible, summary.texture)
 
 
 def chained(matches: Sequence[Match]) -> Match:
@@ -57,38 +55,8 @@ def chained(matches: Sequence[Match]) -> Match:
     return Match(flow, confidence, texture)
 
 
-def network_inputs(first: Array, second: Array, start: Array) -> dict[str, Array]:
+def network_inputs(summary: Summary, second: Array) -> LazyInputs:
     """What `flow.onnx` may read."""
-    depth = depth_inside(lattice(start.shape, CELL) + start, complex(first.shape[1], first.shape[0]) / 2)
-    earlier, later = (np.multiply(picture, 1 / 255, dtype=np.float32) for picture in (first, second))
-    aligned = backwarp(second, start)
-    return {
-        "first": earlier[None, None],
-        "second": later[None, None],
-        "aligned": aligned[None, None],
-        "moments": cell_moments(earlier, aligned)[None],
-        "initial_flow": as_channels(start[None]),
-        "visible": np.clip(depth / CELL + 0.5, 0, 1)[None, None],
-    }
-
-
-def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | None = None) -> Array:
-    """With a guess, the search starts from that motion."""
-    if guess is not None:
-        flow = dis_flow(first, sample(second, 1, guess(lattice(first.shape, 1))), search)
-        return np.asarray(guess(lattice(flow.shape, CELL) + flow) - lattice(flow.shape, CELL), np.complex64)
-    cells = first.shape[1] // CELL, first.shape[0] // CELL
-    shrink = 1
-    while shrink < 2**search.halvings and min(first.shape) >= MIN_HALVED_SIDE:
-        if shrink == 2:  # snow and rain would draw the search after them
-            first, second = cv2.medianBlur(first, 3), cv2.medianBlur(second, 3)
-        first, second = (cv2.resize(each, None, None, 0.5, 0.5, cv2.INTER_AREA) for each in (first, second))
-        shrink *= 2
-    # DIS holds state, so calls on different threads cannot share one.
-    dis = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    dis.setFinestScale(0)
-    dis.setPatchStride(search.stride)
-    dis.setGradientDescentIterations(DESCENT_STEPS)
-    dis.setVariationalRefinementIterations(0)
-    dense = dis.calc(first, second, None)  # type: ignore[call-overload]
-    return as_complex(cv2.resize(dense, cells, interpolation=cv2.INTER_AREA) * shrink)
+    maps = {name: getattr(summary, name)[None, None] for name in ("first", "aligned", "visible")}
+    cells = {"moments": summary.moments[None], "initial_flow": summary.initial_flow[None]}
+    return LazyInputs(lambda _: np.multiply(second, 1 / 255, dtype=np.float32)[None, None], **maps, **cells)

@@ -8,23 +8,23 @@
 A mask is the chance that a cell belongs to the layer, so it does not wear away in a pan as an intersection would.
 """
 
+import ctypes
 import math
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import takewhile
 from typing import Any, NamedTuple
 
-import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Array, Similarity, as_complex, as_pairs, lattice, sample
+from ..core import native
+from ..core.geometry import Array, Similarity
 from ..core.stage import Stage, per_batch, per_frame
 from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from .flow import Match, chained
 from .pairs import Pair
-from .rough_pose import rough_pose
+from .rough_pose import Found, RoughPose
 from .search import usable_match
 from .small_picture import SmallFrame
 
@@ -76,38 +76,31 @@ def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None
 def _back_propagate(
     matches: Sequence[Match], later: SharedRegion | None, stray: float, odds: float
 ) -> list[SharedRegion]:
-    regions = []
-    for found in reversed(matches):
-        prior = np.full(found.flow.shape, UNKNOWN, np.float32)
-        if later is not None and later.mask.shape == prior.shape:
-            known = sample(later.mask - UNKNOWN, CELL, found.points + found.flow, cv2.BORDER_CONSTANT)
-            prior += known * np.sqrt(np.sqrt(found.confidence))  # a flow a pixel off still carries a mask well
-        regions.append(later := _follow_layer(found, prior, stray, odds))
+    regions = [later := follow_layer(found, later and later.mask, stray, odds) for found in reversed(matches)]
     return regions[::-1]
 
 
-def _follow_layer(found: Match, prior: Array, stray: float, odds: float) -> SharedRegion:
-    weights = found.evidence * (prior + OPENNESS)
-    pose, usual_miss = rough_pose(found, weights)
-    # A lens, a rolling shutter and the ground bend one layer's flow smoothly, so it is judged against a quadratic.
-    terms, residual = _quadratic_terms(prior.shape), (found.flow - pose.flow(found.points)).ravel()
-    miss, weights = np.abs(residual), weights.ravel() / (weights.sum() + 1e-6)
-    for _ in range(BENDINGS):
-        weighted = terms * (weights * _agreement(miss / (stray + STRAY_MEDIANS * usual_miss)))
-        fit = np.linalg.solve(weighted @ terms.T + RIDGE * np.eye(len(terms)), weighted @ as_pairs(residual))
-        miss = np.abs(residual - as_complex(terms.T @ fit.astype(np.float32)))
-    agreement = _agreement(miss.reshape(prior.shape) / (stray + STRAY_MEDIANS * usual_miss))
-    gain = np.exp(found.confidence * (agreement * math.log(odds / STRAY_ODDS) + math.log(STRAY_ODDS)))
-    return SharedRegion(np.clip(prior * gain / (prior * gain + 1 - prior), MIN_MASK, MAX_MASK), pose)
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "rows columns bendings"),
+        *native.fields(ctypes.c_float, "stray stray_medians log_odds log_stray_odds"),
+        *native.fields(ctypes.c_float, "unknown openness ridge min_mask max_mask"),
+        *native.fields(ctypes.c_void_p, "flow confidence texture later mask weights"),
+        ("found", Found),
+    )
 
 
-def _agreement(miss: Array) -> Array:
-    agreement: Array = 1 / (1 + np.square(np.square(miss)))
-    return agreement
+def follow_layer(found: Match, later: Array | None, stray: float, odds: float) -> SharedRegion:
+    """One step back from the later frame's mask, by native/kernels/layer.c.
 
-
-@lru_cache(maxsize=16)
-def _quadratic_terms(shape: tuple[int, ...]) -> Array:
-    points = lattice(shape, 2 / max(shape)).ravel()
-    x, y = points.real, points.imag
-    return np.stack([np.ones_like(x), x, y, x * x, x * y, y * y])
+    A lens, a rolling shutter and the ground bend one layer's flow smoothly, so it is judged against a quadratic.
+    """
+    shape, settings = found.flow.shape, (UNKNOWN, OPENNESS, RIDGE, MIN_MASK, MAX_MASK)
+    job = _Job(*shape, BENDINGS, stray, STRAY_MEDIANS, math.log(odds), math.log(STRAY_ODDS), *settings)
+    fields = [native.packed(*each, shape) for each in zip(found, (np.complex64, np.float32, np.float32), strict=True)]
+    mask, weights = np.empty(shape, np.float32), np.empty(shape, np.float32)
+    job.flow, job.confidence, job.texture, job.mask, job.weights = map(native.address, (*fields, mask, weights))
+    if later is not None and later.shape == shape:
+        job.later = native.address(later := native.packed(later, np.float32, shape))
+    native.function("follow_layer")(ctypes.byref(job))
+    return SharedRegion(mask, RoughPose.of(job.found).pose)

@@ -1,8 +1,8 @@
 """What two pictures show in each cell once they are aligned: all that the flow network reads of them."""
 
 import ctypes
+from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..core import native
@@ -12,34 +12,39 @@ from ..core.geometry import CELL, Array
 MOMENTS = "xx", "xy", "yy", "xt", "yt", "tt", "change", "detail", "discord", "agreement"
 EDGE_SHARE = 0.05  # of a straight edge's squared slope that counts, since it pins one of the two directions
 HALF_PINNED = 4  # squared grey levels a pixel: fainter detail is what codecs freeze and noise swamps
-_BORDER = 1, 1, 1, 16  # top, bottom, left and right, for the slopes and the widest vector
+_PAD, _SIDE = 2, 32  # rows above and below the kernel's pictures, and columns between their rows
 
 
-def backwarp(picture: Array, flow: Array) -> Array:
-    """The later uint8 picture moved back onto the earlier one, from 0 to 1."""
-    flow, moved = np.ascontiguousarray(flow, np.complex64), np.empty(picture.shape, np.float32)
-    if picture.shape != (flow.shape[0] * CELL, flow.shape[1] * CELL):
-        raise ValueError(f"a flow of shape {flow.shape} does not fit a picture of shape {picture.shape}")
-    native.function("backwarp")(ctypes.byref(native.Samples.of(picture)), native.address(flow), native.address(moved))
-    return moved
+class Summary(NamedTuple):
+    """The first four are at CELL spacing, and the pictures run from 0 to 1."""
+
+    moments: Array  # (20, rows, columns): MOMENTS at the pictures' size, then at half of it, where blur hurts less
+    initial_flow: Array  # (2, rows, columns)
+    visible: Array  # 1 where that flow stays inside the picture
+    texture: (
+        Array  # from 0 where a cell is blank, or shows only noise or a straight edge, to 1 where both have a corner
+    )
+    first: Array
+    aligned: Array  # the later picture, moved back onto the first
 
 
-def cell_moments(first: Array, aligned: Array) -> Array:
-    """(20, rows, columns) of two float32 pictures: MOMENTS at their size, then at half of it, where blur hurts less."""
-    rows, columns = (side // CELL for side in first.shape)
-    moments = np.empty((2, len(MOMENTS), rows, columns), np.float32)
-    sizes = (CELL, (first, aligned)), (CELL // 2, (cv2.pyrDown(first), cv2.pyrDown(aligned)))
-    for (cell, pictures), output in zip(sizes, moments, strict=True):
-        padded = [cv2.copyMakeBorder(each, *_BORDER, cv2.BORDER_REPLICATE) for each in pictures]
-        native.function("moments")(*map(native.address, padded), rows, columns, cell, native.address(output))
-    return moments.reshape(-1, rows, columns)
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(native.Samples, "first second"),
+        *native.fields(ctypes.c_void_p, "flow earlier aligned earlier_half aligned_half"),
+        *native.fields(ctypes.c_void_p, "moments initial_flow visible texture"),
+        *native.fields(ctypes.c_float, "edge_share half_pinned"),
+    )
 
 
-def shared_texture(moments: Array) -> Array:
-    """From 0 where a cell is blank, or shows only noise or a straight edge, to 1 where both pictures have a corner."""
-    half = dict(zip(MOMENTS, moments[len(MOMENTS) :], strict=True))
-    energy = half["xx"] + half["yy"]
-    weakest = (half["xx"] * half["yy"] - half["xy"] ** 2) / (energy + 1e-3)
-    pinning = np.maximum(weakest + EDGE_SHARE * energy, 0)
-    texture: Array = pinning / (pinning + HALF_PINNED + half["discord"])
-    return texture
+def summarise(first: Array, second: Array, flow: Array) -> Summary:
+    """Of two uint8 pictures, and a flow between them."""
+    (height, width), cells = first.shape, (first.shape[0] // CELL, first.shape[1] // CELL)
+    if second.shape != first.shape or height % CELL or width % CELL or min(cells) < 2:
+        raise ValueError(f"pictures must have one shape, in whole cells; got {first.shape} and {second.shape}")
+    flow = native.packed(flow, np.complex64, cells)
+    pictures = [np.empty((height // by + 2 * _PAD, width // by + _SIDE), np.float32) for by in (1, 1, 2, 2)]
+    fields = [np.empty((*planes, *cells), np.float32) for planes in ((2 * len(MOMENTS),), (2,), (), ())]
+    samples, arrays = map(native.Samples.of, (first, second)), map(native.address, (flow, *pictures, *fields))
+    native.function("summarise")(ctypes.byref(_Job(*samples, *arrays, EDGE_SHARE, HALF_PINNED)))
+    return Summary(*fields, *(each[_PAD:-_PAD, _SIDE // 2 : -_SIDE // 2] for each in pictures[:2]))

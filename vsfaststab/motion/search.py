@@ -6,7 +6,8 @@ import numpy as np
 from ..core.geometry import CELL, Array, Similarity, sample
 from ..inference import Network
 from ..options import Search
-from .flow import Match, dis_flow, match
+from .flow import Match, match
+from .inverse_search import dis_flow
 from .small_picture import SmallFrame
 
 # Shares of the texture that is matched. Under these snow is suspected, the network runs again, and all is suspected.

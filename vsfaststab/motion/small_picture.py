@@ -1,5 +1,6 @@
 """The small picture on which motion is measured, and all else that is wanted of a frame before it is painted."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
@@ -11,14 +12,12 @@ from ..core.planes import SourceFrame, Tags, between_bars
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Window
 from .bars import Edges, find_edges
+from .shrinking import block_means, resample
 
 MIN_CONTRAST = 0.06  # of the full range: below this, stretching would only amplify noise
 USUAL_LEVELS = 200  # grey levels given to the picture's usual range, which leaves room for its extremes
 EXTREMES = 50  # one pixel in this many, at each end, lies outside the usual range: lamps must not set the contrast
 ALL_GRAIN = (0.08, 0.16)  # of the usual range: with such noise it holds nothing else, and the extremes are the subject
-HALVE_BELOW = 0.51  # of the spacing; a plane whose samples are closer than this is halved first
-LOW_PASS = 0.6  # sigma, in spacings: aliasing would be measured as motion
-MAX_FLOAT = 1e4  # times white; a float sample is cut to this, so that one infinity cannot spread
 MIN_INSIDE = CELL / 4  # pixels by which a cell's centre must clear the bars, whose edge never moves
 MIN_ALLOWED = 0.7  # share of a cell that the user's mask must allow, so that the rest cannot outvote it
 
@@ -55,41 +54,24 @@ def shrink(frame: int, source: Window[SourceFrame], mask: Window[Array] | None) 
     rows, columns = whole.layout.small_shape
     coarse = rows // COARSE, columns // COARSE
     light = [resample(plane.samples, plane.layout, (rows, columns)) for plane in planes if plane.role == "light"]
-    colours = [cv2.resize(small, coarse[::-1], interpolation=cv2.INTER_AREA) for small in light]
+    colours = [block_means(small, COARSE) for small in light]
     colours += [resample(plane.samples, plane.layout, coarse, COARSE) for plane in planes if plane.role == "chroma"]
-    scaled = np.dstack([(colour - plane.zero) / plane.span for colour, plane in zip(colours, planes, strict=True)])
+    scaled = np.empty((*coarse, len(planes)), np.float32)
+    for index, (colour, plane) in enumerate(zip(colours, planes, strict=True)):
+        scaled[..., index] = (colour - plane.zero) / plane.span
     grey = light[0] if len(light) == 1 else (light[0] + 2 * light[1] + light[2]) / 4
 
-    cells, inner = lattice((rows // CELL, columns // CELL), CELL), planes[0].layout
-    usable = depth_inside(cells - inner.centre, inner.half_size) > MIN_INSIDE
+    usable = _inside(planes[0].layout, (rows // CELL, columns // CELL))
     if mask is not None:
         allowed = (mask.or_last(frame) != 0).astype(np.float32)
-        usable &= cv2.resize(allowed, cells.shape[::-1], interpolation=cv2.INTER_AREA) > MIN_ALLOWED
+        usable = usable & (cv2.resize(allowed, usable.shape[::-1], interpolation=cv2.INTER_AREA) > MIN_ALLOWED)
     picture = normalise(grey, planes[0].zero, planes[0].zero + planes[0].span)
     return SmallFrame(picture, scaled, usable, edges, whole.tags)
 
 
-def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: int = 1) -> Array:
-    """Low-pass a plane and sample it on a lattice, as float32."""
-    if plane.dtype == np.float16:
-        plane = plane.astype(np.float32)
-    while True:  # OpenCV halves far faster than it shrinks by any other factor
-        across = 2 if layout.step.real < HALVE_BELOW * spacing and layout.width > 1 else 1
-        down = 2 if layout.step.imag < HALVE_BELOW * spacing and layout.height > 1 else 1
-        if across == down == 1:
-            break
-        layout = layout.subsampled(across, down)
-        whole = plane[: layout.height * down, : layout.width * across]
-        plane = cv2.resize(whole, (layout.width, layout.height), interpolation=cv2.INTER_AREA)
-    if plane.dtype == np.float32:
-        plane = np.clip(np.nan_to_num(plane), -MAX_FLOAT, MAX_FLOAT)
-    x_step, y_step = spacing / layout.step.real, spacing / layout.step.imag
-    plane = cv2.GaussianBlur(plane.astype(np.float32), (5, 5), sigmaX=LOW_PASS * x_step, sigmaY=LOW_PASS * y_step)
-    first = -complex(shape[1] - 1, shape[0] - 1) * spacing / 2 - layout.origin
-    left, top = first.real / layout.step.real, first.imag / layout.step.imag
-    plane_from_lattice = np.array([[x_step, 0, left], [0, y_step, top]])
-    flags = cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(plane, plane_from_lattice, shape[::-1], flags=flags, borderMode=cv2.BORDER_REPLICATE)
+@lru_cache(maxsize=16)
+def _inside(layout: Layout, shape: tuple[int, int]) -> Array:
+    return depth_inside(lattice(shape, CELL) - layout.centre, layout.half_size) > MIN_INSIDE
 
 
 def normalise(grey: Array, black: float = 0, white: float = 255) -> SmallPicture:
@@ -97,7 +79,8 @@ def normalise(grey: Array, black: float = 0, white: float = 255) -> SmallPicture
     ordered = np.sort(spots, axis=None)
     tail = len(ordered) // EXTREMES
     low, high = float(ordered[tail]), float(ordered[-1 - tail])
-    grain = float(np.median(np.abs(spots - grey[3::7, 1:-2:7].astype(np.float32)))) / (high - low + 1e-20)
+    differences = np.sort(np.abs(np.subtract(spots, grey[3::7, 1:-2:7], dtype=np.float32)), axis=None)
+    grain = float(differences[len(differences) // 2]) / (high - low + 1e-20)
     if share := float(smoothstep(grain, *ALL_GRAIN)):
         darkest, brightest, _, _ = cv2.minMaxLoc(cv2.blur(grey, (5, 5)))
         low, high = low + share * min(darkest - low, 0), high + share * max(brightest - high, 0)

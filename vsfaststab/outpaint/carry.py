@@ -32,7 +32,7 @@ class _Job(ctypes.Structure):
     _fields_ = (
         *native.fields(c_int, "rows columns count reach"),
         *native.fields(c_float, "fade spread alike alike_share half_trusted calming"),
-        *native.fields(c_void_p, "hops measured states witnesses"),
+        *native.fields(c_void_p, "hops measured states quads witnesses"),
     )
 
 
@@ -52,10 +52,11 @@ def carried(measured: Array, steps: Sequence[Step], memory: int, is_forward: boo
         hops = [(step.pose.inverse(), -step.duration) for step in (steps[0], *steps[:-1])]
     else:
         hops, measured = [(step.pose, step.duration) for step in steps[::-1]], measured[::-1]
-    table = np.array([(*np.array(pose, complex).view(float), lead) for pose, lead in hops], np.float32)
+    table = np.array([(*pose.numbers, lead) for pose, lead in hops], np.float32)
     measured, (count, _, rows, columns) = np.ascontiguousarray(measured), measured.shape
-    states, witnesses = np.zeros((count + 1, len(STATE), rows, columns), np.float32), np.empty(rows * columns * 2, "f")
+    states, room = np.empty((count + 1, len(STATE), rows, columns), np.float32), np.empty((2, rows, columns, 4), "f")
+    states[0] = 0
     settings = 1 / memory, SPREAD, ALIKE, ALIKE_SHARE, HALF_TRUSTED, CALMING
-    job = _Job(rows, columns, count, REACH, *settings, *map(native.address, (table, measured, states, witnesses)))
+    job = _Job(rows, columns, count, REACH, *settings, *map(native.address, (table, measured, states, *room)))
     native.function("carry")(ctypes.byref(job))
     return states[1:] if is_forward else states[:0:-1]

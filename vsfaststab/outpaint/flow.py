@@ -26,7 +26,13 @@ class WideFlow(NamedTuple):
     """The map z -> pose(z) + residual(z) to the next frame, at CELL spacing and with OVERSCAN."""
 
     pose: Similarity
-    planes: Array  # (3, rows, columns): x and y of the residual, and the error to expect in it
+    cells: Array  # (rows, columns, 4): x and y of the residual, the error to expect in it, and nothing
+
+    @classmethod
+    def of(cls, step: Step, planes: Array) -> "WideFlow":
+        """From those three as planes, for a usual frame's time."""
+        planes = planes if step.duration == 1 else planes * np.float32(step.duration)
+        return cls(step.pose, cv2.merge([*planes, np.zeros_like(planes[0])]))
 
 
 type Inputs = tuple[tuple[int, ...], Mapping[str, Array]]
@@ -48,7 +54,7 @@ def outpaint(
     flows = {}
     for run, inputs in network_inputs(frames, pairs, steps, memory):
         for frame, planes in zip(run, _planes(network(inputs)), strict=True):
-            flows[frame] = WideFlow(steps[frame].pose, planes * np.float32(steps[frame].duration))
+            flows[frame] = WideFlow.of(steps[frame], planes)
     return [flows.get(frame) for frame in frames]
 
 

@@ -5,22 +5,24 @@
 2. The frame is kept from its centre out to where it stops agreeing with the fill (the paper's Algorithm 2).
 """
 
-import math
+import ctypes
 from collections.abc import Sequence
+from ctypes import c_float, c_int, c_void_p
 from enum import IntEnum
-from typing import Any, NamedTuple
+from functools import lru_cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Array, smoothstep
+from ..core import native
+from ..core.geometry import CELL, Array, lattice
 from ..core.stage import Read, Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Window
 from ..stabilizer.transform import Transform
-from .alignment import DEEPEST, NODE_MULTIPLE
-from .holes import backdrop
-from .neighbours import Surroundings, neighbours_of
-from .selection import OWN_COST, Selection, at_depth, select
+from .alignment import DEEPEST, Overlap
+from .neighbours import Link, Plan
+from .selection import BLEND, SIDE_BLEND, prices, select
 
 MIN_MARGIN = 0.02  # pixels; a thinner margin cannot be seen
 AROUND, BLUR_SIGMA = np.ones((9, 9), np.uint8), 1.5  # nodes: out to the inner probes, and a blur that fits in that
@@ -29,6 +31,7 @@ FULL_RADIUS = 275  # pixels to the corner of a 480x270 picture; in a smaller one
 RETREAT_WIDTHS = 2  # of the margin beside it, by which the seam retreats at most
 CRISP, CRISP_SHARE = (0.4, 0.9), 0.5  # mismatches over which the feather narrows by this share, lest it double edges
 UNUSED_COST = 100  # of a layer at the nodes far from the margin
+_SHEETS, _GAP = 5, 10  # as in native/kernels/fusion.c
 
 
 class Side(IntEnum):
@@ -51,45 +54,24 @@ class Fill(NamedTuple):
     own: Layer
     layers: list[Layer]
     seam: Array  # mesh of (inset, feather): the frame is dropped up to the inset, and fades in over the feather
-    backdrop: Array  # mesh of colours, for what no frame saw
+    backdrops: Array  # for each plane a mesh of (blurred colour, nothing), for what no frame saw
     side_blend: float
 
 
-class _Band(NamedTuple):
-    """The nodes in and beside the margin, as indices into the flattened mesh."""
-
-    nodes: Array
-    shape: tuple[int, ...]
-
-    @classmethod
-    def of(cls, depth: Array, points: Array) -> "_Band":
-        """In their order around the frame, so that the kernels' vectors hold nodes that lie together."""
-        nodes = np.flatnonzero((cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), AROUND) > 0) & (depth < DEEPEST))
-        nodes = nodes[np.argsort(np.angle(points.ravel()[nodes]), kind="stable")]
-        return cls(np.pad(nodes, (0, -len(nodes) % NODE_MULTIPLE), "edge"), depth.shape)
-
-    def on_mesh(self, values: Array) -> Array:
-        """(..., channels, nodes) -> (..., rows, columns, channels), with zeros elsewhere."""
-        *batch, channels, _ = values.shape
-        meshes = np.zeros((*batch, math.prod(self.shape), channels), np.float32)
-        for channel in range(channels):
-            meshes[..., self.nodes, channel] = values[..., channel, :]
-        return meshes.reshape(*batch, *self.shape, channels)
-
-    def smoothed(self, values: Array, weight: Array) -> Array:
-        """(channels, nodes) -> (channels, rows, columns), by a weighted blur."""
-        stacked = np.concatenate([values, np.ones_like(values[:1])]) * weight
-        sums = np.moveaxis(cv2.GaussianBlur(self.on_mesh(stacked), AROUND.shape, BLUR_SIGMA), -1, 0)
-        smoothed: Array = sums[:-1] / (sums[-1] + 1e-3)
-        return smoothed
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(c_float, "feather edge_share invented own"),
+        *native.fields(c_float, "unused_cost blur_sigma max_feather ring_width retreat_widths"),
+        *(("crisp", c_float * 2), ("crisp_share", c_float)),
+        *native.fields(c_int, "rows columns chosen_count"),
+        *native.fields(c_void_p, "band chosen source_points source_depth points blends seam backdrops sheets"),
+    )
 
 
 def stage(
-    transforms: Stage[Transform], around: Sequence[Stage[Any]], radius: int, rate: float, blends_sides: bool
+    transforms: Stage[Transform], links: Stage[Link], radius: int, rate: float, blends_sides: bool
 ) -> Stage[Fill]:
-    """`around` has a stage for each field of `Surroundings`."""
-    reads = [around_original(each, radius) for each in around]
-    return per_frame("Fill", plan_fill, transforms.own(), radius, rate, blends_sides, *reads)
+    return per_frame("Fill", plan_fill, transforms.own(), around_original(links, radius), radius, rate, blends_sides)
 
 
 def around_original[T](values: Stage[T], radius: int) -> Read[T]:
@@ -102,50 +84,53 @@ def has_margin(transform: Transform) -> bool:
 
 
 def plan_fill(
-    n: int, transforms: Window[Transform], radius: int, rate: float, blends_sides: bool, *windows: Window[Any]
+    n: int, transforms: Window[Transform], links: Window[Link], radius: int, rate: float, blends_sides: bool
 ) -> Fill:
     """For a frame that has a margin."""
-    transform, around = transforms[n], Surroundings(*windows)
-    frame, mesh, depth = transform.original, transform.mesh, transform.source_depth
-    band = _Band.of(depth, mesh.nodes - mesh.centre)
-    points = transform.source_points.ravel()[band.nodes]
-    chosen = select(frame, points, mesh, neighbours_of(frame, points, around, radius), around, rate, blends_sides)
+    transform = transforms[n]
+    frame, band = transform.original, band_of(transform.source_depth)
+    frames = range(max(frame - radius, links.frames.start), min(frame + radius + 1, links.frames.stop))
+    points, depth = transform.source_points.ravel()[band], transform.source_depth.ravel()[band]
+    plan = Plan([links[each] for each in frames], frame - frames.start, transform.mesh, points)
+    chosen = select(plan, Overlap(depth), rate, blends_sides)
+    places, blends, seam, backdrops = fuse(plan, chosen, band, transform)
 
-    there = np.concatenate([points[None], chosen.aligned.points])
-    depths = mesh.depth(there)
-    depths[0] = np.minimum(depths[0], 0)
-    costs = at_depth(np.concatenate([np.full((1, len(points)), OWN_COST, np.float32), chosen.costs]), depths)
-    shares = np.square(np.square(costs.min(0) / costs))
-    shares /= shares.sum(0)
-    own_blend = np.full((*depth.shape, 2), (OWN_COST, 0), np.float32)
-    return Fill(
-        Layer(frame, Side.OWN, transform.source_points, own_blend, around.details[frame].slants),
-        _layers(band, transform.source_points, chosen, around),
-        _seam(band, depth, chosen, shares[1:], min(1, abs(mesh.half_size) / FULL_RADIUS)),
-        band.on_mesh(backdrop(frame, there, shares, chosen.neighbours, around.small)),
-        chosen.side_blend,
+    layers = [Layer(frame, Side.OWN, places[0], blends[0], links[frame].slants)]
+    for index, (link, side, _, _, gain, offsets) in enumerate(plan.neighbours[chosen].tolist(), 1):
+        number = frames[link]
+        layers.append(Layer(number, side, places[index], blends[index], links[number].slants, gain, offsets.tolist()))
+    return Fill(layers[0], layers[1:], seam, backdrops, SIDE_BLEND if blends_sides else BLEND)
+
+
+def band_of(depth: Array) -> Array:
+    """The nodes in and beside the margin, as indices into the flattened mesh. The last repeats, to fill a vector."""
+    is_in = (cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), AROUND) > 0) & (depth < DEEPEST)
+    order = _around_the_frame(depth.shape)
+    nodes: Array = order[is_in.ravel()[order]]
+    return nodes.take(np.arange(len(nodes) + -len(nodes) % native.WIDEST_VECTOR), mode="clip")
+
+
+@lru_cache(maxsize=16)
+def _around_the_frame(shape: tuple[int, ...]) -> Array:
+    """An order in which the kernels' vectors hold nodes that lie together."""
+    return np.argsort(np.angle(lattice(shape, 1).ravel()), kind="stable").astype(np.int32)
+
+
+def fuse(plan: Plan, chosen: Array, band: Array, transform: Transform) -> tuple[Array, Array, Array, Array]:
+    """The points and the blends of the frame and each chosen neighbour, then the seam and the backdrops."""
+    rows, columns = shape = transform.mesh.nodes.shape
+    scale = min(1, abs(transform.mesh.half_size) / FULL_RADIUS)
+    given = (
+        native.packed(transform.source_points, np.complex64, shape),
+        native.packed(transform.source_depth, np.float32, shape),
     )
-
-
-def _layers(band: _Band, source_points: Array, chosen: Selection, around: Surroundings) -> list[Layer]:
-    near, aligned = chosen.neighbours, chosen.aligned
-    linears, shifts = (each.astype(np.complex64)[:, None] for each in (near.linears, near.shifts))
-    points = linears * source_points.ravel() + shifts
-    points[:, band.nodes] = aligned.points
-    blends = band.on_mesh(np.stack([chosen.costs - UNUSED_COST, aligned.brightness], axis=1))
-    blends[..., 0] += UNUSED_COST
-    frames, sides = near.frames.tolist(), near.is_future.astype(int).tolist()
-    slants = [around.details[frame].slants for frame in frames]
-    fields = frames, sides, points.reshape(-1, *band.shape), blends, slants, near.gains.tolist(), near.offsets.tolist()
-    return [Layer(*each) for each in zip(*fields, strict=True)]
-
-
-def _seam(band: _Band, depth: Array, chosen: Selection, shares: Array, scale: float) -> Array:
-    cover = shares.sum(0)
-    found = np.einsum("ckn,kn->cn", np.stack([chosen.aligned.retreat, chosen.aligned.mismatch]), shares)
-    retreat, mismatch = band.smoothed(found / (cover + 1e-4), cover)
-    width = cv2.blur(cv2.dilate(np.maximum(-depth, 0), AROUND), (3, 3))
-    feather = scale * MAX_FEATHER * (1 - CRISP_SHARE * smoothstep(mismatch, *CRISP))
-    return np.stack(
-        [np.minimum(scale * CELL * retreat, RETREAT_WIDTHS * width), np.minimum(feather, width) + 0.01], axis=-1
+    points, blends = np.empty((len(chosen) + 1, *shape), np.complex64), np.empty((len(chosen) + 1, *shape, 2), "f")
+    seam, backdrops = np.empty((*shape, 2), np.float32), np.zeros((plan.colour_planes, *shape, 2), np.float32)
+    sheets = np.zeros((_SHEETS, rows + 2 * _GAP, columns + _GAP), np.float32)
+    job = _Job(
+        *(*prices(), UNUSED_COST, BLUR_SIGMA, scale * MAX_FEATHER, scale * CELL, RETREAT_WIDTHS, CRISP, CRISP_SHARE),
+        *(rows, columns, len(chosen)),
+        *map(native.address, (band, chosen, *given, points, blends, seam, backdrops, sheets)),
     )
+    native.function("fuse")(ctypes.byref(plan), ctypes.byref(job))
+    return points, blends, seam, backdrops

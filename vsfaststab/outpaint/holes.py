@@ -7,26 +7,14 @@ The pattern is fixed to that frame, so it moves with the scene and does not flic
 import cv2
 import numpy as np
 
-from ..core.geometry import COARSE, Array, sample_each
+from ..core.geometry import Array
 from ..core.planes import Plane
-from ..core.timeline import Window
 from ..inference import Inpainter
-from ..motion.small_picture import SmallFrame
-from .neighbours import Neighbours
 
 FOLD = 5  # pixels that are mirrored: a wider strip would copy whole things
 BACKDROP_SHARE, BACKDROP_DEPTH = 0.6, 20  # of a blur, from this many pixels out, where the pattern would be seen
 LONG_SIDE = 512  # pixels given to a network of free size: what LaMa is commonly exported at
 _RGB_FROM_YUV = np.array([[1, 0, 1.5748], [1, -0.1873, -0.4681], [1, 1.8556, 0]], np.float32)  # BT.709
-
-
-def backdrop(frame: int, points: Array, shares: Array, near: Neighbours, small: Window[SmallFrame]) -> Array:
-    """(planes, nodes): a mix of blurred colours. `points` and `shares` have the frame's row, then the others."""
-    fields = [small[number].colours for number in (frame, *near.frames.tolist())]
-    colours = sample_each(fields, COARSE, points[:, None])[:, 0].transpose(0, 2, 1)
-    colours[1:] = colours[1:] * near.gains[:, None, None] + near.offsets[:, : colours.shape[1], None]
-    blended: Array = np.einsum("kn,kcn->cn", shares, colours)
-    return blended
 
 
 def inpaint(network: Inpainter, planes: list[Plane], holes: Array) -> None:

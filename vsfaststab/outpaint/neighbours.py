@@ -1,97 +1,90 @@
-"""The frames around one that is being filled, and where its nodes lie in them."""
+"""The frames around one that is being filled, and where its nodes lie in them: native/kernels/neighbours.c."""
 
 import ctypes
 from collections.abc import Sequence
-from itertools import takewhile
+from ctypes import c_float, c_int, c_void_p
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import native
-from ..core.geometry import Array
-from ..core.timeline import Step, Window, shot
+from ..core.geometry import CELL, COARSE, Array
+from ..core.mesh import Mesh
+from ..core.stage import Stage, per_frame
+from ..core.timeline import Step
 from ..motion.detail import Detail
 from ..motion.small_picture import SmallFrame
-from .carry import MIN_CONFIDENCE
+from .carry import MIN_CONFIDENCE, OVERSCAN
 from .exposure import Exposure
 from .flow import WideFlow
 
-
-class Surroundings(NamedTuple):
-    """What is known of the frames around the one being filled."""
-
-    steps: Window[Step]
-    flows: Window[WideFlow | None]
-    exposures: Window[Exposure]
-    details: Window[Detail]
-    small: Window[SmallFrame]
+ROWS = "x", "y", "cost", "brightness", "retreat", "mismatch"  # that a neighbour has over the band
+NEIGHBOUR = np.dtype(
+    [("link", "i4"), ("is_future", "i4"), ("time", "f4"), ("pose", "c8", 2), ("gain", "f4"), ("offsets", "f4", 3)]
+)
 
 
-class Neighbours(NamedTuple):
-    """Arrays with a row for each neighbour."""
-
-    frames: Array
-    is_future: Array
-    times: Array  # how far off, in frames
-    linears: Array  # with the shifts, neighbour_from_frame
-    shifts: Array
-    gains: Array  # with the offsets, one a plane, these match its exposure to the frame's
-    offsets: Array
-    points: Array  # where the nodes lie in it
-    doubts: Array  # pixels by which those may be wrong
-
-    def rows(self, chosen: Array) -> "Neighbours":
-        return Neighbours(*(values[chosen] for values in self))
-
-
-class _Hop(ctypes.Structure):
-    _fields_ = (*native.fields(ctypes.c_float, "linear_x linear_y shift_x shift_y"), ("planes", ctypes.c_void_p))
-
-
-def neighbours_of(frame: int, points: Array, around: Surroundings, radius: int) -> Neighbours:
-    """`points` are the nodes as they lie in the frame itself."""
-    frames = shot(around.steps, frame, radius)
-    past = _one_side(range(frame - 1, frames[0] - 1, -1), points, around)
-    return joined(past, _one_side(range(frame, frames[-1]), points, around))
-
-
-def joined[T: tuple[Array, ...]](first: T, second: T) -> T:
-    return type(first)(*map(np.concatenate, zip(first, second, strict=True)))
-
-
-def _one_side(starts: range, points: Array, around: Surroundings) -> Neighbours:
-    is_future, sure = starts.step > 0, takewhile(lambda n: around.steps[n].confidence >= MIN_CONFIDENCE, starts)
-    flows = {n: flow for n in sure if (flow := around.flows[n])}
-    poses = [flow.pose if is_future else flow.pose.inverse() for flow in flows.values()]
-    linear, shift = np.array(poses, complex).reshape(-1, 2).T
-    gain = np.array([around.exposures[n].gain for n in flows], float)[:, None]
-    offset = np.array([around.exposures[n].offsets for n in flows], float).reshape(-1, 3)
-    if is_future:
-        gain, offset = 1 / gain, -offset / gain
-    linears, gains = np.cumprod(linear), np.cumprod(gain, axis=0)
-    there, doubts = follow(points, list(flows.values()), is_future)
-    return Neighbours(
-        frames=np.array(list(flows), int) + is_future,
-        is_future=np.full(len(flows), is_future),
-        times=np.cumsum([around.steps[n].duration for n in flows]),
-        linears=linears,
-        shifts=linears * np.cumsum(shift / linears),
-        gains=gains[:, 0],
-        offsets=np.cumsum(offset * gains / gain, axis=0),
-        points=there,
-        doubts=doubts,
+class _Link(ctypes.Structure):
+    _fields_ = (
+        ("picture", native.Samples),
+        *native.fields(c_void_p, "colours flow"),
+        *native.fields(c_float, "floor level sharpness linear_x linear_y shift_x shift_y duration confidence gain"),
+        ("offsets", c_float * 3),
     )
 
 
-def follow(points: Array, flows: Sequence[WideFlow], is_future: bool) -> tuple[Array, Array]:
-    """(flows, nodes): where the points lie after each flow in turn, or before it, and the doubt on the way."""
-    trail = np.empty((len(flows) + 1, 3, len(points)), np.float32)
-    trail[0] = points.real, points.imag, np.zeros(len(points))
-    if flows:
-        hops = (_Hop * len(flows))()
-        for index, flow in enumerate(flows):
-            linear, shift = flow.pose if is_future else flow.pose.inverse()
-            hops[index] = _Hop(linear.real, linear.imag, shift.real, shift.imag, native.address(flow.planes))
-        rows, columns = flows[0].planes.shape[1:]
-        native.function("follow")(native.address(trail), len(points), hops, len(flows), rows, columns, is_future)
-    return trail[1:, 0] + 1j * trail[1:, 1], trail[1:, 2]
+class Link(NamedTuple):
+    """What the fill knows of a frame, and of its step to the next."""
+
+    packed: bytes  # all of it for the kernels, once for the many frames that look at it
+    small: SmallFrame  # with the flow, keeps alive what that points to
+    flow: WideFlow | None
+    slants: Array
+
+    @classmethod
+    def of(cls, step: Step, flow: WideFlow | None, exposure: Exposure, detail: Detail, small: SmallFrame) -> "Link":
+        picture = small.picture
+        arrays = native.Samples.of(picture.pixels), native.address(small.colours), flow and native.address(flow.cells)
+        move = *step.pose.numbers, step.duration, step.confidence
+        packed = _Link(*arrays, picture.floor, picture.level, detail.sharpness, *move, *exposure)
+        return cls(bytes(packed), small, flow, detail.slants)
+
+
+def stage(
+    steps: Stage[Step],
+    flows: Stage[WideFlow | None],
+    exposures: Stage[Exposure],
+    details: Stage[Detail],
+    small: Stage[SmallFrame],
+) -> Stage[Link]:
+    reads = (each.own() for each in (steps, flows, exposures, details, small))
+    return per_frame("Link", lambda frame, *known: Link.of(*(each[frame] for each in known)), *reads).batched()
+
+
+class Plan(ctypes.Structure):
+    """A frame's band of nodes, followed into its neighbours. The kernels that select and fuse go on from it."""
+
+    _fields_ = (
+        ("clearance", native.Samples),
+        *native.fields(c_float, "centre_x centre_y half_x half_y min_confidence"),
+        *native.fields(c_int, "nodes link_count own flow_rows flow_columns colour_planes"),
+        *native.fields(c_void_p, "links_at points_at neighbours_at trails_at"),
+        ("count", c_int),
+    )
+
+    def __init__(self, links: Sequence[Link], own: int, mesh: Mesh, points: Array) -> None:
+        """`links` are of frames in a row, and `points` are the nodes as they lie in number `own` of them."""
+        small, centre, half = links[own].small, mesh.centre, mesh.half_size
+        wide = (side + 2 * OVERSCAN * COARSE // CELL for side in small.usable.shape)
+        clearance = native.Samples() if mesh.clearance is None else native.Samples.of(mesh.clearance)
+        self._links = np.frombuffer(b"".join([link.packed for link in links]), np.uint8)
+        self._points = np.array([points.real, points.imag], np.float32)
+        self.neighbours = np.empty(len(links), NEIGHBOUR)
+        self.trails = np.empty((len(links), len(ROWS), len(points)), np.float32)
+        tables: list[Array] = [self._links, self._points, self.neighbours, self.trails]
+        super().__init__(
+            *(clearance, centre.real, centre.imag, half.real, half.imag, MIN_CONFIDENCE),
+            *(len(points), len(links), own, *wide, small.colours.shape[2]),
+            *map(native.address, tables),
+        )
+        native.function("follow")(ctypes.byref(self))

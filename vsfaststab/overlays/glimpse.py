@@ -1,12 +1,14 @@
 """A few frames a second are looked at closely, since an overlay shows only against the passing scene."""
 
-from collections.abc import Sequence
-from functools import reduce
+import ctypes
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Bars
 from ..core.planes import SourceFrame
@@ -25,6 +27,7 @@ CHANGE = 3  # times that slope: the grey levels by which a pixel differs when an
 
 class Glimpse(NamedTuple):
     pixels: Array
+    bordered: Array  # by one pixel
     level: float
     outline: Outline | None
     panels: Bars
@@ -34,7 +37,7 @@ class Stillness(NamedTuple):
     """Maps of the small picture over some glimpses."""
 
     pictures: list[Array]
-    slopes: list[tuple[Array, Array]]  # across and down, in each
+    slopes: Callable[[], list[tuple[Array, Array]]]  # across and down, in each: seldom needed
     fixed: Array  # the same edge is there throughout
     firm: Array  # and hardly varies
     changing: Array
@@ -42,18 +45,30 @@ class Stillness(NamedTuple):
 
 def glimpse_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame]) -> Glimpse:
     own = small.or_last(key)
-    return Glimpse(own.picture.pixels, own.picture.level, lit_outline(own), find_panels(source.or_last(key).planes))
+    pixels, panels = own.picture.pixels, find_panels(source.or_last(key).planes)
+    bordered = cv2.copyMakeBorder(pixels, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
+    return Glimpse(pixels, bordered, own.picture.level, lit_outline(own), panels)
+
+
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "count height width may_miss"),
+        *native.fields(ctypes.c_float, "min_power least_share firm_share change"),
+        *native.fields(ctypes.c_void_p, "pictures fixed firm changing"),
+    )
 
 
 def compare(glimpses: Sequence[Glimpse]) -> Stillness:
+    """Of glimpses of one shape, by native/kernels/stillness.c."""
     pictures, sharp = [each.pixels for each in glimpses], max(SHARP, MIN_SHARP / max(each.level for each in glimpses))
-    slopes = [(cv2.Sobel(each, cv2.CV_16S, 1, 0), cv2.Sobel(each, cv2.CV_16S, 0, 1)) for each in pictures]
-    x, y = (sum(axis[1:], axis[0]) * np.float32(1 / len(glimpses)) for axis in zip(*slopes, strict=True))
-    power, fixed, firm = (x * x + y * y).ravel(), np.zeros(x.shape, bool), np.zeros(x.shape, bool)
-    edges = np.flatnonzero(power > (SOBEL_GAIN * sharp) ** 2)
-    x, y = x.ravel()[edges] / power[edges], y.ravel()[edges] / power[edges]
-    shares = np.array([across.ravel()[edges] * x + down.ravel()[edges] * y for across, down in slopes])
-    fixed.ravel()[edges] = (shares < LEAST_SHARE).sum(0) <= len(glimpses) // MISSED_EVERY
-    firm.ravel()[edges] = shares.min(0) > FIRM_SHARE
-    changing = (reduce(cv2.max, pictures) - reduce(cv2.min, pictures) > CHANGE * sharp) & ~fixed
-    return Stillness(pictures, slopes, fixed, firm, changing)
+    addresses = np.array([native.address(each.bordered) for each in glimpses], np.uintp)
+    maps = [np.empty(pictures[0].shape, bool) for _ in range(3)]
+    sizes = len(glimpses), *pictures[0].shape, len(glimpses) // MISSED_EVERY
+    bars = (SOBEL_GAIN * sharp) ** 2, LEAST_SHARE, FIRM_SHARE, CHANGE * sharp
+    native.function("stillness")(ctypes.byref(_Job(*sizes, *bars, *map(native.address, (addresses, *maps)))))
+
+    @cache
+    def slopes() -> list[tuple[Array, Array]]:
+        return [cv2.spatialGradient(each) for each in pictures]
+
+    return Stillness(pictures, slopes, *maps)

@@ -48,9 +48,11 @@ def _patches(edges: Array, still: Stillness) -> tuple[list[Mark], bool]:
     """The groups of these edges that are shaped and placed as marks are, and whether another spans half the view."""
     side, inks, has_long_edge = min(edges.shape), [], False
     gaps = np.ones([2 * round(gap * side / 2) + 1 for gap in GAPS[::-1]], np.uint8)
+    kept, spare = _without_specks(edges), max(gaps.shape)
+    if not kept.any():
+        return [], False
     # With room to spare, or a mark near the frame's edge would be joined to it.
-    spare = max(gaps.shape)
-    joined = cv2.morphologyEx(np.pad(_without_specks(edges), spare), cv2.MORPH_CLOSE, gaps)[spare:-spare, spare:-spare]
+    joined = cv2.morphologyEx(np.pad(kept, spare), cv2.MORPH_CLOSE, gaps)[spare:-spare, spare:-spare]
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(joined)
     for label in 1 + np.flatnonzero(boxes[1:, cv2.CC_STAT_AREA] >= (MIN_INK * side) ** 2):
         if not _is_placed_as_a_mark(boxes[label], edges.shape):
@@ -64,7 +66,7 @@ def _patches(edges: Array, still: Stillness) -> tuple[list[Mark], bool]:
 
 def _is_pinned(ink: Array, still: Stillness) -> bool:
     """Whether the edges turn enough to tell, and stay put within a pixel: soft ones seem fixed as they move."""
-    slopes = np.mean([across.ravel()[ink] + 1j * down.ravel()[ink] for across, down in still.slopes], 0) / SOBEL_GAIN
+    slopes = np.mean([across.ravel()[ink] + 1j * down.ravel()[ink] for across, down in still.slopes()], 0) / SOBEL_GAIN
     if abs((slopes**2).sum()) > (1 - 2 * MIN_TURNING) * (np.abs(slopes) ** 2).sum():
         return False
     light = np.array([picture.ravel()[ink] for picture in still.pictures], float).T
@@ -114,7 +116,7 @@ def _cover(ink: Array, still: Stillness) -> Array:
     left, top, width, height = cv2.boundingRect(hull)
     if width > 2 * height:
         line = np.s_[top : top + height, left : left + width + round(DIGITS * height)]
-        sizes = [np.hypot(across[line], down[line]).mean(0) for across, down in still.slopes]
+        sizes = [np.hypot(across[line], down[line]).mean(0) for across, down in still.slopes()]
         detail = cv2.blur(np.array(sizes), (height // 2 + 1, 1)).min(0)
         is_text = detail > DIGIT_DETAIL * np.median(detail[:width])
         cover[line][:, : max(width, int(np.flatnonzero(is_text).max(initial=0)))] = 1

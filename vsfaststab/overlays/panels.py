@@ -7,7 +7,7 @@ import numpy as np
 from ..core.geometry import Array
 from ..core.layout import Bars
 from ..core.planes import Plane
-from ..motion.small_picture import MAX_FLOAT
+from ..motion.shrinking import MAX_FLOAT
 
 NARROWEST, WIDEST = 0.04, 0.42  # of the frame, for each of the two
 LINES = 64  # read across the frame

@@ -52,8 +52,9 @@ def sighting_at(key: int, glimpses: Window[Glimpse], radius: int) -> Sighting:
         surround = find_opening([each.outline for each in near], still.changing)
     if len(alike) >= MIN_FOR_MARKS:
         lasting = compare([glimpses[n] for n in alike])
-        clear = True if surround is None else ~surround
-        marks = find_marks(lasting._replace(fixed=lasting.fixed & clear, firm=lasting.firm & clear))
+        if surround is not None:
+            lasting = lasting._replace(fixed=lasting.fixed & ~surround, firm=lasting.firm & ~surround)
+        marks = find_marks(lasting)
     return Sighting(own.pixels.shape, np.packbits(still.fixed), marks, surround, panels, own.outline is not None)
 
 

@@ -84,9 +84,7 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         return pipeline(in_fields, effort, networks, rate * per_frame, mask is not None)
 
     while effort.mask_chain and _ring_frames(reads_for(effort, 1)) > affordable:
-        effort = replace(
-            effort, mask_chain=effort.mask_chain - 1
-        )  # the masks' look-ahead is the cheapest to do without
+        effort = replace(effort, mask_chain=effort.mask_chain - 1)  # the cheapest look-ahead to do without
     ring_frames = min(_ring_frames(reads_for(effort, 1)) + vs.core.num_threads, affordable, clip.num_frames)
     ring = internal("InternalRing")(clip, ring_frames)
 
@@ -95,7 +93,8 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read)}
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
-        return Scan(reads, reader, schedule(reads, clips, clip.num_frames * per_frame))
+        nodes = schedule(reads, clips, clip.num_frames * per_frame)
+        return Scan(reads, reader, nodes, Node.of_clip(ring, per_frame, reader.planes))
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     return output_node(ring, scan(1), scan(2), networks, options)

@@ -8,7 +8,7 @@ from ..core.stage import Read, Stage
 from ..inference import Networks
 from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
-from ..outpaint import exposure, fusion
+from ..outpaint import exposure, fusion, neighbours
 from ..outpaint import flow as flow_outpainting
 from ..overlays import area, sighting
 from ..stabilizer import acceleration, fine_warp, fixed_point, flow_smoothing, path, rim, transform, tripod, zoom
@@ -55,10 +55,11 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
         corrections = tripod.stage(corrections, anchor.stage(small, options.tripod, still, networks.flow, rate), steps)
 
     # Section 4.3: the fine-scale stabilizer warps away what is left, in rounds of its own.
-    warps, after_pose = None, left
+    warps, after_pose, sigma = None, left, fine_warp.sigma_of(options.smoothing, rate)
+    tracks = fine_warp.track_stage(steps, sigma)
     for _ in range(effort.iterations if options.warp and options.smoothing else 0):
         shake = flow_smoothing.stage(left, steps, networks.smooth, rate)
-        warps = fine_warp.stage(shake, steps, warps, options.smoothing, rate)
+        warps = fine_warp.stage(shake, tracks, warps, sigma)
         left = fixed_point.warp_stage(after_pose, warps, steps, rate)
 
     # Both become one map, which leaves bars and overlays where they are.
@@ -68,7 +69,7 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
 
     # Section 5: flow outpainting, then frame selection and margin fusion.
     wide_flows = flow_outpainting.stage(flows, steps, networks.outpaint, rate)
-    around = steps, wide_flows, exposure.stage(small, flows, steps), details, small
-    fills = fusion.stage(transforms, around, radius, rate, effort.blends_sides)
-    neighbours = fusion.around_original(SOURCE, radius)
-    return Pipeline(transforms.own(), steps.around(1), fills.own(), flows.own(), shared.own(), neighbours)
+    links = neighbours.stage(steps, wide_flows, exposure.stage(small, flows, steps), details, small)
+    fills = fusion.stage(transforms, links, radius, rate, effort.blends_sides)
+    sources = fusion.around_original(SOURCE, radius)
+    return Pipeline(transforms.own(), steps.around(1), fills.own(), flows.own(), shared.own(), sources)

@@ -17,7 +17,7 @@ from ..render.frame import paint_frame
 from ..render.kernel import Coverage
 from ..stabilizer.transform import Transform
 from .frames import Reader, alpha_of, is_interlaced, layout_of
-from .graph import SOURCE, Pipeline
+from .graph import Pipeline
 from .scheduler import Node, Nodes, Work, create_node
 
 
@@ -27,6 +27,7 @@ class Scan(NamedTuple):
     reads: Pipeline
     reader: Reader
     nodes: Nodes
+    pictures: Node  # the source's planes alone, which are quicker to read
 
 
 def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
@@ -39,8 +40,8 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             # Run here, which spares the large plan a trip through a frame.
             (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
             if wanted := sorted({layer.frame for layer in fill.layers}):
-                windows = yield [scan.nodes[SOURCE].span(each, each) for each in wanted]
-                neighbours = {each: window[each].planes for each, window in zip(wanted, windows, strict=True)}
+                windows = yield [scan.pictures.span(each, each) for each in wanted]
+                neighbours = {each: window[each] for each, window in zip(wanted, windows, strict=True)}
         coverage = paint_frame(outputs, own, neighbours, transform, fill, options, networks.inpaint)
         if options.debug:
             pairs, masks = yield [scan.nodes.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
@@ -69,8 +70,8 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             output.props["_SceneChangeNext"] = 1
         return {"frame": output, "base": frame}
 
-    inputs = [source, *frames.nodes.values(), *fields.nodes.values()]
-    return create_node("Render", render, inputs, length=source.length, keep=0, like=clip)
+    inputs = [source, frames.pictures, fields.pictures, *frames.nodes.values(), *fields.nodes.values()]
+    return create_node("Render", render, inputs, length=source.length, like=clip)
 
 
 def _describe(

@@ -1,57 +1,64 @@
-"""Stages as nodes whose frames carry Python values, on top of the generic filter in native/bridge/stage.c.
+"""Stages as nodes of the core, on top of the generic filter in native/bridge/stage.c.
 
 A node's work is a generator. It yields the spans that it needs of other nodes, is sent a window onto each once the
-core has produced them, and returns its result.
+core has had the missing ones worked out, and returns its result.
 """
 
-import pickle
-from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import vapoursynth as vs
 
 from ..core.stage import Read, Stage, reach_of
 from ..core.timeline import Window
-
-MAX_UNPACKED = 128  # batches of a stage kept as Python objects, which is more than any usual window reads
+from .results import Results, Slot
 
 type Work[T] = Generator[Sequence["Span"], Any, T]
+type Answer = dict[str, Any]  # as native/bridge/stage.c describes it
 
 
 @dataclass(frozen=True, eq=False)
 class Node:
-    """Values by frame number, carried by a clip: each of its frames serves `stride` frame numbers."""
+    """Values by frame number, from a clip: each of its frames serves `stride` frame numbers."""
 
     clip: vs.VideoNode
     length: int
-    value: Callable[[vs.VideoFrame, int], Any]
+    values: Results | Callable[[vs.VideoFrame, int], Any]  # a stage's results, or how to read a clip of pictures
     stride: int = 1
     spacing: int = 1
 
     @classmethod
-    def of_clip(cls, clip: vs.VideoNode, per_frame: int, value: Callable[[vs.VideoFrame, int], Any]) -> "Node":
-        return cls(clip, clip.num_frames * per_frame, value, per_frame)
+    def of_clip(cls, clip: vs.VideoNode, per_frame: int, read: Callable[[vs.VideoFrame, int], Any]) -> "Node":
+        return cls(clip, clip.num_frames * per_frame, read, per_frame)
 
     def span(self, first: int, last: int) -> "Span":
         """The values from `first` to `last` as far as they exist, or the very last if all lie beyond it."""
         first, last = min(max(first, 0), self.length - 1), min(last, self.length - 1)
-        return Span(self, range(first + -first % self.spacing, last + 1, self.spacing))
+        first += -first % self.spacing
+        batches = range(first // self.stride, last // self.stride + 1)
+        slots = self.values.slots(batches) if isinstance(self.values, Results) else []
+        return Span(self, range(first, last + 1, self.spacing), batches, slots)
 
 
 class Span(NamedTuple):
     node: Node
     frames: range
+    batches: range  # the frames of the node's clip that serve these
+    slots: list[Slot]  # for each of those, if the node is a stage
 
-    @property
-    def carriers(self) -> range:
-        """The frames of the node's clip that carry these values."""
-        return range(self.frames.start // self.node.stride, (self.frames.stop - 1) // self.node.stride + 1)
+    def missing(self) -> Sequence[int]:
+        return [n for n, slot in enumerate(self.slots, self.batches.start) if slot.values is None]
 
-    def window(self, carriers: Sequence[vs.VideoFrame]) -> Window[Any]:
-        node, first = self.node, self.carriers.start
-        return Window(self.frames, lambda frame: node.value(carriers[frame // node.stride - first], frame))
+    def window(self, pictures: Iterator[vs.VideoFrame]) -> Window[Any]:
+        """A span of a clip takes its share of `pictures`."""
+        node, frames, batches, slots = self
+        if isinstance(read := node.values, Results):
+            values = chain(*[slot.values or () for slot in slots])
+            return Window.over(frames, islice(values, frames.start % node.stride, None))
+        own = [*islice(pictures, len(batches))]
+        return Window(frames, lambda frame: read(own[frame // node.stride - batches.start], frame))
 
 
 class Nodes(dict[Stage[Any], Node]):
@@ -70,7 +77,7 @@ def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], lengt
     """A node for every stage that an output frame's reads lead to, with a cache to suit the stage's reach."""
     nodes = Nodes(clips)
     for stage, reach in reversed(reach_of(reads).items()):
-        # The core drops what was used least lately. While a value made far ahead waits for its next use,
+        # What was used least lately is dropped. While a value made far ahead waits for its next use,
         # both newer and older ones are used, so the frames ahead count twice.
         keep = reach.before + 2 * reach.after + 2 * vs.core.num_threads
         if stage not in clips:
@@ -81,55 +88,58 @@ def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], lengt
 
 def _stage_node(stage: Stage[Any], inputs: Nodes, length: int, keep: int) -> Node:
     stride, length = stage.batch * stage.spacing, length + (1 - length) % stage.spacing
-    slots = -(-keep // stride) + 2
-    # A batch is read by many frames in a row, and unpickling it each time would hold the GIL.
-    unpacked: list[tuple[int, Sequence[Any]]] = [(-1, ())] * min(slots, MAX_UNPACKED)
+    results = Results(-(-keep // stride) + 2)
 
-    def pack(index: int) -> Work[dict[str, Any]]:
-        values = yield from inputs.run(stage, range(index * stride, min(index * stride + stage.batch, length)))
-        return {"record": pickle.dumps(values, pickle.HIGHEST_PROTOCOL)}
+    def work(index: int) -> Work[Answer]:
+        (slot,) = results.slots(range(index, index + 1))
+        if slot.values is None:
+            slot.values = yield from inputs.run(stage, range(index * stride, min(index * stride + stage.batch, length)))
+        results.keep(index, slot)
+        return {"done": 1}
 
-    def unpack(carrier: Any, frame: int) -> Any:
-        index, offset = divmod(frame, stride)
-        kept, values = unpacked[index % len(unpacked)]
-        if kept != index:
-            values = pickle.loads(carrier.props["record"])
-            unpacked[index % len(unpacked)] = index, values
-        return values[offset]
-
-    clip = create_node(stage.name, pack, inputs.values(), length=-(-length // stride), keep=slots)
-    return Node(clip, length, unpack, stride, stage.spacing)
+    clip = create_node(stage.name, work, inputs.values(), length=-(-length // stride))
+    return Node(clip, length, results, stride, stage.spacing)
 
 
-@dataclass
-class _Job:
-    work: Work[dict[str, Any]]
-    waiting_for: Sequence[Span] = ()
-
-
-def create_node(name: str, work: Callable[[int], Work[Any]], inputs: Iterable[Node], **arguments: Any) -> vs.VideoNode:
-    """A node whose `work` returns an answer as native/bridge/stage.c describes it."""
-    numbers = {node: number for number, node in enumerate(inputs)}
-    jobs: dict[int, _Job] = {}
-
-    def advance(n: int, job: int, frames: Any = (), cancelled: int = 0) -> dict[str, Any]:
-        current = jobs.pop(job, None) or _Job(work(n))
-        if cancelled:
-            return {}
-        carriers = iter([frames] if isinstance(frames, vs.VideoFrame) else frames)
-        windows = [span.window([*islice(carriers, len(span.carriers))]) for span in current.waiting_for]
+def _requests(work: Work[Answer], numbers: Mapping[Node, int]) -> Generator[Answer, Any, Answer]:
+    """The work, as rounds of requests to the core. Results that are at hand need none."""
+    windows, frames = None, ()
+    while True:
         try:
-            current.waiting_for = current.work.send(windows or None)
+            spans = work.send(windows)
         except StopIteration as done:
-            answer: dict[str, Any] = done.value
+            answer: Answer = done.value
             return answer
+        pictures = [x for span in spans if not span.slots for n in span.batches for x in (numbers[span.node], n)]
+        # In a loop, since a request may join work that is just ending, and has filled a slot that was then dropped.
+        while wants := pictures + [x for span in spans for n in span.missing() for x in (numbers[span.node], n)]:
+            given = yield {"wants": wants}
+            if pictures:
+                frames, pictures = given, []
+        each = iter([frames] if isinstance(frames, vs.VideoFrame) else frames)
+        windows = [span.window(each) for span in spans]
+
+
+def create_node(
+    name: str, work: Callable[[int], Work[Answer]], inputs: Iterable[Node], **arguments: Any
+) -> vs.VideoNode:
+    numbers = {node: n for n, node in enumerate(sorted(inputs, key=lambda node: isinstance(node.values, Results)))}
+    jobs: dict[int, Generator[Answer, Any, Answer]] = {}
+
+    def advance(n: int, job: int, frames: Any = None, cancelled: int = 0) -> Answer:
+        rounds = jobs.pop(job, None) or _requests(work(n), numbers)
+        try:
+            answer = {} if cancelled else rounds.send(frames)
+        except StopIteration as done:
+            answer = done.value
         except Exception as error:
             raise vs.Error(f"Stabilize: {error}") from error
-        jobs[job] = current
-        return {"wants": [x for span in current.waiting_for for n in span.carriers for x in (numbers[span.node], n)]}
+        if "wants" in answer:
+            jobs[job] = rounds
+        return answer
 
-    clips = [node.clip for node in numbers]
-    created: vs.VideoNode = internal("InternalStage")(clips, advance, f"FastStab{name}", **arguments)
+    clips, pictured = [node.clip for node in numbers], sum(not isinstance(node.values, Results) for node in numbers)
+    created: vs.VideoNode = internal("InternalStage")(clips, pictured, advance, f"FastStab{name}", **arguments)
     return created
 
 

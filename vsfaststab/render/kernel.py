@@ -17,7 +17,6 @@ from ..outpaint import selection
 from ..outpaint.fusion import Fill
 
 TAPS = {"bilinear": 2, "bicubic": 4, "lanczos": 6}
-_TYPES = (np.uint8, np.uint16, np.float16, np.float32)
 
 
 class Edge(IntEnum):
@@ -50,7 +49,7 @@ class _Job(ctypes.Structure):
         *native.fields(native.Samples, "output clearance smear"),
         *native.fields(c_int, "type taps border mesh_columns mesh_rows layer_count"),
         *native.fields(c_float, "node_x node_dx node_y node_dy step_x step_y"),
-        *native.fields(c_float, "low high blank brightness_scale"),
+        *native.fields(c_float, "low high zero span brightness_scale"),
         *native.fields(c_float, "feather edge_share invented blend side_blend fold backdrop_share backdrop_depth"),
         *native.fields(c_void_p, "layers seam backdrop holes"),
         *native.fields(c_int64, "outside_count hole_count"),
@@ -96,27 +95,27 @@ class Painter:
         """
         own, fill = sources[0], self._fill
         first, step = self._mesh.locate(own.layout)
-        job = _Job(native.Samples.of(output), type=_TYPES.index(output.dtype.type), taps=self._taps, border=self._edge)
+        kind = native.SAMPLE_TYPES[output.dtype.type]
+        job = _Job(native.Samples.of(output), type=kind, taps=self._taps, border=self._edge)
         if self._mesh.clearance is not None:
             smear = hidden_guess(own, self._mesh.clearance)
             job.clearance, job.smear = native.Samples.of(self._mesh.clearance), native.Samples.of(smear)
         job.mesh_rows, job.mesh_columns = self._mesh.nodes.shape
         job.node_x, job.node_y, job.node_dx, job.node_dy = first.real, first.imag, step.real, step.imag
         job.step_x, job.step_y = own.layout.step.real, own.layout.step.imag
-        (job.low, job.high), job.blank = own.limits, own.zero
+        (job.low, job.high), job.zero = own.limits, own.zero
         job.layers, job.layer_count = ctypes.addressof(self._layers), len(self._layers)
         for entry, source in zip(self._layers, sources, strict=True):
             entry.plane, entry.gain, entry.offset = native.Samples.of(source.samples), 1, 0
             entry.origin_x, entry.origin_y = source.layout.origin.real, source.layout.origin.imag
         if fill is not None:
-            backdrop = np.zeros_like(fill.seam)
+            job.seam = job.backdrop = self._seam  # alpha has no share of a backdrop
             if own.role != "alpha":
-                backdrop[..., 0] = own.zero + own.span * fill.backdrop[..., index]
+                job.backdrop, job.span = self._pack(fill.backdrops[index], np.float32), own.span
                 job.backdrop_share, job.brightness_scale = invention.BACKDROP_SHARE, own.span * (own.role == "light")
                 for entry, layer, source in zip(self._layers[1:], fill.layers, sources[1:], strict=True):
                     entry.gain = layer.gain * own.span / source.span
                     entry.offset = own.zero - entry.gain * source.zero + own.span * layer.offsets[index]
-            job.seam, job.backdrop = self._seam, self._pack(backdrop, np.float32)
             job.feather, job.edge_share, job.invented = selection.FEATHER, selection.EDGE_SHARE, selection.INVENTED_COST
             job.blend, job.side_blend = selection.BLEND, fill.side_blend
             job.fold, job.backdrop_depth = invention.FOLD, invention.BACKDROP_DEPTH

@@ -4,16 +4,17 @@ Steady parallax and steadily moving objects have no acceleration. So unlike the 
 weighted anew in every frame without adding shake, and every layer of the scene tells the same of the camera.
 """
 
+import ctypes
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
-from ..core.geometry import CELL, COARSE, Array, Similarity, inverted, pool, sample, weighted_pool
+from ..core import native
+from ..core.geometry import COARSE, MIN_POOLED, Array, Similarity
 from ..core.stage import Stage, per_frame
 from ..core.tempo import frames_in
 from ..core.timeline import MAX_REPEATS, Step, Window, shot
-from ..motion.flow import Match, chained
+from ..motion.flow import BLANK_TEXTURE, Match, chained
 from ..motion.masks import SharedRegion
 from ..motion.pairs import Pair
 
@@ -30,19 +31,18 @@ class Acceleration(NamedTuple):
     mask: Array
     camera: Similarity  # its flow is the steps' own change of velocity
     span: int = 1  # 1 at usual rates
-    missed: Similarity = (
-        Similarity()
-    )  # its flow is the camera's change of velocity that later rounds took from `vectors`
+    missed: Similarity = Similarity()  # its flow is the change of velocity that later rounds took from `vectors`
     memory: float = 1  # spans for which accelerations, summed, tell the camera's velocity better than the steps do
 
     @property
     def camera_size(self) -> float:
         """At the frame's corners."""
         corner = complex(*self.vectors.shape[::-1]) * COARSE / 2
-        return (
-            sum(abs(self.camera(each) - each) for each in (corner, -corner, corner.conjugate(), -corner.conjugate()))
-            / 4
+        shift, (falling, rising) = (
+            self.camera.shift,
+            ((self.camera.linear - 1) * z for z in (corner, corner.conjugate())),
         )
+        return (abs(shift + falling) + abs(shift - falling) + abs(shift + rising) + abs(shift - rising)) / 4
 
 
 class Move(NamedTuple):
@@ -87,17 +87,29 @@ def acceleration_at(
     return between(move(before[-count:]), move(after[:count]), regions[frame].mask)._replace(span=count)
 
 
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "rows columns"),
+        *native.fields(ctypes.c_float * 4, "before after"),
+        *native.fields(ctypes.c_float, "duration_before duration_after trust blank_texture floor"),
+        *native.fields(ctypes.c_void_p, "arrival departure arrival_confidence confidence texture mask"),
+        *native.fields(ctypes.c_void_p, "residual vectors maps"),
+    )
+
+
 def between(into: Move, out_of: Move, mask: Array) -> Acceleration:
+    """Each cell is followed back along the arriving flow, by native/kernels/acceleration.c."""
     (arrival, before), (departure, after) = into, out_of
-    points = departure.points
-    residual, back = arrival.flow - before.pose.flow(points), before.pose.inverse()
-    earlier = inverted(residual, CELL, points, back)
-    incoming = sample(residual, CELL, earlier) / before.duration
-    outgoing = (departure.flow - after.pose.flow(points)) / (after.pose.linear * after.duration)
-    confidence = departure.confidence * sample(arrival.confidence, CELL, earlier, cv2.BORDER_CONSTANT)
-    confidence *= min(before.confidence, after.confidence)
-    onward, backward = np.subtract(after.pose, (1, 0)) / after.duration, np.subtract(back, (1, 0)) / before.duration
-    camera = Similarity(*(onward + backward + (1, 0)).tolist())
-    weights = departure._replace(confidence=confidence).pooling_weights
-    vectors, speed = weighted_pool(outgoing - incoming, weights), pool(np.abs(outgoing + incoming)) / 2
-    return Acceleration(vectors, speed, pool(confidence), pool(departure.texture), pool(mask), camera)
+    shape, coarse = mask.shape, (mask.shape[0] // 2, mask.shape[1] // 2)
+    given = [native.packed(each.flow, np.complex64, shape) for each in (arrival, departure)]
+    given += [native.packed(each, np.float32, shape) for each in (arrival.confidence, *departure[1:], mask)]
+    room, vectors, maps = np.empty(shape, np.complex64), np.empty(coarse, np.complex64), np.empty((4, *coarse), "f")
+    poses = before.pose.numbers, after.pose.numbers
+    settings = before.duration, after.duration, min(before.confidence, after.confidence), BLANK_TEXTURE, MIN_POOLED
+    job = _Job(*shape, *poses, *settings, *map(native.address, (*given, room, vectors, maps)))
+    native.function("accelerate")(ctypes.byref(job))
+    (on_linear, on_shift), (back_linear, back_shift) = after.pose, before.pose.inverse()
+    linear = 1 + (on_linear - 1) / after.duration + (back_linear - 1) / before.duration
+    speed, confidence, texture, mask = maps
+    camera = Similarity(linear, on_shift / after.duration + back_shift / before.duration)
+    return Acceleration(vectors, speed, confidence, texture, mask, camera)

@@ -14,7 +14,7 @@ from ..core.timeline import MAX_REPEATS, Step, Window, walk
 from ..inference import Network
 from ..motion.pose import regress
 from .acceleration import Acceleration, Accelerations, span_of
-from .fine_warp import Fields, brought_here
+from .fine_warp import Fields, Track
 from .flow_smoothing import runs, with_history
 
 # Leftover speed over acceleration; with less the picture only wobbles, and has no layers to hop between.
@@ -58,13 +58,14 @@ def after_warp(
     own, here = measured[frame], warps[frame]
     if own is None or here is None:
         return None
-    vectors = own.vectors
+    sides = []
     for direction in (-1, 1):
         side = next(islice(walk(steps, frame, radius, direction), own.span - 1, None), None)
-        if side is None or (there := warps[side.frame]) is None:
+        if side is None or warps[side.frame] is None:
             return None
-        vectors = vectors + (brought_here([there], [side])[0] - here) * (own.span / abs(side.time))
-    return with_vectors(own, vectors)
+        sides.append((side, own.span / abs(side.time)))
+    vectors = Track.of(sides).added(warps, own.vectors - here * sum(weight for _, weight in sides))
+    return None if vectors is None else with_vectors(own, vectors)
 
 
 def with_vectors(own: Acceleration, vectors: Array) -> Acceleration:

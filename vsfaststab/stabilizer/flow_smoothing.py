@@ -71,7 +71,7 @@ def runs(frames: range, accelerations: Window[Acceleration | None], steps: Windo
     known = {frame: found for frame in frames if (found := accelerations[frame])}
     for run in same_shapes(known, lambda frame: known[frame].vectors.shape):
         own = [known[frame] for frame in run]
-        nearby = [[found for n in shot(steps, frame, history) if (found := accelerations[n])] for frame in run]
+        nearby = [[n for n in shot(steps, frame, history) if accelerations[n]] for frame in run]
         vectors, points = np.stack([each.vectors for each in own]), lattice(own[0].vectors.shape, COARSE)
         radius = abs(complex(points[0, 0]))
         evidence = Evidence(
@@ -80,16 +80,18 @@ def runs(frames: range, accelerations: Window[Acceleration | None], steps: Windo
             confidence=np.stack([each.confidence for each in own]),
             texture=np.stack([each.texture for each in own]),
             mask=np.stack([each.mask for each in own]),
-            activity=np.stack([_activity(each) for each in nearby]),
+            activity=_activity(nearby, accelerations),
             radius=radius,
         )
         yield Run(run, own, evidence)
 
 
-def _activity(nearby: Sequence[Acceleration]) -> Array:
-    """(3, rows, columns): the mean size of the acceleration, of the leftover speed and of the camera's acceleration."""
-    weights = np.stack([each.confidence for each in nearby]) + 1e-3
-    weights /= weights.sum(0)
-    size = (np.abs(np.stack([each.vectors for each in nearby])) * weights).sum(0)
-    speed = (np.stack([each.speed for each in nearby]) * weights).sum(0)
-    return np.stack([size, speed, np.full_like(size, sum(each.camera_size for each in nearby) / len(nearby))])
+def _activity(nearby: Sequence[list[int]], accelerations: Window[Acceleration | None]) -> Array:
+    """(N, 3, rows, columns) for each list of frames: mean acceleration, leftover speed, and camera's acceleration."""
+    known = {n: found for n in set().union(*nearby) if (found := accelerations[n])}
+    is_near = np.array([[n in frames for n in known] for frames in nearby], np.float32)
+    weights = np.array([each.confidence for each in known.values()]) + 1e-3
+    sizes, speeds = np.abs([each.vectors for each in known.values()]), np.array([each.speed for each in known.values()])
+    total, *sums = (np.einsum("nk,kyx->nyx", is_near, each) for each in (weights, weights * sizes, weights * speeds))
+    camera = is_near @ np.array([each.camera_size for each in known.values()], np.float32) / is_near.sum(1)
+    return np.stack([*(sums / total), np.broadcast_to(camera[:, None, None], total.shape)], axis=1)

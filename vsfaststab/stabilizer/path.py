@@ -3,14 +3,11 @@
 1. Overlapping windows of the clip, fixed to frame numbers, are solved each on its own, shot by shot.
 2. A smooth path is fitted to the camera's, and drifts away from margins that cannot be filled.
 3. Where the measured accelerations say that the correction would add shake, it is faded out.
-4. A frame's correction fades from one window's answer to the next.
+4. A frame's correction is a blend of the answers of the three nearest windows.
 """
-
-import math
 
 import numpy as np
 
-from ..core.geometry import Array, smoothstep
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Step, Window, shot
 from ..motion.bars import Edges
@@ -24,7 +21,6 @@ from .risk import Risk
 from .smooth_path import PathTimes, smooth_path
 from .verdict import jello, worth
 
-TAPER_SHARE = 0.7  # of a window's radius: its ends are no ends of the shot, and their margins must not steer
 VERDICT_SECONDS = 0.5  # the sigma of the stretch on which a correction is judged
 
 type Solved = dict[int, Correction]
@@ -42,14 +38,24 @@ def stage(
     """With `rims`, the path keeps clear of margins that cannot be filled."""
     reads = steps.around(times.radius), left.around(times.radius), edges.own(), rims and rims.around(times.radius)
     windows = per_frame("PathWindow", solve_window, *reads, fill_radius, times, options)
-    return per_frame("Path", blend_windows, windows.every(times.hop).around(times.hop - 1), times.hop)
+    return per_frame("Path", blend_windows, windows.every(times.hop).around(_served(times.hop)), times.hop)
+
+
+def _served(hop: int) -> int:
+    """Frames each way from a window's centre in whose correction it has a part: under one and a half hops."""
+    return (3 * hop - 1) // 2
 
 
 def blend_windows(frame: int, windows: Window[Solved], hop: int) -> Correction:
-    beyond = frame % hop
-    earlier = windows[frame - beyond][frame]
-    share = math.sin(math.pi / 2 * beyond / hop) ** 2
-    return earlier.towards(windows[frame - beyond + hop][frame], share) if beyond else earlier
+    """By a quadratic B-spline, under which a difference between windows accelerates the view least."""
+    blended, total = Correction(), 0.0
+    for key in windows.frames:
+        if abs(frame - key) <= _served(hop):
+            hops = abs(frame - key) / hop
+            weight = 0.75 - hops**2 if hops < 0.5 else (1.5 - hops) ** 2 / 2
+            total += weight
+            blended = blended.towards(windows[key][frame], weight / total)
+    return blended
 
 
 def solve_window(
@@ -62,10 +68,10 @@ def solve_window(
     times: PathTimes,
     options: Options,
 ) -> Solved:
-    """Corrections for the frames within a hop of the window's centre."""
+    """Corrections for the frames that the window serves."""
     limits = Limits.of(edges.or_last(key).layout.half_size, options)
     corrections: Solved = {}
-    wanted = [frame for frame in range(key - times.hop + 1, key + times.hop) if frame in steps.frames]
+    wanted = [frame for frame in steps.frames if abs(frame - key) <= _served(times.hop)]
     for frame in wanted:
         if frame not in corrections:
             frames = shot(steps, frame, len(steps.frames))
@@ -75,9 +81,7 @@ def solve_window(
             if len(firsts) > 2 and times.smoothing:
                 camera = CameraPath.of(joining, [left[n] for n in firsts[:-1]], times.second)
                 lasts = [n - 1 for n in (*firsts[1:], frames.stop)]  # whose steps lead on to the next picture
-                nearness = smoothstep(times.radius - np.abs(np.array(firsts) - key), 0, TAPER_SHARE * times.radius)
-                shown = [rims[n] for n in lasts] if rims else []
-                solved = _solve_shot(camera, shown, nearness, fill_radius, times, limits)
+                solved = _solve_shot(camera, [rims[n] for n in lasts] if rims else [], fill_radius, times, limits)
                 solved = _judged(solved, {n - key: left[n] for n in firsts}, times)
             instants = np.cumsum([0, *(not step.repeat for step in joining)])
             corrections |= {n: solved[instant] for n, instant in zip(frames, instants, strict=True)}
@@ -100,14 +104,14 @@ def _judged(solved: list[Correction], left: dict[int, Acceleration | None], time
 
 
 def _solve_shot(
-    camera: CameraPath, rims: list[Rim], nearness: Array, fill_radius: int, times: PathTimes, limits: Limits
+    camera: CameraPath, rims: list[Rim], fill_radius: int, times: PathTimes, limits: Limits
 ) -> list[Correction]:
     """The correction of each instant that the path joins."""
     if (path := smooth_path(camera, times, limits)) is None:
         return [Correction()] * (len(camera.shifts) + 1)
     if rims:
         risk = Risk.of(rims, camera.confidence, round(fill_radius / camera.durations.mean()))
-        path = reframed(path, rims, risk, nearness, limits)
+        path = reframed(path, rims, risk, limits)
     share = path.shakiness
     return [
         Correction(share * a, share * b, share) for a, b in zip(path.shifts.tolist(), path.turns.tolist(), strict=True)

@@ -15,9 +15,9 @@ from .correction import Limits
 from .shake import shake_level, whip_pans, with_sway
 from .trend import TrendFit
 
-WINDOW_RADIUS = 1.7  # smoothing times: the trend at a window's middle hardly feels what lies further off
+WINDOW_RADIUS = 1.67  # smoothing times: the trend at a window's middle hardly feels what lies further off
 MIN_RADIUS, MAX_RADIUS = 4, 600  # frames: enough to fit a trend to, and a bound on time and memory
-HOPS = 3.4  # to a window's radius, so that only the well-supported middle of each is used
+HOPS = 3.34  # to a window's radius, so that only the well-supported middle of each is used
 ROUNDS = 6  # of reweighting, by when the trend has settled
 STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets in; less is measuring noise
 TYPICAL_RADIUS = 0.55  # of the corner's: turns roll and zoom into the pixels that a typical point moves

@@ -5,14 +5,15 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.geometry import CELL, Array, sample
+from ..core.geometry import CELL, Array, Similarity, sample
 from ..core.mesh import Mesh, mesh_over
 from ..core.stage import Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Step, Window, original
 from ..options import Options
 from ..overlays.area import Area
+from .bending import limit_bend, unwarp
 from .correction import Correction, Limits
-from .fine_warp import Fields, limit_bend, unwarp
+from .fine_warp import Fields
 
 UNTOUCHED = 1e-4  # pixels; a frame that moves by less is copied, bit for bit
 HIDDEN = 2 * CELL  # pixels under an overlay, from where a node has no part in any pixel that shows
@@ -47,8 +48,8 @@ class Transform:
     def source_points(self) -> Array:
         """Where in the source frame each node of the output lies."""
         mesh, strength = self.mesh, self.warp_strength * self.correction.shakiness
-        unzoomed = mesh.centre + (mesh.nodes - mesh.centre) / self.zoom
-        points: Array = self.correction.output_from_source.inverse()(unzoomed)
+        unzoomed = Similarity(1 / self.zoom, mesh.centre * (1 - 1 / self.zoom))
+        points: Array = (self.correction.output_from_source.inverse() @ unzoomed)(mesh.nodes)
         return points if self.warp is None or not strength else unwarp(points, limit_bend(self.warp), strength)
 
 

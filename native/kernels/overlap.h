@@ -1,9 +1,6 @@
-/* The inner loops of margin fusion: comparing a frame with its neighbours on the overlap, and lining them up.
- *
- * vsfaststab/outpaint/alignment.py calls these, and tests/outpaint/reference.py has them in NumPy. Node counts are
- * multiples of 16, and a set of points is all its x followed by all its y. Compiled once for each instruction set. */
+/* Compares a frame with a neighbour on their overlap, and lines the two up: vsfaststab/outpaint/alignment.py. */
 
-#include "sampling.h"
+#include "plan.h"
 
 #define PATCH 16 /* 4x4 samples, two pixels apart */
 #define PARTS (PATCH / LANES)
@@ -26,7 +23,15 @@ typedef struct {
 
 typedef struct {
     float light[PATCH], along_x[PATCH], along_y[PATCH], xx, xy, yy, scale;
+    float offset_x, offset_y; /* from its node */
+    int ring, is_seen;        /* by the neighbour in hand */
 } Patch;
+
+static View view_of(const Plan *plan, const Neighbour *near) {
+    const Link *link = plan->links + near->link;
+    const float offset = near->gain * link->floor + near->offsets[0];
+    return (View){link->picture, near->gain * link->level, offset, near->from_frame.linear_x, near->from_frame.linear_y};
+}
 
 INLINE Floats light_at(const View *view, Floats x, Floats y, Floats offset_x, Floats offset_y) {
     x += view->linear_x * offset_x - view->linear_y * offset_y + (view->plane.width - 1) * 0.5f;
@@ -57,12 +62,13 @@ INLINE float dot(const float *a, const float *b) {
 }
 
 typedef struct {
-    int nodes, count, steps; /* the count is of probes, which are some of the nodes */
-    float damping;
-    const int *probes, *rings;
-    const float (*offsets)[2]; /* of each patch from its node */
+    int count, steps; /* the count is of probes, which are some of the nodes */
+    float shallowest, damping, spread, alike, seam_fade, exposure_prior, seam_prior, ring_prior, unseen_prior;
+    float unseen_mismatch, retreat[2], agreeing[2];
+    const int *probes;
     Patch *patches;
     float *votes;     /* SUMS for each probe */
+    float *traits;    /* four rows over the band, which differ by 1 where a probe has an eighth of its influence */
     int *heard;       /* for each vector of nodes, the probes that count there and then -1 */
     float *influence; /* a vector for each of those probes */
 } Overlap;
@@ -81,13 +87,39 @@ static void cut_patch(const View *frame, float x, float y, Patch *patch) {
     patch->xy = dot(patch->along_x, patch->along_y);
 }
 
-/* Cuts the patches, and works out the influence from `traits`: four for each node, which differ by 1 at an eighth. */
-void EXPORTED(prepare)(const Overlap *overlap, const View *frame, const float *points, const float *traits) {
-    const int nodes = overlap->nodes, count = overlap->count, *probes = overlap->probes;
-    for (int probe = 0; probe < count; probe++) {
-        const float *offset = overlap->offsets[probe], *node = points + probes[probe];
-        cut_patch(frame, node[0] + offset[0], node[nodes] + offset[1], overlap->patches + probe);
+/* Each patch is moved from its node to the middle of its ring, so that the outer ones touch the frame's edge. */
+static void cut_patches(const Plan *plan, const Overlap *overlap) {
+    const View frame = view_of(plan, &(Neighbour){.link = plan->own, .from_frame.linear_x = 1, .gain = 1});
+    for (int probe = 0; probe < overlap->count; probe++) {
+        Patch *patch = overlap->patches + probe;
+        const float x = plan->points[overlap->probes[probe]], y = plan->points[plan->nodes + overlap->probes[probe]];
+        const Floats depths = depth_of(plan, x + (Floats){0, 1, 0}, y + (Floats){0, 0, 1});
+        patch->ring = clamp(depths / CELL, 0, RINGS - 1)[0];
+        const float inwards = (patch->ring + 0.5f) * CELL - depths[0];
+        patch->offset_x = (depths[1] - depths[0]) * inwards, patch->offset_y = (depths[2] - depths[0]) * inwards;
+        cut_patch(&frame, x + patch->offset_x, y + patch->offset_y, patch);
     }
+}
+
+/* The nodes' places, and how they move in a frame's time apart from the pose. There is at least one neighbour. */
+static void find_traits(const Plan *plan, const Overlap *overlap) {
+    int nearest = 0;
+    for (int n = 1; n < plan->count; n++)
+        nearest = plan->neighbours[n].time < plan->neighbours[nearest].time ? n : nearest;
+    const Neighbour *near = plan->neighbours + nearest;
+    for (int node = 0, nodes = plan->nodes; node < nodes; node += LANES) {
+        Floats x = get(plan->points + node), y = get(plan->points + nodes + node);
+        Pairs posed = moved(&near->from_frame, x, y);
+        float *traits = overlap->traits + node, scale = 1 / (near->time * overlap->alike);
+        set(traits, x / overlap->spread), set(traits + nodes, y / overlap->spread);
+        set(traits + 2 * nodes, (get(row_of(plan, nearest, X) + node) - posed.x) * scale);
+        set(traits + 3 * nodes, (get(row_of(plan, nearest, Y) + node) - posed.y) * scale);
+    }
+}
+
+static void find_influence(const Plan *plan, const Overlap *overlap) {
+    const int nodes = plan->nodes, count = overlap->count, *probes = overlap->probes;
+    const float *traits = overlap->traits;
     int *heard = overlap->heard;
     float *kept = overlap->influence;
     for (int node = 0; node < nodes; node += LANES, *heard++ = -1) {
@@ -128,16 +160,15 @@ INLINE void count_votes(const Overlap *overlap, Turn *turn, Floats *sums, int us
 }
 
 /* Each probe that the view sees votes on the step to take, or else on how well its patch matches. */
-static void cast_votes(const Overlap *overlap, const View *view, const float *points, const char *is_seen, int is_step) {
+static void cast_votes(const Overlap *overlap, const View *view, const float *points, int nodes, int is_step) {
     for (int probe = 0; probe < overlap->count; probe++) {
         const Patch *patch = overlap->patches + probe;
-        const int node = overlap->probes[probe], ring = overlap->rings[probe];
+        const int node = overlap->probes[probe], ring = patch->ring;
         float *vote = memset(overlap->votes + probe * SUMS, 0, SUMS * sizeof *vote), difference[PATCH];
-        if (!is_seen[probe])
+        if (!patch->is_seen)
             continue;
-        const float *offset = overlap->offsets[probe];
-        float x = points[node] + view->linear_x * offset[0] - view->linear_y * offset[1];
-        float y = points[overlap->nodes + node] + view->linear_y * offset[0] + view->linear_x * offset[1];
+        float x = points[node] + view->linear_x * patch->offset_x - view->linear_y * patch->offset_y;
+        float y = points[nodes + node] + view->linear_y * patch->offset_x + view->linear_x * patch->offset_y;
         float brighter = read_patch(view, x, y, patch->light, difference);
         float mismatch = dot(difference, NULL) / (PATCH * patch->scale);
         if (is_step) {
@@ -153,12 +184,44 @@ static void cast_votes(const Overlap *overlap, const View *view, const float *po
     }
 }
 
-/* Moves `points` in one neighbour by Lucas-Kanade steps, then writes SUMS of how the probes compare at each node. */
-void EXPORTED(align)(const Overlap *overlap, const View *view, float *points, const char *is_seen, float *results) {
-    const int nodes = overlap->nodes;
+/* The paper's Algorithm 2: the kept region grows out as far as the pictures agree. Writes the rows of a vector of nodes. */
+INLINE void place_seam(const Plan *plan, const Overlap *overlap, const Floats *sums, int neighbour, int node) {
+    Floats seen = all(overlap->unseen_prior), overall = seen * overlap->unseen_mismatch, rings[RINGS];
+    for (int ring = 0; ring < RINGS; ring++)
+        seen += sums[SEEN + ring], overall += sums[MISMATCH + ring];
+    for (int ring = 0; ring < RINGS; ring++)
+        rings[ring] = (sums[MISMATCH + ring] + overlap->ring_prior * overall / seen) / (sums[SEEN + ring] + overlap->ring_prior);
+    Floats given_up = all(1), retreat = all(0), at_seam = rings[0];
+    for (int ring = 1; ring < RINGS; ring++) {
+        Floats best = rings[ring];
+        for (int inner = ring + 1; inner < RINGS; inner++)
+            best = least(best, rings[inner]);
+        given_up *= smoothstep(rings[ring - 1] - best, overlap->retreat[0], overlap->retreat[1]);
+        given_up *= 1 - smoothstep(best, overlap->agreeing[0], overlap->agreeing[1]);
+        retreat += given_up, at_seam += given_up * (rings[ring] - rings[ring - 1]);
+    }
+    /* Where the patches agree, the difference is one of exposure and holds throughout the margin. Whatever else is
+     * left at a seam on the edge is spread a little way out, so that no step shows. */
+    Floats brightness = sums[AGREEING_BRIGHTER] / (sums[AGREEING] + overlap->exposure_prior);
+    Floats step = (sums[OUTER_BRIGHTER] - sums[SEEN] * brightness) / (sums[SEEN] + overlap->seam_prior);
+    Floats near_seam = exponential(least(depth_at(plan, plan->points, node), all(0)) / overlap->seam_fade);
+    set(row_of(plan, neighbour, BRIGHTNESS) + node, brightness + near_seam * most(1 - retreat, all(0)) * step);
+    set(row_of(plan, neighbour, RETREAT) + node, retreat), set(row_of(plan, neighbour, SEAM_MISMATCH) + node, at_seam);
+}
+
+/* Moves the band in one neighbour by Lucas-Kanade steps, then says how the two compare at each node. */
+static void align(const Plan *plan, const Overlap *overlap, int neighbour) {
+    const int nodes = plan->nodes;
+    const View shown = view_of(plan, plan->neighbours + neighbour), *view = &shown;
+    float *points = row_of(plan, neighbour, X);
+    for (int probe = 0; probe < overlap->count; probe++) {
+        Patch *patch = overlap->patches + probe;
+        const float *node = points + overlap->probes[probe];
+        patch->is_seen = depth_of(plan, all(node[0] + patch->offset_x), all(node[nodes] + patch->offset_y))[0] > overlap->shallowest;
+    }
     Floats sums[SUMS];
     for (int step = 0; step < overlap->steps; step++) {
-        cast_votes(overlap, view, points, is_seen, 1);
+        cast_votes(overlap, view, points, nodes, 1);
         Turn turn = {overlap->heard, overlap->influence};
         for (float *x = points, *y = points + nodes; x < points + nodes; x += LANES, y += LANES) {
             count_votes(overlap, &turn, sums, STEP_SUMS);
@@ -169,11 +232,10 @@ void EXPORTED(align)(const Overlap *overlap, const View *view, float *points, co
             set(y, get(y) + view->linear_y * step_x + view->linear_x * step_y);
         }
     }
-    cast_votes(overlap, view, points, is_seen, 0);
+    cast_votes(overlap, view, points, nodes, 0);
     Turn turn = {overlap->heard, overlap->influence};
     for (int node = 0; node < nodes; node += LANES) {
         count_votes(overlap, &turn, sums, SUMS);
-        for (int which = 0; which < SUMS; which++)
-            set(results + which * nodes + node, sums[which]);
+        place_seam(plan, overlap, sums, neighbour, node);
     }
 }

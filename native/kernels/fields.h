@@ -1,0 +1,132 @@
+/* Fields of floats on a lattice, and points in the convention of vsfaststab/core/geometry.py. */
+
+#include "sampling.h"
+
+/* Up to `count` floats, and zeros after them. */
+INLINE Floats get_floats(const float *from, int count) {
+    Floats value = all(0);
+    if (count >= LANES)
+        return get(from);
+#if LANES == 16
+    value = _mm512_maskz_loadu_ps(count > 0 ? (1 << count) - 1 : 0, from);
+#else
+    if (count > 0)
+        memcpy(&value, from, count * sizeof *from);
+#endif
+    return value;
+}
+
+INLINE void put_floats(float *to, Floats value, int count) {
+#if LANES == 16
+    _mm512_mask_storeu_ps(to, count >= LANES ? 0xffff : (1 << count) - 1, value);
+#else
+    store((char *)to, value, count < LANES ? count : LANES, FLOAT);
+#endif
+}
+
+/* Complex numbers, or any other pairs. */
+typedef struct {
+    Floats x, y;
+} Pairs;
+
+INLINE Pairs get_pairs(const float *from, int count) {
+    Floats first = get_floats(from, 2 * count), second = get_floats(from + LANES, 2 * count - LANES);
+    return (Pairs){evens(first, second), odds(first, second)};
+}
+
+INLINE void put_pairs(float *to, Pairs pairs, int count) {
+    for (int lane = 0; lane < LANES && lane < count; lane++)
+        to[2 * lane] = pairs.x[lane], to[2 * lane + 1] = pairs.y[lane];
+}
+
+/* The map z -> linear * z + shift. */
+typedef struct {
+    float linear_x, linear_y, shift_x, shift_y;
+} Similarity;
+
+INLINE Pairs moved(const Similarity *by, Floats x, Floats y) {
+    return (Pairs){by->linear_x * x - by->linear_y * y + by->shift_x, by->linear_y * x + by->linear_x * y + by->shift_y};
+}
+
+INLINE Similarity inverse(Similarity of) {
+    float size = of.linear_x * of.linear_x + of.linear_y * of.linear_y, x = of.linear_x / size, y = -of.linear_y / size;
+    return (Similarity){x, y, y * of.shift_y - x * of.shift_x, -y * of.shift_x - x * of.shift_y};
+}
+
+/* The places of a lattice's nodes from number `first` on, in reading order and in units of its spacing. */
+INLINE Pairs lattice_at(int first, int rows, int columns) {
+    Floats number = to_floats(lane_numbers() + first), row = to_floats(truncated((number + 0.5f) / (float)columns));
+    return (Pairs){number - row * (float)columns - (columns - 1) * 0.5f, row - (rows - 1) * 0.5f};
+}
+
+/* A place in a packed field of floats, at which several such fields can be read. */
+typedef struct {
+    Ints offset;
+    Floats across, down;
+} Corner;
+
+INLINE Corner corner_at(Floats x, Floats y, int rows, int columns) {
+    x = clamp(x, 0, columns - 1), y = clamp(y, 0, rows - 1);
+    Ints left = clamp_int(truncated(x), columns - 2), top = clamp_int(truncated(y), rows - 2);
+    return (Corner){(top * columns + left) * 4, x - to_floats(left), y - to_floats(top)};
+}
+
+/* The corner for a place around the middle of a field, in units of its spacing. */
+INLINE Corner corner_around(Floats x, Floats y, int rows, int columns) {
+    return corner_at(x + (columns - 1) * 0.5f, y + (rows - 1) * 0.5f, rows, columns);
+}
+
+/* The first of the `channels` floats that a field has at each node. */
+INLINE Floats channel_between(const float *field, int columns, int channels, Corner corner) {
+    Floats lines[2];
+    for (int row = 0; row < 2; row++, field += columns * channels) {
+        Ints offset = corner.offset * channels;
+        Floats left = (Floats)gather(field, offset), right = (Floats)gather(field + channels, offset);
+        lines[row] = left + (right - left) * corner.across;
+    }
+    return lines[0] + (lines[1] - lines[0]) * corner.down;
+}
+
+INLINE Floats between_nodes(const float *field, int columns, Corner corner) {
+    return channel_between(field, columns, 1, corner);
+}
+
+/* The same at a place around the middle, less `beyond`, which is what lies outside the field. */
+INLINE Floats faded_between(const float *field, int rows, int columns, Floats x, Floats y, float beyond) {
+    Floats inside = clamp((columns + 1) * 0.5f - magnitude(x), 0, 1) * clamp((rows + 1) * 0.5f - magnitude(y), 0, 1);
+    return (between_nodes(field, columns, corner_around(x, y, rows, columns)) - beyond) * inside;
+}
+
+/* All channels of a field that has four. Plain loads of a node at a time beat sixteen gathers. */
+INLINE void quads_between(const float *field, int columns, Corner corner, Floats *channels) {
+    typedef float Quad __attribute__((vector_size(16), aligned(4)));
+    union {
+        Quad quads[LANES];
+        Floats vectors[4];
+    } found;
+#pragma GCC unroll 16
+    for (int lane = 0; lane < LANES; lane++) {
+        const Quad *top = (const Quad *)(field + corner.offset[lane]), *bottom = top + columns;
+        Quad upper = top[0] + (top[1] - top[0]) * corner.across[lane];
+        Quad lower = bottom[0] + (bottom[1] - bottom[0]) * corner.across[lane];
+        found.quads[lane] = upper + (lower - upper) * corner.down[lane];
+    }
+    const Floats *v = found.vectors;
+    Floats even[] = {evens(v[0], v[1]), evens(v[2], v[3])}, odd[] = {odds(v[0], v[1]), odds(v[2], v[3])};
+    channels[0] = evens(even[0], even[1]), channels[1] = evens(odd[0], odd[1]);
+    channels[2] = odds(even[0], even[1]), channels[3] = odds(odd[0], odd[1]);
+}
+
+/* Solves positive definite equations in place, by Gauss-Jordan. The columns after the matrix become the answers. */
+INLINE void eliminate(int rows, int columns, double *system) {
+    for (int pivot = 0; pivot < rows; pivot++) {
+        double *line = system + pivot * columns, scale = 1 / line[pivot];
+        for (int column = pivot; column < columns; column++)
+            line[column] *= scale;
+        for (double *other = system; other < system + rows * columns; other += columns) {
+            const double share = other[pivot];
+            for (int column = pivot; other != line && column < columns; column++)
+                other[column] -= share * line[column];
+        }
+    }
+}

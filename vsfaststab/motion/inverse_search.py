@@ -1,0 +1,40 @@
+"""Dense inverse search (DIS): the first guess at a flow. native/kernels/search.c has the method."""
+
+import math
+
+import cv2
+import numpy as np
+
+from ..core import native
+from ..core.geometry import CELL, Array, Similarity, lattice, sample
+from ..options import Search
+
+MIN_HALVED_SIDE = 96  # pixels; a smaller picture is searched as it is, or there would be too few patches
+TOP_PATCHES = 4  # along the top of the pyramid, where one patch then reaches an eighth of the picture
+_PATCH, _PATCH_FLOATS, _BORDER, _PLANES = 8, 12, 10, 7  # as in the kernel
+
+
+def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | None = None) -> Array:
+    """Between two uint8 pictures, at CELL spacing. With a guess, the search starts from that motion."""
+    if guess is not None:
+        flow = dis_flow(first, sample(second, 1, guess(lattice(first.shape, 1))), search)
+        return np.asarray(guess(lattice(flow.shape, CELL) + flow) - lattice(flow.shape, CELL), np.complex64)
+    if first.shape != second.shape or first.shape[0] % CELL or first.shape[1] % CELL:
+        raise ValueError(f"pictures must have one shape, in whole cells; got {first.shape} and {second.shape}")
+    cell = CELL
+    while cell > CELL >> search.halvings and min(first.shape) >= MIN_HALVED_SIDE:
+        if cell == CELL // 2:  # snow and rain would draw the search after them
+            first, second = cv2.medianBlur(first, 3), cv2.medianBlur(second, 3)
+        first, second = (cv2.resize(each, None, None, 0.5, 0.5, cv2.INTER_AREA) for each in (first, second))
+        cell //= 2
+    rows, columns = first.shape
+    top = min(
+        round(math.log2(max(rows, columns) / (TOP_PATCHES * _PATCH))), int(math.log2(min(rows, columns) / _PATCH))
+    )
+    sizes = [((rows >> n) + 2 * _BORDER) * ((columns >> n) + 2 * _BORDER) for n in range(max(top, 0) + 1)]
+    room = np.zeros(_PLANES * sum(sizes), np.float32)
+    patches = np.empty((rows // search.stride + 1, columns // search.stride + 1, _PATCH_FLOATS), np.float32)
+    flow = np.empty((rows // cell, columns // cell), np.complex64)
+    pictures = (native.Samples * 2)(*map(native.Samples.of, (first, second)))
+    native.function("search")(pictures, len(sizes), search.stride, cell, *map(native.address, (room, patches, flow)))
+    return flow * CELL
