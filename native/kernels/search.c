@@ -11,8 +11,8 @@
 #define PATCH 8       /* pixels a side */
 #define BORDER 10     /* pixels that repeat the edges of each level, as in vsfaststab/motion/inverse_search.py */
 #define STEPS 3       /* of descent in each sweep: few, since the flow network refines the result */
-#define DAMPING 65536 /* squared grey levels, over a patch: only strong detail pulls it off the coarser level's flow */
-#define EASING 2      /* halvings of that for each level up, where long motions must be caught */
+#define FAR 4         /* pixels of the top level, within which every shift is tried: descent grasps only one or two */
+#define PLAINLY 0.5f  /* of its misfit, that such a shift must leave at most, since so many tries find chance matches */
 #define SETTLED 0.02f /* pixels; a shorter step, or a neighbour's flow as near, is not worth trying */
 
 enum { FIRST, SECOND, SLOPE_X, SLOPE_Y, FLOW_X, FLOW_Y, WEIGHT, PLANES };
@@ -102,6 +102,18 @@ static void descend(const Level *level, Patch *patch) {
     }
 }
 
+static void look_around(const Level *level, Patch *patch) {
+    descend(level, patch);
+    const Guess near = patch->best;
+    patch->best.misfit *= PLAINLY;
+    int is_found = 0;
+    for (int y = -FAR; y <= FAR; y++)
+        for (int x = -FAR; x <= FAR; x++)
+            is_found |= try_flow(level, patch, x, y);
+    if (!is_found)
+        patch->best = near;
+}
+
 static void densify(const Level *level, const Patch *patches, int count) {
     for (const Patch *patch = patches; patch < patches + count; patch++) {
         Row rows[PATCH];
@@ -130,6 +142,8 @@ static void search_level(const Level *level, const Level *coarser, int spacing, 
         const int left = n % columns * spacing, top = n / columns * spacing;
         patches[n].left = left < across ? left : across, patches[n].top = top < down ? top : down;
         cut_patch(level, coarser, patches + n);
+        if (!coarser)
+            look_around(level, patches + n);
     }
     for (int way = 1; way >= -1; way -= 2)
         for (int done = 0; done < count; done++) {
@@ -165,11 +179,12 @@ static void fill_level(const Level *level, const Level *finer, const Plane *pict
 }
 
 /* `room` holds zeros for the PLANES of each level with their borders. `flow` gets pairs for each cell, in cells. */
-void EXPORTED(search)(const Plane *pictures, int level_count, int spacing, int cell, float *room, Patch *patches, float *flow) {
+void EXPORTED(search)(const Plane *pictures, int level_count, int spacing, int cell, const float *dampings, float *room,
+                      Patch *patches, float *flow) {
     Level levels[level_count];
     for (int n = 0; n < level_count; n++) {
         Level *level = levels + n;
-        *level = (Level){pictures->width >> n, pictures->height >> n, (pictures->width >> n) + 2 * BORDER, __builtin_ldexpf(DAMPING, -EASING * n), {0}};
+        *level = (Level){pictures->width >> n, pictures->height >> n, (pictures->width >> n) + 2 * BORDER, dampings[n], {0}};
         for (int plane = 0; plane < PLANES; plane++, room += (level->height + 2 * BORDER) * level->stride)
             level->planes[plane] = room + BORDER * level->stride + BORDER;
         for (int plane = FIRST; plane <= SECOND; plane++)

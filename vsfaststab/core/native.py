@@ -13,7 +13,7 @@ from .geometry import Array
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
     "shrink": "pipppp",
-    "search": "piiippp",
+    "search": "piiipppp",
     "summarise": "p",
     "rough_pose": "ppiip",
     "follow_layer": "p",

@@ -11,6 +11,8 @@ from ..options import Search
 
 MIN_HALVED_SIDE = 96  # pixels; a smaller picture is searched as it is, or there would be too few patches
 TOP_PATCHES = 4  # along the top of the pyramid, where one patch then reaches an eighth of the picture
+DAMPING = 16384  # squared grey levels, over a patch: only strong detail pulls it off the coarser level's flow
+EASING = 2  # times less of that for each level up, where long motions must be caught
 _PATCH, _PATCH_FLOATS, _BORDER, _PLANES = 8, 12, 10, 7  # as in the kernel
 
 
@@ -36,5 +38,7 @@ def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | No
     patches = np.empty((rows // search.stride + 1, columns // search.stride + 1, _PATCH_FLOATS), np.float32)
     flow = np.empty((rows // cell, columns // cell), np.complex64)
     pictures = (native.Samples * 2)(*map(native.Samples.of, (first, second)))
-    native.function("search")(pictures, len(sizes), search.stride, cell, *map(native.address, (room, patches, flow)))
+    dampings = np.array([DAMPING / EASING**level for level in range(len(sizes))], np.float32)
+    arrays = map(native.address, (dampings, room, patches, flow))
+    native.function("search")(pictures, len(sizes), search.stride, cell, *arrays)
     return flow * CELL

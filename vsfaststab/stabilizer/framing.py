@@ -18,7 +18,7 @@ from .trend import gram, spline_basis
 
 KNOT_SHARE = 0.45  # of the smoothing time
 # Prices, in the share of the frame that may be wrong instead:
-SWAY_PRICE = 5e-3  # of accelerating as much as the picture does anyway
+SWAY_PRICE = 2.5e-3  # of accelerating as much as the picture does anyway
 ZOOM_PRICE = 0.042  # of the log scale
 DRIFT_PRICE = 2e-5  # of each pixel of shift, or of roll at the rim
 # The acceleration that hides a drift, in pixels for each smoothing time squared:

@@ -21,7 +21,8 @@ FIRMNESS = 12  # this many times as much,
 PLAIN_MOVE = (5, 15)  # if within a smoothing time there is a speed over these sizes,
 RESTING = (0.05, 0.15)  # and its own speed is under these shares of that.
 OVERSHOOTING = (2, 6)  # pixels of shake over which that sets in; with less, the overshoot is under a pixel anyway
-WHIP_PENALTY = 0.02  # share of the penalty left during a whip pan, which must be followed
+WHIP_PENALTY = 0.2  # share of the penalty left during a whip pan, which must be followed
+WHIP_LAG = 0.3  # time in which an offset may then fade, or the trend would shed it in one leap where turning is free
 MIN_UNCERTAINTY = 0.01  # shakes; a surer step is taken as it was measured
 GRAM_ROWS = 32  # to a product: too few for BLAS to wake its threads, which then spin for long
 
@@ -45,6 +46,8 @@ class TrendFit:
         self._quadratic, self._deliberate = np.repeat(QUADRATIC_BELOW, counts), np.repeat(DELIBERATE_ABOVE, counts)
         self._sizes, self._times, self._middles = FIRST_GUESS * self._quadratic, times, middles * knot
         self._firmness = np.ones(splines - 1)  # for each speed
+        self._whipped = np.flatnonzero(whips[1:] * whips[:-1])
+        self._following = (WHIP_LAG**2 * np.minimum(whips[1:], whips[:-1]) / np.diff(times))[self._whipped]
 
     def refine(self, path: Array, data_weights: Array) -> Array:
         """The trend less the path. `data_weights` weigh each frame's distance from the trend."""
@@ -58,7 +61,12 @@ class TrendFit:
         normal[: self._splines, : self._splines] += gram(self._derivatives, penalty / softening)
         centred = np.column_stack([path.real, path.imag])
         centred -= centred.mean(0)
-        solution = np.linalg.solve(normal, self._design.T @ (weights[:, None] * centred))
+        pulls = self._design.T @ (weights[:, None] * centred)
+        if len(self._whipped):
+            moves, steps = (np.diff(each, axis=0)[self._whipped] for each in (self._design, centred))
+            normal += gram(moves, self._following)
+            pulls += moves.T @ (self._following[:, None] * steps)
+        solution = np.linalg.solve(normal, pulls)
         self._sizes = np.linalg.norm(self._derivatives @ solution[: self._splines], axis=1) / self._shake
         rests = _rests_by_moves(self._sizes[: len(self._firmness)], round(1 / self._knot))
         self._firmness = 1 + (FIRMNESS - 1) * smoothstep(self._shake, *OVERSHOOTING) * rests
