@@ -4,11 +4,11 @@ import numpy as np
 
 from ..core.geometry import CELL
 from ..core.timeline import Window
-from .pairs import Pair
+from .pairs import FAILED_MATCH, Pair
 
 RADIUS = 4  # frames each way that a decision may read: enough to see motion beyond a run of repeats
 CUT_LIKENESS = 0.75  # correlation; a change of focus or of light leaves more than this
-CUT_MATCH, CUT_DROP = 0.12, 0.3  # mean confidence, and its share of the neighbours', under which a match has failed
+CUT_DROP = 0.3  # share of the neighbours' mean confidence, under which a failed match stands out
 STILL, MOVING = 0.05, 0.3  # pixels a frame: a repeat moves by noise alone, while a frame nearby plainly moves
 FIELD_STILL, FIELD_MOVING = 0.2, 0.8  # the same between a frame's two fields, whose aliasing looks like motion
 FIELD_SHARE = 0.25  # of the motion between frames; with more than this between their fields, they are interlaced
@@ -20,7 +20,7 @@ def is_cut(pairs: Window[Pair], frame: int) -> bool:
     """A cut is one failed match between two good ones. A flash, a blank frame and a whip pan fail at least twice."""
     pair = pairs[frame]
     beside = [pairs[n].matched for n in (frame - 1, frame + 1) if n in pairs.frames and not pairs[n].tags.ends_shot]
-    return pair.likeness < CUT_LIKENESS and pair.matched < min(CUT_MATCH, CUT_DROP * min(beside, default=1))
+    return pair.likeness < CUT_LIKENESS and pair.matched < min(FAILED_MATCH, CUT_DROP * min(beside, default=1))
 
 
 def is_repeat(pairs: Window[Pair], frame: int) -> bool:

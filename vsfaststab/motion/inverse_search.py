@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, Array, Similarity, lattice, sample
+from ..core.scratch import scratch
 from ..options import Search
 
 MIN_HALVED_SIDE = 96  # pixels; a smaller picture is searched as it is, or there would be too few patches
@@ -34,7 +35,7 @@ def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | No
         round(math.log2(max(rows, columns) / (TOP_PATCHES * _PATCH))), int(math.log2(min(rows, columns) / _PATCH))
     )
     sizes = [((rows >> n) + 2 * _BORDER) * ((columns >> n) + 2 * _BORDER) for n in range(max(top, 0) + 1)]
-    room = np.zeros(_PLANES * sum(sizes), np.float32)
+    (room := scratch(_PLANES * sum(sizes))).fill(0)
     patches = np.empty((rows // search.stride + 1, columns // search.stride + 1, _PATCH_FLOATS), np.float32)
     flow = np.empty((rows // cell, columns // cell), np.complex64)
     pictures = (native.Samples * 2)(*map(native.Samples.of, (first, second)))

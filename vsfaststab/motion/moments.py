@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, Array
+from ..core.scratch import scratch
 
 # With x and y the slopes of the two pictures' mean, and t their difference, in grey levels: native/kernels/moments.c.
 MOMENTS = "xx", "xy", "yy", "xt", "yt", "tt", "change", "detail", "discord", "agreement"
@@ -43,7 +44,7 @@ def summarise(first: Array, second: Array, flow: Array) -> Summary:
     if second.shape != first.shape or height % CELL or width % CELL or min(cells) < 2:
         raise ValueError(f"pictures must have one shape, in whole cells; got {first.shape} and {second.shape}")
     flow = native.packed(flow, np.complex64, cells)
-    pictures = [np.empty((height // by + 2 * _PAD, width // by + _SIDE), np.float32) for by in (1, 1, 2, 2)]
+    pictures = [scratch(height // by + 2 * _PAD, width // by + _SIDE) for by in (1, 1, 2, 2)]
     fields = [np.empty((*planes, *cells), np.float32) for planes in ((2 * len(MOMENTS),), (2,), (), ())]
     samples, arrays = map(native.Samples.of, (first, second)), map(native.address, (flow, *pictures, *fields))
     native.function("summarise")(ctypes.byref(_Job(*samples, *arrays, EDGE_SHARE, HALF_PINNED)))

@@ -16,6 +16,7 @@ from .rough_pose import rough_pose
 from .search import searched
 from .small_picture import SmallFrame
 
+FAILED_MATCH = 0.12  # mean confidence, under which two frames may show different shots
 MIN_OVERLAP = 0.3  # share of a frame: over less, a correlation is chance
 
 
@@ -24,7 +25,7 @@ class Pair(NamedTuple):
     rough_pose: Similarity
     tags: Tags  # of the earlier frame; `ends_shot` also where the later one starts a shot
     matched: float = 0  # mean confidence over the usable cells
-    likeness: float = 0  # correlation of the two pictures' coarse structure
+    likeness: float = 0  # correlation of the two pictures' coarse structure; taken as 1 unless the match has failed
     difference: float = 255  # mean change of grey level, with nothing aligned
 
 
@@ -41,7 +42,8 @@ def pair_at(frame: int, small: Window[SmallFrame], network: Network, search: Sea
         )
     found = searched(network, first, second, search)
     pose, matched = rough_pose(found, found.evidence).pose, float(found.confidence.sum()) / max(1, first.usable.sum())
-    likeness = max(_likeness(first.colours[..., 0], second.colours[..., 0], each) for each in (pose, Similarity()))
+    coarse = first.colours[..., 0], second.colours[..., 0]
+    likeness = max(_likeness(*coarse, each) for each in (pose, Similarity())) if matched < FAILED_MATCH else 1
     difference = cv2.norm(first.picture.pixels, second.picture.pixels, cv2.NORM_L1) / first.picture.pixels.size
     return Pair(found, pose, first.tags, matched, likeness, difference)
 

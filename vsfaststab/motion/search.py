@@ -14,7 +14,6 @@ from .small_picture import SmallFrame
 GOOD_MATCH, FAIR_MATCH, POOR_MATCH = 0.75, 0.45, 0.35
 MIN_EVIDENCE = 10  # cells' worth, without which no match is good
 FAR_SHIFT = 2 * CELL  # pixels; a shorter shift was within DIS's grasp, and is not worth a second search
-BLANK_RANGE = 3  # grey levels; a flatter frame would agree with any flow at all
 FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # specks narrower and brighter than this may be snow, over this share
 MISLED, MISLED_PIXELS = 0.25, 0.5  # if they were snow, this share of the flow changes so much once they are gone
 
@@ -67,8 +66,7 @@ def usable_match(network: Network, first: SmallFrame, second: SmallFrame, start:
     confidence = found.confidence * first.usable
     if not second.usable.all():
         confidence *= sample(second.usable.astype(np.float32), CELL, found.points + found.flow)
-    has_detail = all(np.ptp(each.picture.pixels[2::4, 2::4]) > BLANK_RANGE for each in (first, second))
-    return found._replace(confidence=confidence * has_detail)
+    return Match(found.flow, confidence, found.texture)
 
 
 def far_shift(first: Array, second: Array) -> Similarity:

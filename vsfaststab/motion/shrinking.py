@@ -9,6 +9,7 @@ import numpy as np
 from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Layout
+from ..core.scratch import scratch
 
 HALVE_BELOW = 0.51  # of the spacing; samples that are closer than this are first averaged in twos
 LOW_PASS, REACH = 0.6, 2  # sigma in spacings, and its reach in those averages: aliasing would be measured as motion
@@ -42,7 +43,7 @@ def block_means(picture: Array, side: int) -> Array:
 
 def _filtered(plane: Array, across: _Filter, down: _Filter) -> Array:
     line = np.zeros(plane.shape[1] + 2 * native.WIDEST_VECTOR, np.float32)
-    output, kind = np.empty((down.count, across.count), np.float32), native.SAMPLE_TYPES[plane.dtype.type]
+    output, kind = scratch(down.count, across.count), native.SAMPLE_TYPES[plane.dtype.type]
     filters, arrays = map(ctypes.byref, (across, down)), map(native.address, (line, output))
     native.function("shrink")(ctypes.byref(native.Samples.of(plane)), kind, *filters, *arrays)
     return output

@@ -18,6 +18,7 @@ MIN_CONTRAST = 0.06  # of the full range: below this, stretching would only ampl
 USUAL_LEVELS = 200  # grey levels given to the picture's usual range, which leaves room for its extremes
 EXTREMES = 50  # one pixel in this many, at each end, lies outside the usual range: lamps must not set the contrast
 ALL_GRAIN = (0.08, 0.16)  # of the usual range: with such noise it holds nothing else, and the extremes are the subject
+BLANK_RANGE = 3  # grey levels; a flatter frame would agree with any flow at all
 MIN_INSIDE = CELL / 4  # pixels by which a cell's centre must clear the bars, whose edge never moves
 MIN_ALLOWED = 0.7  # share of a cell that the user's mask must allow, so that the rest cannot outvote it
 
@@ -66,6 +67,8 @@ def shrink(frame: int, source: Window[SourceFrame], mask: Window[Array] | None) 
         allowed = (mask.or_last(frame) != 0).astype(np.float32)
         usable = usable & (cv2.resize(allowed, usable.shape[::-1], interpolation=cv2.INTER_AREA) > MIN_ALLOWED)
     picture = normalise(grey, planes[0].zero, planes[0].zero + planes[0].span)
+    if np.ptp(picture.pixels[2::4, 2::4].copy()) <= BLANK_RANGE:
+        usable = np.zeros_like(usable)
     return SmallFrame(picture, scaled, usable, edges, whole.tags)
 
 

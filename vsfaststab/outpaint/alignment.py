@@ -11,6 +11,7 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, Array
+from ..core.scratch import scratch
 
 PATCH_FLOATS, RINGS, SUMS, TRAITS = 56, 3, 9, 4  # as in native/kernels/overlap.h, which does the work
 SHALLOWEST = 3  # pixels inside a frame from which a patch fits in it
@@ -43,8 +44,8 @@ class Overlap(ctypes.Structure):
         found = np.flatnonzero((depth > 0) & (depth < DEEPEST))
         probes = np.array(found if len(found) else [np.argmax(depth)], np.int32)
         count, nodes = len(probes), len(depth)
-        sizes = count * PATCH_FLOATS, count * SUMS, TRAITS * nodes, (count + 1) * nodes, count * nodes
-        self._tables = [probes, *(np.empty(size, np.float32) for size in sizes)]
+        sizes = count * PATCH_FLOATS, count * SUMS, TRAITS * nodes
+        self._tables = [probes, *(np.empty(size, np.float32) for size in sizes), *scratch(2, count + 1, nodes)]
         super().__init__(
             *(count, STEPS, SHALLOWEST, DAMPING, SPREAD, ALIKE, SEAM_FADE),
             *(EXPOSURE_PRIOR, SEAM_PRIOR, RING_PRIOR, UNSEEN_PRIOR, UNSEEN_MISMATCH, RETREAT, AGREEING),

@@ -16,6 +16,7 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, COARSE, Array
+from ..core.scratch import scratch
 from ..core.timeline import Step
 from ..motion.flow import Match
 
@@ -39,10 +40,10 @@ class _Job(ctypes.Structure):
 def measured_planes(matches: Sequence[Match], steps: Sequence[Step]) -> Array:
     """(frames, 3, rows, columns) with OVERSCAN: x and y of the residual in a usual frame's time, and its weight."""
     border, (rows, columns) = OVERSCAN * COARSE // CELL, matches[0].flow.shape
-    planes = np.zeros((len(matches), 3, rows + 2 * border, columns + 2 * border), np.float32)
+    (planes := scratch(len(matches), 3, rows + 2 * border, columns + 2 * border)).fill(0)
     for inside, found, step in zip(planes[..., border:-border, border:-border], matches, steps, strict=True):
         residual = (found.flow - step.pose.flow(found.points)) * (1 / step.duration)
-        inside[:] = residual.real, residual.imag, found.confidence**2
+        inside[0], inside[1], inside[2] = residual.real, residual.imag, found.confidence**2
     return planes
 
 
@@ -54,7 +55,7 @@ def carried(measured: Array, steps: Sequence[Step], memory: int, is_forward: boo
         hops, measured = [(step.pose, step.duration) for step in steps[::-1]], measured[::-1]
     table = np.array([(*pose.numbers, lead) for pose, lead in hops], np.float32)
     measured, (count, _, rows, columns) = np.ascontiguousarray(measured), measured.shape
-    states, room = np.empty((count + 1, len(STATE), rows, columns), np.float32), np.empty((2, rows, columns, 4), "f")
+    states, room = scratch(count + 1, len(STATE), rows, columns), scratch(2, rows, columns, len(STATE))
     states[0] = 0
     settings = 1 / memory, SPREAD, ALIKE, ALIKE_SHARE, HALF_TRUSTED, CALMING
     job = _Job(rows, columns, count, REACH, *settings, *map(native.address, (table, measured, states, *room)))

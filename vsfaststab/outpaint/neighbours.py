@@ -10,6 +10,7 @@ import numpy as np
 from ..core import native
 from ..core.geometry import CELL, COARSE, Array
 from ..core.mesh import Mesh
+from ..core.scratch import scratch
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Step
 from ..motion.detail import Detail
@@ -80,7 +81,7 @@ class Plan(ctypes.Structure):
         self._links = np.frombuffer(b"".join([link.packed for link in links]), np.uint8)
         self._points = np.array([points.real, points.imag], np.float32)
         self.neighbours = np.empty(len(links), NEIGHBOUR)
-        self.trails = np.empty((len(links), len(ROWS), len(points)), np.float32)
+        self.trails = scratch(len(links), len(ROWS), len(points))
         tables: list[Array] = [self._links, self._points, self.neighbours, self.trails]
         super().__init__(
             *(clearance, centre.real, centre.imag, half.real, half.imag, MIN_CONFIDENCE),

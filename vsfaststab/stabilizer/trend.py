@@ -5,8 +5,8 @@ and even pans. The penalty is in proportion to the shake and tails off for moves
 is its own trend, and a whip pan is followed. Solved by iteratively reweighted least squares.
 """
 
+import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.geometry import Array, smoothstep
 
@@ -75,7 +75,7 @@ class TrendFit:
 
 
 def _rests_by_moves(speeds: Array, radius: int) -> Array:
-    fastest = sliding_window_view(np.pad(speeds, radius), 2 * radius + 1).max(1)
+    fastest = cv2.dilate(speeds[None], np.ones((1, 2 * radius + 1), np.uint8))[0]
     rests: Array = smoothstep(fastest, *PLAIN_MOVE) * (1 - smoothstep(speeds / (fastest + 1e-9), *RESTING))
     return rests
 
