@@ -73,6 +73,14 @@ def fields(kind: type, names: str) -> list[tuple[str, type]]:
     return [(name, kind) for name in names.split()]
 
 
+def describe(samples: Array) -> tuple[int, int, int, int]:
+    """The fields of `Samples`."""
+    (rows, columns), (stride, step) = samples.shape, samples.strides
+    if columns < 4 or step != samples.itemsize or not 0 < stride * rows < 2**31:
+        raise ValueError(f"cannot resample a plane of shape {samples.shape} with strides {samples.strides}")
+    return address(samples), stride, columns, rows
+
+
 class Samples(ctypes.Structure):
     """`Plane` in native/kernels/sampling.h."""
 
@@ -80,7 +88,4 @@ class Samples(ctypes.Structure):
 
     @classmethod
     def of(cls, samples: Array) -> "Samples":
-        (rows, columns), (stride, step) = samples.shape, samples.strides
-        if columns < 4 or step != samples.itemsize or not 0 < stride * rows < 2**31:
-            raise ValueError(f"cannot resample a plane of shape {samples.shape} with strides {samples.strides}")
-        return cls(address(samples), stride, columns, rows)
+        return cls(*describe(samples))

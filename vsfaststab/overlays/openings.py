@@ -36,7 +36,8 @@ def lit_outline(frame: SmallFrame) -> Outline | None:
             depth_inside(lattice(pixels.shape, 1) - inner.centre, inner.half_size) < 0, pixels.min(), pixels
         )
     ends = np.s_[:side], np.s_[-side:]
-    dark = max(float(np.median(pixels[rows, columns])) for rows in ends for columns in ends)
+    corners = np.sort([pixels[rows, columns].ravel() for rows in ends for columns in ends], kind="stable")
+    dark = float(corners[:, side * side // 2].max())
     if picture.floor + picture.level * dark > DARKEST:
         return None
     lit = cv2.medianBlur((pixels > dark + DARK_MARGIN / picture.level).view(np.uint8), 5)

@@ -27,6 +27,8 @@ def find_panels(planes: Sequence[Plane]) -> Bars:
 
 def agreed(found: Sequence[Bars], share: float) -> Bars:
     """The panels that this share of the frames have, to within a line or so."""
+    if not any(map(any, found)):
+        return Bars()
     lines = np.array(found)
     usual = np.sort(lines, axis=0)[len(lines) // 2]
     is_agreed = (np.abs(lines - usual) <= 1 + usual // 200).mean(0) >= share

@@ -94,7 +94,9 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
         nodes = schedule(reads, clips, clip.num_frames * per_frame)
-        return Scan(reads, reader, nodes, Node.of_clip(ring, per_frame, reader.planes))
+        reach = reversed(reach_of(reads).items())
+        early = [each.span(-far.before, far.after) for each, far in reach if any(r.stage is SOURCE for r in each.reads)]
+        return Scan(reads, reader, nodes, Node.of_clip(ring, per_frame, reader.planes), early)
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     return output_node(ring, scan(1), scan(2), networks, options)

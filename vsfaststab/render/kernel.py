@@ -1,6 +1,7 @@
 """Resampling a plane once, margin and all, through native/kernels/paint.c."""
 
 import ctypes
+import struct
 from collections.abc import Sequence
 from ctypes import c_float, c_int, c_int64, c_void_p
 from enum import IntEnum
@@ -35,13 +36,8 @@ class Coverage(NamedTuple):
     unseen: float = 0
 
 
-class _Layer(ctypes.Structure):
-    _fields_ = (
-        *native.fields(native.Samples, "plane slant_down slant_across"),
-        *native.fields(c_void_p, "points blend"),
-        *native.fields(c_float, "origin_x origin_y gain offset"),
-        ("side", c_int),
-    )
+# `Layer` in native/kernels/tiles.h, in the parts that differ between planes and those that do not.
+_PLANE, _MESHES, _LEVELS = struct.Struct("Piii0P"), struct.Struct("Piii0P" * 2 + "PP"), struct.Struct("ffffi0P")
 
 
 class _Job(ctypes.Structure):
@@ -71,16 +67,27 @@ class Painter:
     def __init__(self, mesh: Mesh, points: Array, kernel: str, edge: Edge, fill: Fill | None = None) -> None:
         self._mesh, self._taps, self._fill = mesh, TAPS[kernel], fill
         self._edge = edge if fill is None else Edge.FILL
-        # The kernel reads these by address, so they are kept here, packed as it expects.
-        self._packed: list[Array] = []
-        self._layers = (_Layer * (1 + len(fill.layers if fill else ())))()
-        self._layers[0].points = self._pack(points, np.complex64)
-        if fill is not None:
-            self._seam = self._pack(fill.seam, np.float32)
-            for entry, layer in zip(self._layers, (fill.own, *fill.layers), strict=True):
-                entry.points, entry.blend = self._pack(layer.points, np.complex64), self._pack(layer.blend, np.float32)
-                entry.slant_down, entry.slant_across = map(native.Samples.of, layer.slants)
-                entry.side = layer.side
+        self._packed: list[Array] = []  # what the kernel reads by address
+        if fill is None:
+            self._meshes = [_MESHES.pack(*[0] * 8, self._pack(points, np.complex64), 0)]
+            return
+        self._seam, self._meshes = self._pack(fill.seam, np.float32), []
+        for layer in (fill.own, *fill.layers):
+            meshes = self._pack(layer.points, np.complex64), self._pack(layer.blend, np.float32)
+            down, across = layer.slants
+            self._meshes.append(_MESHES.pack(*native.describe(down), *native.describe(across), *meshes))
+
+    def _layers(self, index: int, sources: Sequence[Plane]) -> Array:
+        own, parts = sources[0], list[bytes]()
+        layers = [self._fill.own, *self._fill.layers] if self._fill else [None]
+        for layer, meshes, (samples, layout, role, zero, span, _) in zip(layers, self._meshes, sources, strict=True):
+            gain, offset, origin = 1.0, 0.0, layout.origin
+            if layer and role != "alpha":
+                gain = layer.gain * own.span / span
+                offset = own.zero - gain * zero + own.span * layer.offsets[index]
+            levels = _LEVELS.pack(origin.real, origin.imag, gain, offset, layer.side if layer else 0)
+            parts += _PLANE.pack(*native.describe(samples)), meshes, levels
+        return np.frombuffer(b"".join(parts), np.uint8)
 
     def _pack(self, values: Array, dtype: type) -> int:
         self._packed.append(np.ascontiguousarray(values, dtype))
@@ -104,18 +111,13 @@ class Painter:
         job.node_x, job.node_y, job.node_dx, job.node_dy = first.real, first.imag, step.real, step.imag
         job.step_x, job.step_y = own.layout.step.real, own.layout.step.imag
         (job.low, job.high), job.zero = own.limits, own.zero
-        job.layers, job.layer_count = ctypes.addressof(self._layers), len(self._layers)
-        for entry, source in zip(self._layers, sources, strict=True):
-            entry.plane, entry.gain, entry.offset = native.Samples.of(source.samples), 1, 0
-            entry.origin_x, entry.origin_y = source.layout.origin.real, source.layout.origin.imag
+        layers = self._layers(index, sources)
+        job.layers, job.layer_count = native.address(layers), len(sources)
         if fill is not None:
             job.seam = job.backdrop = self._seam  # alpha has no share of a backdrop
             if own.role != "alpha":
                 job.backdrop, job.span = self._pack(fill.backdrops[index], np.float32), own.span
                 job.backdrop_share, job.brightness_scale = invention.BACKDROP_SHARE, own.span * (own.role == "light")
-                for entry, layer, source in zip(self._layers[1:], fill.layers, sources[1:], strict=True):
-                    entry.gain = layer.gain * own.span / source.span
-                    entry.offset = own.zero - entry.gain * source.zero + own.span * layer.offsets[index]
             job.feather, job.edge_share, job.invented = selection.FEATHER, selection.EDGE_SHARE, selection.INVENTED_COST
             job.blend, job.side_blend = selection.BLEND, fill.side_blend
             job.fold, job.backdrop_depth = invention.FOLD, invention.BACKDROP_DEPTH

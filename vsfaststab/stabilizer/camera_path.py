@@ -42,7 +42,7 @@ def _missed_velocity(left: Sequence[Acceleration | None], max_memory: float) -> 
     changes, links, memory = np.zeros((count, 2), complex), np.zeros(count), np.ones(count)
     for n, own in enumerate(left):
         if n and own is not None and own.missed != (1, 0):
-            changes[n], links[n] = np.subtract(own.missed, (1, 0)) / own.span**2, 1
+            changes[n], links[n] = ((own.missed.linear - 1) / own.span**2, own.missed.shift / own.span**2), 1
             memory[n] = min(own.memory * own.span, max_memory)
     return tuple(_solve_chain(1 / memory**2, links, changes).T)
 
@@ -51,15 +51,21 @@ def _solve_chain(anchors: Array, links: Array, changes: Array) -> Array:
     """The least sum of anchors * |u[n]|**2 + links * |u[n] - u[n - 1] - changes|**2, by the Thomas algorithm."""
     onward, pulls = np.append(links[1:], 0), links[:, None] * changes
     diagonal, values = anchors + links + onward, pulls - np.append(pulls[1:], 0 * pulls[:1], axis=0)
-    for n in range(1, len(values)):
-        share = links[n] / diagonal[n - 1]
-        diagonal[n] -= share * links[n]
-        values[n] += share * values[n - 1]
-    values[-1] /= diagonal[-1]
-    for n in reversed(range(len(values) - 1)):
-        values[n] = (values[n] + onward[n] * values[n + 1]) / diagonal[n]
-    solved: Array = values
-    return solved
+    ties, pivots, (turns, shifts) = (
+        [*links.tolist(), 0],
+        diagonal.tolist(),
+        values.T.tolist(),
+    )  # NumPy is slow one by one
+    for n in range(1, len(pivots)):
+        share = ties[n] / pivots[n - 1]
+        pivots[n] -= share * ties[n]
+        turns[n] += share * turns[n - 1]
+        shifts[n] += share * shifts[n - 1]
+    turn = shift = 0j
+    for n in reversed(range(len(pivots))):
+        turn = turns[n] = (turns[n] + ties[n + 1] * turn) / pivots[n]
+        shift = shifts[n] = (shifts[n] + ties[n + 1] * shift) / pivots[n]
+    return np.array([turns, shifts]).T
 
 
 def _bridged(steps: Array, durations: Array, confidence: Array, sigma: float) -> Array:

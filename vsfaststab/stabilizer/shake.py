@@ -44,8 +44,11 @@ def whip_pans(path: Array, times: Array, rate: float, slowest: float) -> Array:
 
 
 def _neighbourhoods(values: Array, radius: int) -> Array:
-    """(frames, 2 * radius + 1), with the ends carried on by point reflection."""
-    return sliding_window_view(np.pad(values, radius, "reflect", reflect_type="odd"), 2 * radius + 1)
+    """(frames, 2 * radius + 1), with the ends carried on by point reflection. The radius is under the length."""
+    padded = np.concatenate(
+        [2 * values[0] - values[radius:0:-1], values, 2 * values[-1] - values[::-1][1 : radius + 1]]
+    )
+    return np.ndarray((len(values), 2 * radius + 1), padded.dtype, padded, strides=2 * padded.strides)
 
 
 def _off_median(around: Array) -> Array:

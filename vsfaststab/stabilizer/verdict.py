@@ -17,14 +17,16 @@ def worth(left: Sequence[Acceleration], nearness: Array) -> float:
 
     The masks have no say here: if the layer that they follow is not what fills the view, holding it does harm.
     """
-    points, before, after = lattice(left[0].vectors.shape, COARSE), 0.0, 0.0
-    for own, weight in zip(left, nearness, strict=True):
-        evidence = own.confidence * own.texture
-        evidence *= weight / (evidence.sum() + 1)
-        given = own.vectors + own.camera.flow(points) + own.missed.flow(points)
-        # Roots, so that the calm majority counts and flailing limbs do not.
-        before += float((evidence * np.sqrt(np.abs(given))).sum())
-        after += float((evidence * np.sqrt(np.abs(own.vectors))).sum())
+    vectors, evidence = (
+        np.array([own.vectors for own in left]),
+        np.array([own.confidence * own.texture for own in left]),
+    )
+    evidence *= (nearness / (evidence.sum((1, 2)) + 1))[:, None, None]
+    moves = [(own.camera.linear + own.missed.linear - 2, own.camera.shift + own.missed.shift) for own in left]
+    turn, shift = np.array(moves, np.complex64).T[..., None, None]
+    given = vectors + turn * lattice(vectors.shape[1:], COARSE) + shift
+    # Roots, so that the calm majority counts and flailing limbs do not.
+    before, after = (float((evidence * np.sqrt(np.abs(each))).sum()) for each in (given, vectors))
     return 1 - float(smoothstep(((after + 1e-9) / (before + 1e-9)) ** 2, HELPS, HARMS)) if before else 1
 
 
