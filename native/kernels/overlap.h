@@ -10,6 +10,7 @@
 #define BRIGHTNESS_CONTRASTS 3
 #define BRIGHTNESS_FLOOR 0.03f
 #define RINGS 3
+#define UPRIGHT 0.02f /* of roll and zoom, which moves no sample of a patch by a tenth of a pixel and is left out */
 #define FAINT 0.004f /* of the strongest probe's influence on a node; a fainter one has none, which spares most of the work */
 
 enum { XX, XY, YY, XT, YT, STEP_SUMS };
@@ -33,19 +34,40 @@ static View view_of(const Plan *plan, const Neighbour *near) {
     return (View){link->picture, near->gain * link->level, offset, near->from_frame.linear_x, near->from_frame.linear_y};
 }
 
-INLINE Floats light_at(const View *view, Floats x, Floats y, Floats offset_x, Floats offset_y) {
-    x += view->linear_x * offset_x - view->linear_y * offset_y + (view->plane.width - 1) * 0.5f;
-    y += view->linear_y * offset_x + view->linear_x * offset_y + (view->plane.height - 1) * 0.5f;
-    return interpolate(&view->plane, x, y, UINT8, 2) * view->gain + view->offset;
+/* An upright patch covers 8x8 pixels, of which each sample has its own four. */
+INLINE void read_upright(const Plane *plane, float left, float top, Floats *values) {
+    const float across = left - (int)left, down = top - (int)top;
+    uint64_t rows[2][4];
+    for (int row = 0; row < 8; row++)
+        memcpy(&rows[row % 2][row / 2], plane->data + ((int)top + row) * plane->stride + (int)left, 8);
+    for (int part = 0; part < PARTS; part++) {
+        Floats lines[2];
+        for (int n = 0; n < 2; n++) {
+            const Ints pairs = load_shorts((const char *)rows[n] + 2 * part * LANES);
+            lines[n] = to_floats(pairs & 0xff) + to_floats((pairs >> 8) - (pairs & 0xff)) * across;
+        }
+        values[part] = lines[0] + (lines[1] - lines[0]) * down;
+    }
 }
 
 /* Reads a patch, takes it from `from` if given, and leaves the result less its mean, which is returned. */
 static float read_patch(const View *view, float x, float y, const float *from, float *to) {
+    const Plane *plane = &view->plane;
+    const int is_upright = (view->linear_x - 1) * (view->linear_x - 1) + view->linear_y * view->linear_y < UPRIGHT * UPRIGHT;
+    Similarity shape = {is_upright ? 1 : view->linear_x, is_upright ? 0 : view->linear_y, x, y};
+    x = shape.shift_x += (plane->width - 1) * 0.5f, y = shape.shift_y += (plane->height - 1) * 0.5f;
     Floats values[PARTS], sum = all(0);
+    if (is_upright && x >= 3 && y >= 3 && x < plane->width - 4 && y < plane->height - 4)
+        read_upright(plane, x - 3, y - 3, values);
+    else
+        for (int part = 0; part < PARTS; part++) {
+            const Ints place = lane_numbers() + part * LANES;
+            const Pairs at = moved(&shape, to_floats(place & 3) * 2 - 3, to_floats(place >> 2) * 2 - 3);
+            values[part] = interpolate(plane, at.x, at.y, UINT8, 2);
+        }
     for (int part = 0; part < PARTS; part++) {
-        Ints place = lane_numbers() + part * LANES;
-        values[part] = light_at(view, all(x), all(y), to_floats(place & 3) * 2 - 3, to_floats(place >> 2) * 2 - 3);
-        sum += values[part] = from ? get(from + part * LANES) - values[part] : values[part];
+        const Floats light = values[part] * view->gain + view->offset;
+        sum += values[part] = from ? get(from + part * LANES) - light : light;
     }
     float mean = total(sum) / PATCH;
     for (int part = 0; part < PARTS; part++)

@@ -5,7 +5,7 @@
 #define CELL 8 /* these two as in vsfaststab/core/geometry.py */
 #define COARSE 16
 
-#define MAX_SPREAD 7 /* rows between the lanes of one read, beyond which gathers are quicker */
+#define MAX_SPREAD 3 /* rows between the lanes of one read, beyond which gathers are quicker */
 
 enum { UINT8, UINT16, HALF, FLOAT };
 

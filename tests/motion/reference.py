@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from tests.render.reference import at_points
-from vsfaststab.core.geometry import CELL, Similarity, fit_similarity, lattice
-from vsfaststab.motion import masks, shrinking
+from vsfaststab.core.geometry import CELL, Similarity, fit_similarity, lattice, pool
+from vsfaststab.motion import detail, masks, shrinking
 
 
 def resample(plane, layout, shape, spacing):
@@ -77,3 +77,17 @@ def follow_layer(found, later, stray, odds):
         fit = np.linalg.solve(weighted @ terms.T + masks.RIDGE * np.eye(6), weighted @ residual)
     gain = (masks.STRAY_ODDS * (odds / masks.STRAY_ODDS) ** agreement.reshape(prior.shape)) ** found.confidence
     return np.clip(prior * gain / (prior * gain + 1 - prior), masks.MIN_MASK, masks.MAX_MASK)
+
+
+def detail_of(pixels):
+    half, edge = pool(np.float64(pixels)), {"borderType": cv2.BORDER_REPLICATE}
+    x, y = (cv2.Sobel(half, -1, *axis, **edge) / 8 for axis in ((1, 0), (0, 1)))
+    xx, xy, yy = (cv2.GaussianBlur(pool(pool(each)), (5, 5), detail.LINE_SIGMA) for each in (x * x, x * y, y * y))
+    slants = -xy / (np.array([yy, xx]) + detail.ACROSS_SHARE * np.array([xx, yy]) + detail.GRAIN)
+    fine, coarse = (
+        np.mean(
+            [np.log(np.mean((each[step:] - 1.0 * each[:-step]) ** 2) + detail.GRAIN) for each in (pixels, pixels.T)]
+        )
+        for step in (detail.FINE, detail.COARSE_STEP)
+    )
+    return fine - coarse, pool(pool(np.abs(half - cv2.blur(half, (9, 9), **edge)))), slants

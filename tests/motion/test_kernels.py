@@ -10,10 +10,12 @@ from tests.render.reference import at_points
 from vsfaststab.core import native
 from vsfaststab.core.geometry import CELL, Similarity, depth_inside, lattice
 from vsfaststab.core.layout import Bars, Layout
-from vsfaststab.motion import masks, moments, shrinking
+from vsfaststab.core.timeline import Window
+from vsfaststab.motion import detail, masks, moments, shrinking
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.motion.rough_pose import rough_pose
+from vsfaststab.motion.small_picture import SmallFrame, SmallPicture
 from vsfaststab.options import CLOSE, QUICK, USUAL
 
 pytestmark = pytest.mark.usefixtures("each_level")
@@ -78,6 +80,14 @@ def test_the_search_finds_a_scene_and_a_thing_in_it(search, shift):
     flow = dis_flow(first, second, search)
     assert np.median(np.abs(flow[4:-4, 6:20] - shift)) < 0.4
     assert np.median(np.abs(flow[13:20, 29:36] - 5 - shift.real)) < 2**search.halvings / 2  # half a pixel of its own
+
+
+@pytest.mark.parametrize("size", [(64, 64), (272, 80)])
+def test_detail(size):
+    pixels = np.uint8(255 * view(world(), (0, 0, 0), size))
+    found = detail.detail_at(0, Window.of([SmallFrame(SmallPicture(pixels, 0, 1), None, True, None, None)]))
+    for each, wanted in zip(found, reference.detail_of(pixels), strict=True):
+        assert each == pytest.approx(wanted, abs=1e-3)
 
 
 @pytest.fixture

@@ -68,8 +68,10 @@ def compare(frame, mesh, points, motion, neighbour, there, linear):
         influence / influence.sum(1, keepdims=True) * (mesh.depth(there[probes] + offsets) > alignment.SHALLOWEST)
     )
 
+    turned = (patch - offsets[:, None]) * (linear if abs(linear - 1) > 0.02 else 1)
+
     def difference_at(nodes):
-        difference = light - at_points(neighbour, 1, nodes[probes, None] + linear * patch)
+        difference = light - at_points(neighbour, 1, nodes[probes, None] + linear * offsets[:, None] + turned)
         return centred(difference), difference.mean(1), np.abs(centred(difference)).mean(1) / scale
 
     for _ in range(alignment.STEPS):

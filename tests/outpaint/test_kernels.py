@@ -37,7 +37,7 @@ def test_carrying(is_forward):
         assert found[n] == pytest.approx(np.array([flow.real, flow.imag, *rest]), abs=1e-3)
 
 
-CAMERAS = (4, -9, 0), (-11, 2, 1), (-3, -14, -1), (0, 0, 0), (-2, -5, 0.5), (-13, -6, 0), (9, 12, 1)
+CAMERAS = (4, -9, 0), (-11, 2, 1), (-3, -14, -1.5), (0, 0, 0), (-2, -5, 0.5), (-13, -6, 0), (9, 12, 1)
 OWN, SHARPNESS, EXPOSURE = 3, np.array([0, 0.1, -0.1, 0, 0, -0.05, -3]), Exposure(1.02, (0.01, 0, 0))
 SCENE_FROM = [Similarity(np.exp(1j * np.radians(angle)), complex(x, y)) for x, y, angle in CAMERAS]
 

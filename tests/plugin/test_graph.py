@@ -14,7 +14,7 @@ import pytest
 import vapoursynth as vs
 
 from tests.footage import clip_of, core, film, render, tremor
-from vsfaststab.plugin import build, output, scheduler
+from vsfaststab.plugin import build, scan, scheduler
 
 PICTURES = film(tremor(130), size=(128, 80))
 
@@ -83,13 +83,23 @@ def test_a_frame_of_a_huge_clip_reads_at_most_150_each_way(frame):
     assert 50 < max(abs(n - frame) for n in log) <= 150
 
 
+def test_working_ahead_in_a_run_keeps_to_that_reach(threads):
+    threads(2)
+    log, furthest = [], []
+    clip = core.faststab.Stabilize(logged(clip_of(PICTURES[:100]) * 3, log))
+    for n in range(32):
+        clip.get_frame(n)
+        furthest.append(max(log) - n)
+    assert 150 - scan.LEAD < max(furthest) <= 150
+
+
 @pytest.mark.parametrize("props", [{}, {"_FieldBased": 2}], ids=["frames", "fields"])
 def test_a_seek_reads_its_window_once_and_nearly_in_order(threads, props):
     threads(1)
     log = []
     core.faststab.Stabilize(logged(clip_of(PICTURES[:100], props=lambda n: props) * 10, log)).get_frame(517)
     assert len(log) == len(set(log))
-    assert (np.maximum.accumulate(log) - log).max() < output.SEEK_RUN
+    assert (np.maximum.accumulate(log) - log).max() < scan.SEEK_RUN
 
 
 @pytest.mark.parametrize(

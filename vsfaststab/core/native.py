@@ -17,6 +17,7 @@ _ARGUMENTS = {
     "summarise": "p",
     "rough_pose": "ppiip",
     "follow_layer": "p",
+    "detail": "p",
     "stillness": "p",
     "accelerate": "p",
     "add_moved": "ppiiip",

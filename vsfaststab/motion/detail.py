@@ -1,11 +1,15 @@
 """How sharp each frame is, where it has contrast, and which way its lines run."""
 
+import ctypes
+import math
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
+from ..core import native
 from ..core.geometry import CELL, Array
+from ..core.scratch import scratch
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Window
 from .small_picture import SmallFrame
@@ -14,6 +18,7 @@ FINE, COARSE_STEP = 1, 4  # pixels over which differences are taken: blur lowers
 GRAIN = 2  # squared grey levels; a smaller difference is noise
 LINE_SIGMA = 1  # cells over which a line must keep its direction
 ACROSS_SHARE = 0.08  # damps the slant of a line that runs nearly along the edge, to under 2
+_SPARE = 80  # as in the kernel
 
 
 class Detail(NamedTuple):
@@ -26,23 +31,24 @@ def stage(small: Stage[SmallFrame]) -> Stage[Detail]:
     return per_frame("Detail", detail_at, small.own()).batched()
 
 
-def detail_at(frame: int, small: Window[SmallFrame]) -> Detail:
-    picture, usable = small[frame].picture, small[frame].usable
-    half = cv2.resize(picture.pixels, None, None, 0.5, 0.5, cv2.INTER_AREA)
-
-    def by_cell(values: Array) -> Array:
-        return cv2.resize(values, usable.shape[::-1], interpolation=cv2.INTER_AREA)
-
-    contrast = by_cell(cv2.absdiff(half, cv2.blur(half, (CELL + 1, CELL + 1)))) * np.float32(picture.level) * usable
-    x, y = (
-        cv2.Sobel(half, cv2.CV_32F, *axis, scale=1 / 8, borderType=cv2.BORDER_REPLICATE) for axis in ((1, 0), (0, 1))
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *(("picture", native.Samples), ("steps", ctypes.c_int * 2)),
+        *native.fields(ctypes.c_void_p, "half cells"),
+        ("energies", ctypes.c_float * 4),
     )
-    xx, xy, yy = (cv2.GaussianBlur(by_cell(each), (5, 5), LINE_SIGMA) for each in (x * x, x * y, y * y))
-    slants = -xy / (np.stack([yy + ACROSS_SHARE * xx, xx + ACROSS_SHARE * yy]) + GRAIN)
-    return Detail(_log_energy(picture.pixels, FINE) - _log_energy(picture.pixels, COARSE_STEP), contrast, slants)
 
 
-def _log_energy(pixels: Array, step: int) -> float:
-    """Of the differences across and down. A geometric mean, since shake may blur only one of them."""
-    pairs = (pixels[:, step:], pixels[:, :-step]), (pixels[step:], pixels[:-step])
-    return float(np.mean([np.log(cv2.norm(a, b, cv2.NORM_L2SQR) / a.size + GRAIN) for a, b in pairs]))
+def detail_at(frame: int, small: Window[SmallFrame]) -> Detail:
+    """At half the size, by native/kernels/detail.c."""
+    picture, usable = small[frame].picture, small[frame].usable
+    rows, columns = (side // CELL for side in picture.pixels.shape)
+    (half := scratch((rows + 2) * CELL // 2, columns * CELL // 2 + _SPARE)).fill(0)
+    cells = np.empty((4, rows, columns), np.float32)
+    job = _Job(native.Samples.of(picture.pixels), (FINE, COARSE_STEP), *map(native.address, (half, cells)))
+    native.function("detail")(ctypes.byref(job))
+    xx, xy, yy = (cv2.GaussianBlur(each, (5, 5), LINE_SIGMA) for each in cells[1:])
+    slants = -xy / (np.array([yy + ACROSS_SHARE * xx, xx + ACROSS_SHARE * yy]) + GRAIN)
+    # Geometric means of across and down, since shake may blur only one of them.
+    fine, coarse = (math.log((x + GRAIN) * (y + GRAIN)) / 2 for x, y in (job.energies[:2], job.energies[2:]))
+    return Detail(fine - coarse, cells[0] * np.float32(picture.level) * usable, slants)

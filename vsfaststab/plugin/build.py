@@ -13,8 +13,9 @@ from ..inference.providers import CPU
 from ..options import RULES, Effort, Options
 from .frames import Reader
 from .graph import SOURCE, USER_MASK, Pipeline, pipeline
-from .output import Scan, output_node
-from .scheduler import Node, internal, schedule
+from .output import output_node
+from .scan import LEAD, Scan
+from .scheduler import Node, internal
 
 MIN_SIDE, MAX_SIDE = 16, 16384  # pixels; the kernels address a plane in 31 bits
 MAX_ASPECT = 128  # a longer strip's small picture, whose short side has a floor, would be huge
@@ -85,18 +86,16 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
 
     while effort.mask_chain and _ring_frames(reads_for(effort, 1)) > affordable:
         effort = replace(effort, mask_chain=effort.mask_chain - 1)  # the cheapest look-ahead to do without
-    ring_frames = min(_ring_frames(reads_for(effort, 1)) + vs.core.num_threads, affordable, clip.num_frames)
-    ring = internal("InternalRing")(clip, ring_frames)
+    needed = _ring_frames(reads_for(effort, 1)) + vs.core.num_threads
+    lead = LEAD if vs.core.num_threads > 1 and needed + LEAD <= affordable else 0
+    ring = internal("InternalRing")(clip, min(needed + lead, affordable, clip.num_frames))
 
     def scan(per_frame: int) -> Scan:
         reads, reader = reads_for(effort, per_frame), Reader(effort.analysis_area, rate, per_frame)
         clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read)}
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
-        nodes = schedule(reads, clips, clip.num_frames * per_frame)
-        reach = reversed(reach_of(reads).items())
-        early = [each.span(-far.before, far.after) for each, far in reach if any(r.stage is SOURCE for r in each.reads)]
-        return Scan(reads, reader, nodes, Node.of_clip(ring, per_frame, reader.planes), early)
+        return Scan(reads, reader, clips, lead)
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     return output_node(ring, scan(1), scan(2), networks, options)

@@ -24,6 +24,7 @@ class Pipeline(NamedTuple):
     transforms: Read[Any]
     steps: Read[Any]
     fills: Read[Any]  # only by a frame that has a margin
+    links: Read[Any]  # by that fill
     pairs: Read[Any]  # with the masks, only by the debug overlay
     masks: Read[Any]
     source: Read[Any]  # the frame itself, and those that its fill names
@@ -71,5 +72,5 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     wide_flows = flow_outpainting.stage(flows, steps, networks.outpaint, rate)
     links = neighbours.stage(steps, wide_flows, exposure.stage(small, flows, steps), details, small)
     fills = fusion.stage(transforms, links, radius, rate, effort.blends_sides)
-    sources = fusion.around_original(SOURCE, radius)
-    return Pipeline(transforms.own(), steps.around(1), fills.own(), flows.own(), shared.own(), sources)
+    near, sources = fusion.around_original(links, radius), fusion.around_original(SOURCE, radius)
+    return Pipeline(transforms.own(), steps.around(1), fills.own(), near, flows.own(), shared.own(), sources)

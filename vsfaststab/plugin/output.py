@@ -2,13 +2,12 @@
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import vapoursynth as vs
 
 from ..core.layout import Layout
 from ..core.planes import Plane
-from ..core.stage import Read
 from ..core.timeline import Step, Window
 from ..inference import Networks
 from ..options import Options
@@ -17,33 +16,9 @@ from ..render.debug import draw_analysis
 from ..render.frame import paint_frame
 from ..render.kernel import Coverage
 from ..stabilizer.transform import Transform
-from .frames import Reader, alpha_of, is_interlaced, layout_of
-from .graph import Pipeline
-from .scheduler import Node, Nodes, Work, create_node
-
-SEEK_RUN = 16  # frames asked for at once: threads may shuffle them, and a source filter keeps about so many
-
-
-class Scan(NamedTuple):
-    """The graph for progressive frames, or the one for fields."""
-
-    reads: Pipeline
-    reader: Reader
-    nodes: Nodes
-    pictures: Node  # the source's planes alone, which are quicker to read
-    from_source: list[Read[Any]]  # the stages that read the source, small picture first, each with its reach
-
-    def has_analysed(self, n: int) -> bool:
-        number = n * self.reader.per_frame
-        return not self.nodes[self.reads.steps.stage].span(number, number).missing()
-
-    def in_order(self, reads: Sequence[Read[Any]], n: int, is_ahead: bool) -> Work[None]:
-        """Has these worked out in runs, from as far back as they go up to frame `n`, or on ahead of it too."""
-        number, run = n * self.reader.per_frame, SEEK_RUN * self.reader.per_frame
-        # How far ahead a frame needs depends on its place among the batches, so the last runs are left to that.
-        last = number + (max(read.last for read in reads) - 2 * run if is_ahead else 0)
-        for first in range(max(number + min(read.first for read in reads), 0), max(number, last) + 1, run):
-            yield [self.nodes[read.stage].span(first, min(first + run - 1, max(number, last))) for read in reads]
+from .frames import alpha_of, is_interlaced, layout_of
+from .scan import Scan
+from .scheduler import Node, Work, create_node
 
 
 def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
@@ -65,16 +40,15 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         return coverage
 
     def render(n: int) -> Work[dict[str, Any]]:
-        # After a seek the stages would ask for frames out of order, and each step back costs a decoder a whole GOP.
         is_seek = not (frames.has_analysed(n) or fields.has_analysed(n))
         if is_seek:
-            yield from frames.in_order(frames.from_source[:1], n, is_ahead=False)
+            yield from frames.read_past(n)
         (window,) = yield [source.span(n, n)]
         frame, alpha = window[n], alpha_of(window[n])
         scan = fields if is_interlaced(frame) else frames
         reader, reads = scan.reader, scan.reads
         if is_seek:
-            yield from scan.in_order(scan.from_source, n, is_ahead=True)
+            yield from scan.read_window(n)
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
         transforms, steps = yield [scan.nodes.span(read, numbers) for read in (reads.transforms, reads.steps)]
         output = core.create_video_frame(frame.format, frame.width, frame.height)
@@ -90,6 +64,8 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             output.props["_SceneChangePrev"] = 1
         if n < source.length - 1 and steps[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
             output.props["_SceneChangeNext"] = 1
+        if not is_seek:
+            yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
 
     inputs = [source, frames.pictures, fields.pictures, *frames.nodes.values(), *fields.nodes.values()]
