@@ -40,7 +40,7 @@ def _seconds(run: Run, line_start: str) -> float:
 
 
 def _threads(setup: _Setup) -> _Rows:
-    pairs = [(setup.run(setup.clip, threads=1), setup.run(setup.clip, threads=2)) for _ in range(setup.repeats)]
+    pairs = [[setup.run(setup.clip, threads=count, alone=1) for count in (1, 2)] for _ in range(setup.repeats)]
     yield "speed of 2 threads over 1, whole process", spread([one.seconds / two.seconds for one, two in pairs], "x")
     ratios = [_seconds(one, "Output") / _seconds(two, "Output") for one, two in pairs]
     yield "speed of 2 threads over 1, without start-up and indexing", spread(ratios, "x")
@@ -52,7 +52,7 @@ def _gil(setup: _Setup) -> _Rows:
         raise OSError("the gil figure needs py-spy; run: pip install py-spy")
     stacks = setup.clip.path.with_name("gil.txt")
     command = [profiler, "record", "--gil", "--idle", "--threads", "--rate", str(_SAMPLES_A_SECOND), "--format", "raw"]
-    command += ["--output", str(stacks), "--", *vspipe(setup.clip, preset=setup.preset, threads=1)]
+    command += ["--output", str(stacks), "--", *vspipe(setup.clip, preset=setup.preset, threads=1, alone=1)]
     shares = []
     for _ in range(setup.repeats):
         run = measure([command], stacks.parent)
@@ -90,6 +90,8 @@ def _seek(setup: _Setup) -> _Rows:
     runs = [setup.run(clip, "--start", frame, "--end", frame) for _ in range(setup.repeats)]
     yield "building the graph, with imports", spread([_seconds(run, "Graph built") for run in runs], " s")
     yield f"cold seek to frame {frame} of {clip.frames}", spread([_seconds(run, "Output") for run in runs], " s")
+    plain = [measure([vspipe(setup.clip, decode_only=1)], clip.path.parent).seconds for _ in runs]
+    yield f"indexing and decoding {setup.clip.frames} frames alone", spread(plain, " s")
 
 
 FIGURES: dict[str, Callable[[_Setup], _Rows]] = {
