@@ -111,3 +111,9 @@ def test_fusing():
         wanted = np.array([Similarity(*pose)(points[0]).ravel(), *np.full((places.size, 2), (fusion.UNUSED_COST, 0)).T])
         wanted[:, band] = x + 1j * y, *rows[:2]
         assert np.array([places.ravel(), *blend.reshape(-1, 2).T]) == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_flow_of_the_wrong_size_does_not_reach_a_kernel():
+    link, step = Margin().links[0], Step(Similarity(), 1)
+    with pytest.raises(ValueError, match=r"must have \(34, 48\) cells; got \(16, 24\)"):
+        Link.of(step, WideFlow.of(step, np.zeros((3, 16, 24), "f")), EXPOSURE, Detail(0, None, None), link.small)

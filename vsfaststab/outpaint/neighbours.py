@@ -45,10 +45,16 @@ class Link(NamedTuple):
     @classmethod
     def of(cls, step: Step, flow: WideFlow | None, exposure: Exposure, detail: Detail, small: SmallFrame) -> "Link":
         picture = small.picture
+        if flow and flow.cells.shape[:2] != (wanted := _wide_shape(small)):
+            raise ValueError(f"the outpainted flow must have {wanted} cells; got {flow.cells.shape[:2]}")
         arrays = native.Samples.of(picture.pixels), native.address(small.colours), flow and native.address(flow.cells)
         move = *step.pose.numbers, step.duration, step.confidence
         packed = _Link(*arrays, picture.floor, picture.level, detail.sharpness, *move, *exposure)
         return cls(bytes(packed), small, flow, detail.slants)
+
+
+def _wide_shape(small: SmallFrame) -> tuple[int, ...]:
+    return tuple(side + 2 * OVERSCAN * COARSE // CELL for side in small.usable.shape)
 
 
 def stage(
@@ -76,7 +82,6 @@ class Plan(ctypes.Structure):
     def __init__(self, links: Sequence[Link], own: int, mesh: Mesh, points: Array) -> None:
         """`links` are of frames in a row, and `points` are the nodes as they lie in number `own` of them."""
         small, centre, half = links[own].small, mesh.centre, mesh.half_size
-        wide = (side + 2 * OVERSCAN * COARSE // CELL for side in small.usable.shape)
         clearance = native.Samples() if mesh.clearance is None else native.Samples.of(mesh.clearance)
         self._links = np.frombuffer(b"".join([link.packed for link in links]), np.uint8)
         self._points = np.array([points.real, points.imag], np.float32)
@@ -85,7 +90,7 @@ class Plan(ctypes.Structure):
         tables: list[Array] = [self._links, self._points, self.neighbours, self.trails]
         super().__init__(
             *(clearance, centre.real, centre.imag, half.real, half.imag, MIN_CONFIDENCE),
-            *(len(points), len(links), own, *wide, small.colours.shape[2]),
+            *(len(points), len(links), own, *_wide_shape(small), small.colours.shape[2]),
             *map(native.address, tables),
         )
         native.function("follow")(ctypes.byref(self))

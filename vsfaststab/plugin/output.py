@@ -28,7 +28,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
     def paint(scan: Scan, n: int, transform: Transform, own: list[Plane], outputs: list[Plane]) -> Work[Coverage]:
         fill, neighbours, here = None, {}, range(n, n + 1)
         if options.border == "fill" and has_margin(transform):
-            # Run here, which spares the large plan a trip through a frame.
+            # Run here, so that the large plan is not kept.
             (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
             if wanted := sorted({layer.frame for layer in fill.layers}):
                 windows = yield [scan.pictures.span(each, each) for each in wanted]
