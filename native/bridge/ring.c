@@ -4,17 +4,31 @@
  * would need twice the frames to bridge that gap, since rendering keeps refreshing the ones about to be dropped. */
 
 #include <stdlib.h>
+#ifdef __GLIBC__
+#include <malloc.h>
+#endif
 
 #include "filters.h"
+
+#define TRIM_EVERY 64 /* frames */
 
 typedef struct {
     VSNode *source;
     int size;
+    unsigned taken;
     struct {
         const VSFrame *frame;
         int n;
     } slots[];
 } Ring;
+
+/* glibc cannot fit an aligned frame into the hole that one of the same size has left, and holes then grow to the
+ * size of the ring itself. This gives their pages back. */
+static void release_holes(void) {
+#ifdef __GLIBC__
+    malloc_trim(0);
+#endif
+}
 
 static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **state, VSFrameContext *context,
                                       VSCore *core, const VSAPI *api) {
@@ -26,6 +40,8 @@ static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **
             return api->addFrameRef(ring->slots[slot].frame);
         api->requestFrameFilter(n, ring->source, context);
     } else if (reason == arAllFramesReady) {
+        if (ring->slots[slot].frame && ++ring->taken % TRIM_EVERY == 0)
+            release_holes();
         api->freeFrame(ring->slots[slot].frame);
         ring->slots[slot].frame = api->getFrameFilter(n, ring->source, context);
         ring->slots[slot].n = n;

@@ -1,6 +1,8 @@
 """Each frame is a pure function of a bounded window, whatever the host does."""
 
 import gc
+import os
+import platform
 import signal
 import subprocess
 import sys
@@ -121,20 +123,23 @@ def test_a_long_run_reads_each_frame_once_and_works_nothing_out_twice(threads, c
     assert set(computed.values()) == {1}
 
 
-@pytest.mark.skipif(sys.platform != "linux", reason="reads the process's memory from /proc")
+@pytest.mark.skipif(platform.libc_ver()[0] != "glibc", reason="trims glibc's heap, and reads its size from /proc")
 def test_the_memory_of_the_whole_process_stays_flat():
     program = """
-        import mmap, pathlib
+        import ctypes, mmap, pathlib
         from tests.footage import clip_of, core, film, tremor
 
         core.num_threads, core.max_cache_size = 2, 16
         clip = core.faststab.Stabilize(clip_of(film(tremor(50), size=(224, 128))) * 32, preset="fast")
         for n, _ in enumerate(clip.frames(close=True)):
-            if n in (500, 1500):
+            if n % 1000 in range(500, 590, 10):
+                ctypes.CDLL(None).malloc_trim(0)  # holes come and go by megabytes, and a leak could hide in them
                 print(int(pathlib.Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE)
     """
     command, root = [sys.executable, "-c", textwrap.dedent(program)], Path(__file__).parents[2]
-    early, late = map(int, subprocess.run(command, capture_output=True, check=True, cwd=root).stdout.split())
+    one_heap = os.environ | {"MALLOC_ARENA_MAX": "1"}  # the end of a thread's own heap cannot be trimmed
+    done = subprocess.run(command, capture_output=True, check=True, cwd=root, env=one_heap)
+    early, late = np.median(np.array(done.stdout.split(), int).reshape(2, -1), axis=1)  # other threads are at work
     # Keeping a frame's small picture would take 29,000 bytes, and its flow 5,000.
     assert (late - early) / 1000 < 3000
 
