@@ -4,7 +4,9 @@ import cmath
 import math
 from typing import NamedTuple
 
-from ..core.geometry import Similarity
+import numpy as np
+
+from ..core.geometry import Array, Similarity
 from ..options import Options
 
 USUAL_MAX_SCALE = 0.03  # a hand moves along the lens by less; a small `max_shift` lowers it, since scaling shifts edges
@@ -37,11 +39,18 @@ class Limits(NamedTuple):
         return cls(2 * options.max_shift * half_size, turn, abs(half_size))
 
     def apply(self, correction: Correction) -> Correction:
-        shift, log_linear = (
-            complex(_soft_clip(value.real, limit.real), _soft_clip(value.imag, limit.imag))
-            for value, limit in ((correction.shift, self.shift), (correction.log_linear, self.log_linear))
-        )
+        shift, log_linear = _within(correction.shift, self.shift), _within(correction.log_linear, self.log_linear)
         return Correction(shift, log_linear, correction.shakiness)
+
+
+def soft_clipped(values: Array, limit: complex) -> Array:
+    return np.array([_within(value, limit) for value in values.tolist()])
+
+
+def _within(value: complex, limit: complex) -> complex:
+    if abs(value.real) <= KNEE * limit.real and abs(value.imag) <= KNEE * limit.imag:
+        return value
+    return complex(_soft_clip(value.real, limit.real), _soft_clip(value.imag, limit.imag))
 
 
 def _soft_clip(value: float, limit: float) -> float:

@@ -4,17 +4,20 @@ The drift is added to the smooth path, and is a spline too slow to hold any shak
 saves against its own sway and the view that its zoom costs. Where every margin is safe there is none.
 """
 
+import ctypes
 import math
 from collections.abc import Sequence
+from ctypes import c_double, c_int, c_void_p
 
 import numpy as np
 
+from ..core import native
 from ..core.geometry import Array
-from .correction import Correction, Limits
+from .correction import Limits, soft_clipped
 from .rim import Rim, Stretches
-from .risk import Risk
+from .risk import DEPTHS
 from .smooth_path import SmoothPath
-from .trend import gram, spline_basis
+from .trend import spline_count
 
 KNOT_SHARE = 0.45  # of the smoothing time
 # Prices, in the share of the frame that may be wrong instead:
@@ -33,13 +36,12 @@ MAX_ZOOM = 0.025  # log scale; more would be seen to breathe
 NEWTON_STEPS, HALVINGS = 7, 4
 
 
-def reframed(path: SmoothPath, rims: Sequence[Rim], risk: Risk, limits: Limits) -> SmoothPath:
+def reframed(path: SmoothPath, rims: Sequence[Rim], risk: Array, limits: Limits) -> SmoothPath:
     stretches = rims[len(rims) // 2].stretches
-    corrections = map(Correction, path.shifts.tolist(), path.turns.tolist())
-    shifts, turns, _ = np.array([limits.apply(each) for each in corrections]).T
+    shifts, turns = soft_clipped(path.shifts, limits.shift), soft_clipped(path.turns, limits.log_linear)
     moved = (stretches.points - shifts[:, None]) * np.exp(-turns)[:, None] - stretches.points
     depths, lever = (moved * stretches.normals.conj()).real, float(np.abs(stretches.points).mean())
-    drift = _drift(depths, stretches, lever, risk, path.times, _leeway(path, rims), limits).view(complex)
+    drift = best_drift(depths, stretches, lever, risk, path.times, _leeway(path, rims), limits).view(complex)
     shift, turn = drift[:, 0], drift[:, 1] / lever
     return path._replace(shifts=np.exp(turn) * path.shifts + shift, turns=path.turns + turn)
 
@@ -53,40 +55,38 @@ def _leeway(path: SmoothPath, rims: Sequence[Rim]) -> tuple[float, float]:
     return math.hypot(HELD_PACE * sway, PAN_PACE * speed), sway
 
 
-def _drift(
-    depths: Array, stretches: Stretches, lever: float, risk: Risk, times: Array, leeway: Sequence[float], limits: Limits
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(c_int, "count stretches splines steps halvings"),
+        *native.fields(c_double, "knot pace_price sway_price rounded"),
+        *native.fields(c_double * 4, "prices walls"),
+        ("depths", c_double * len(DEPTHS)),
+        *native.fields(c_void_p, "times margins shallower shares chances room drift"),
+    )
+
+
+def best_drift(
+    depths: Array,
+    stretches: Stretches,
+    lever: float,
+    risk: Array,
+    times: Array,
+    leeway: Sequence[float],
+    limits: Limits,
 ) -> Array:
-    """(frames, 4): across, down, zoom and roll, all in pixels. By Newton's method."""
-    moves = np.array([1, 1j, 0, 0])[:, None] + np.array([0, 0, 1, 1j])[:, None] * stretches.points / lever
+    """(frames, 4): across, down, zoom and roll, all in pixels. By native/kernels/framing.c."""
+    moves = np.array([1, 1j, 0, 0]) + np.array([0, 0, 1, 1j]) * stretches.points[:, None] / lever
     is_free = np.array([limits.shift, limits.log_linear]).view(float) > 0
-    shallower = (moves * stretches.normals.conj()).real * is_free[:, None]
-    basis = spline_basis(times / KNOT_SHARE)
-    pace = np.diff(basis, axis=0) / np.diff(times)[:, None]
-    unrest = np.vstack([pace / leeway[0], np.diff(basis, 2, axis=0) / np.gradient(times)[1:-1, None] ** 2 / leeway[1]])
-    stiffness = 2 * SWAY_PRICE * gram(unrest, np.ones(len(unrest))) + 1e-9 * np.eye(basis.shape[1])
-    prices = np.array([DRIFT_PRICE, DRIFT_PRICE, ZOOM_PRICE / lever, DRIFT_PRICE])
-    walls = np.array([0, 0, ZOOM_PRICE / lever / (MAX_ZOOM * lever) ** 3, 0])
-    pairs = (basis[:, :, None] * basis[:, None]).reshape(len(basis), -1)
-
-    def cost(knots: Array) -> tuple[float, Array, Array]:
-        drift = basis @ knots
-        wrong, chance, slope = (each * stretches.shares for each in risk.at(depths - drift @ shallower))
-        size = np.hypot(drift, ROUNDED)
-        total = wrong.sum() + (prices * size + walls * drift**4).sum() + (knots * (stiffness @ knots)).sum() / 2
-        gradient = basis.T @ (prices * drift / size + 4 * walls * drift**3 - chance @ shallower.T) + stiffness @ knots
-        own_curves = prices / size + 12 * walls * drift**2
-        curves = (slope[:, None] * shallower) @ shallower.T + own_curves[..., None] * np.eye(4)
-        blocks = np.einsum("nk,nab->kab", pairs, curves).reshape(*stiffness.shape, 4, 4)
-        return total, gradient, (blocks + stiffness[..., None, None] * np.eye(4)).swapaxes(1, 2).reshape(knots.size, -1)
-
-    knots = np.zeros((basis.shape[1], 4))
-    total, gradient, hessian = cost(knots)
-    for _ in range(NEWTON_STEPS):
-        step = np.linalg.solve(hessian, gradient.ravel()).reshape(knots.shape)
-        for _ in range(HALVINGS):
-            if (tried := cost(knots - step))[0] < total:
-                knots, (total, gradient, hessian) = knots - step, tried
-                break
-            step /= 2
-    drift: Array = basis @ knots
+    shallower = (moves * stretches.normals.conj()[:, None]).real * is_free
+    shape, splines = (len(times), len(shallower)), spline_count(times, KNOT_SHARE)
+    arrays = [np.ascontiguousarray(each, float) for each in (times, depths, shallower, stretches.shares)]
+    arrays += native.packed(risk, np.float32, (*shape, len(DEPTHS))), np.zeros(splines**2 + (4 * splines) ** 2)
+    drift = np.empty((len(times), 4))
+    prices = DRIFT_PRICE, DRIFT_PRICE, ZOOM_PRICE / lever, DRIFT_PRICE
+    walls = 0, 0, ZOOM_PRICE / lever / (MAX_ZOOM * lever) ** 3, 0
+    job = _Job(
+        *(*shape, splines, NEWTON_STEPS, HALVINGS, KNOT_SHARE, *(2 * SWAY_PRICE / each**2 for each in leeway)),
+        *(ROUNDED, prices, walls, DEPTHS, *map(native.address, (*arrays, drift))),
+    )
+    native.function("drift")(ctypes.byref(job))
     return drift

@@ -17,7 +17,7 @@ from .camera_path import CameraPath
 from .correction import Correction, Limits
 from .framing import reframed
 from .rim import Rim
-from .risk import Risk
+from .risk import risk_of
 from .smooth_path import PathTimes, smooth_path
 from .verdict import jello, worth
 
@@ -110,7 +110,7 @@ def _solve_shot(
     if (path := smooth_path(camera, times, limits)) is None:
         return [Correction()] * (len(camera.shifts) + 1)
     if rims:
-        risk = Risk.of(rims, camera.confidence, round(fill_radius / camera.durations.mean()))
+        risk = risk_of(rims, camera.confidence, round(fill_radius / camera.durations.mean()))
         path = reframed(path, rims, risk, limits)
     share = path.shakiness
     return [

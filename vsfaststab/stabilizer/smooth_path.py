@@ -13,12 +13,11 @@ from ..core.geometry import Array, smoothstep
 from .camera_path import CameraPath
 from .correction import Limits
 from .shake import shake_level, whip_pans, with_sway
-from .trend import TrendFit
+from .trend import Trend
 
 WINDOW_RADIUS = 1.67  # smoothing times: the trend at a window's middle hardly feels what lies further off
 MIN_RADIUS, MAX_RADIUS = 4, 600  # frames: enough to fit a trend to, and a bound on time and memory
 HOPS = 3.34  # to a window's radius, so that only the well-supported middle of each is used
-ROUNDS = 6  # of reweighting, by when the trend has settled
 STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets in; less is measuring noise
 TYPICAL_RADIUS = 0.55  # of the corner's: turns roll and zoom into the pixels that a typical point moves
 MIN_SHAKE_SHARE = 0.3  # of the whole shake, granted to both shift and roll, since a hand shakes in every way
@@ -26,8 +25,6 @@ KNOTS_A_SECOND, MAX_KNOTS = 20, 120  # of the spline: fine enough for a whip pan
 ZOOM_SECONDS = 0.3  # the smoothing time of the scale, at most: a slower correction would be seen to breathe
 DOUBT_PER_SHIFT = 0.2  # share of a doubtful step's own length by which it may be wrong
 WHIP_SHAKES, WHIP_RADII = 30, 1.2  # a second: a whip pan is faster than this many shakes, and frame radii
-LIMIT_SHARE = 0.7  # of a limit, beyond which the data weight grows: just short of where the soft clip begins
-MAX_EXCESS, MAX_WEIGHT = 3, 1e5  # caps on that growth, in a round and in all, which keep the solver stable
 
 
 class PathTimes(NamedTuple):
@@ -71,38 +68,24 @@ def smooth_path(camera: CameraPath, times: PathTimes, limits: Limits) -> SmoothP
     knot = max(camera.durations.mean(), times.second / KNOTS_A_SECOND, clock[-1] / MAX_KNOTS)
     uncertainty = (1 - camera.confidence) ** 2 * (1 + DOUBT_PER_SHIFT * np.abs(shifts) / shake)
 
-    def trend_fit(path: Array, own_shake: float, smoothing: float = times.smoothing) -> TrendFit:
+    def trend_of(path: Array, own_shake: float, smoothing: float = times.smoothing) -> Trend:
         slowest = max(WHIP_SHAKES * shake, WHIP_RADII * limits.radius)
         whips = whip_pans(path, clock * second / times.second, second, slowest)
         unit = with_sway(max(own_shake, MIN_SHAKE_SHARE * shake), path, smoothing * second / times.second)
-        return TrendFit(clock / smoothing, knot / smoothing, unit, uncertainty, whips)
+        return Trend(clock / smoothing, knot / smoothing, unit, uncertainty, whips)
 
     def turn_offsets(path: Array, limit: complex, smoothing: float) -> Array:
-        fit, weights, offsets = trend_fit(path, turn_shake, smoothing), np.ones(len(clock)), 0 * path
-        for _ in range(ROUNDS if limit else 0):
-            offsets = fit.refine(path, weights)
-            weights = _raised_near_limit(weights, offsets, limit * lever)
-        turns: Array = offsets / lever
-        return turns
+        return (
+            trend_of(path, turn_shake, smoothing).offsets(np.diff(path), limit * lever) / lever if limit else 0 * path
+        )
 
     turn = turn_offsets(1j * turn_path.imag, 1j * limits.log_linear.imag, times.smoothing)
     turn += turn_offsets(turn_path.real + 0j, limits.log_linear.real, min(times.smoothing, ZOOM_SECONDS * times.second))
-    shift_fit, shift_weights, shift = trend_fit(shift_path, shift_shake), np.ones(len(clock)), np.zeros_like(turn)
-    for _ in range(ROUNDS):
-        # The centre of the output moves by this plus the change in `shift`, exactly.
-        carried = np.exp(turn[1:]) * shifts - np.expm1(turns + np.diff(turn)) * shift[:-1]
-        shift = shift_fit.refine(_summed(carried), shift_weights)
-        shift_weights = _raised_near_limit(shift_weights, shift, limits.shift)
-    return SmoothPath(shift, turn, clock / times.smoothing, _summed(carried) + shift, shake)
+    # The centre of the output moves by the steps less what is carried, plus the change in `shift`, exactly.
+    steps, carries = np.exp(turn[1:]) * shifts, np.expm1(turns + np.diff(turn))
+    shift = trend_of(shift_path, shift_shake).offsets(steps, limits.shift, carries)
+    return SmoothPath(shift, turn, clock / times.smoothing, _summed(steps - carries * shift[:-1]) + shift, shake)
 
 
 def _summed(steps: Array) -> Array:
     return np.cumsum(np.append(0, steps))
-
-
-def _raised_near_limit(weights: Array, offsets: Array, limit: complex) -> Array:
-    # A limit of 0 is left to the final clip, or it would pin the other axis too.
-    across, down = (LIMIT_SHARE * side or np.inf for side in (limit.real, limit.imag))
-    excess = np.maximum(np.abs(offsets.real) / across, np.abs(offsets.imag) / down)
-    raised: Array = np.minimum(weights * np.clip(excess, 1, MAX_EXCESS) ** 2, MAX_WEIGHT)
-    return raised
