@@ -20,6 +20,21 @@ static _Thread_local Call *pending;
 /* Python's stable ABI, looked up in the host so that the library also loads where there is no Python. */
 #define PYTHON(name, result, ...) result (*name)(__VA_ARGS__) = (result(*)(__VA_ARGS__))dlsym(RTLD_DEFAULT, #name)
 
+/* Python would otherwise map a stack for each callback and unmap it again, which interrupts every other core. The
+ * state is never freed, since a thread that ends may not wait for the GIL: that leaves a few kilobytes a thread. */
+void keep_thread_state(void) {
+    static _Thread_local int is_kept;
+    if (is_kept)
+        return;
+    PYTHON(PyGILState_GetThisThreadState, void *, void);
+    PYTHON(PyGILState_Ensure, int, void);
+    PYTHON(PyEval_SaveThread, void *, void);
+    PYTHON(Py_IsInitialized, int, void);
+    if (Py_IsInitialized && Py_IsInitialized() && !PyGILState_GetThisThreadState())
+        PyGILState_Ensure(), PyEval_SaveThread();
+    is_kept = 1;
+}
+
 static void fail(VSMap *out, const char *function, const char *cause, const VSAPI *api) {
     char message[2048];
     snprintf(message, sizeof message, "%s: %s", function, cause);

@@ -51,6 +51,7 @@ static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **
     if (last)
         api->freeMap(last);
     state[0] = NULL;
+    keep_thread_state();
     api->callFunction(stage->advance, question, answer);
     api->freeMap(question);
 

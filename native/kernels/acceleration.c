@@ -2,7 +2,7 @@
  *
  * tests/stabilizer/reference.py has this in NumPy. Compiled once for each instruction set. */
 
-#include "fields.h"
+#include "statistics.h"
 
 enum { WEIGHT, WEIGHTED_X, WEIGHTED_Y, SPEED, CONFIDENCE, TEXTURE, MASK, SUMS };
 
@@ -68,4 +68,26 @@ void EXPORTED(accelerate)(const Job *job) {
             for (int n = SPEED; n < SUMS; n++)
                 put_floats(job->maps + (n - SPEED) * cells / 4 + at, pooled[n], count);
         }
+}
+
+typedef struct {
+    int count;
+    float stray_pixels, stray_medians;
+    const float *vectors, *confidence, *texture, *mask;
+    float *renewed, *weights; /* the second is room */
+} Renewal;
+
+/* Lowers the mask where the vectors stray: vsfaststab/stabilizer/fixed_point.py. */
+void EXPORTED(renew_mask)(const Renewal *job) {
+    float *sizes = job->renewed;
+    for (int n = 0, left = job->count; left > 0; n += LANES, left -= LANES) {
+        const Pairs vector = get_pairs(job->vectors + 2 * n, left);
+        put_floats(sizes + n, root(vector.x * vector.x + vector.y * vector.y), left);
+        put_floats(job->weights + n, get_floats(job->confidence + n, left) * get_floats(job->texture + n, left), left);
+    }
+    const float median = quantile(sizes, job->weights, job->count, weight_up_to(sizes, job->weights, job->count, INFINITY) / 2);
+    for (int n = 0, left = job->count; left > 0; n += LANES, left -= LANES) {
+        const Floats stray = get_floats(sizes + n, left) / (job->stray_pixels + job->stray_medians * median);
+        put_floats(job->renewed + n, get_floats(job->mask + n, left) / (1 + stray * stray), left);
+    }
 }

@@ -2,18 +2,22 @@
  *
  * tests/motion/reference.py has this in NumPy. Compiled once for each instruction set. */
 
-#include "fields.h"
+#include "statistics.h"
 
 #define SIDE (CELL / 2) /* of a cell, and the reach of the mean around a pixel, at half the picture's size */
 #define SPARE 80        /* floats after each row of the half: its borders, and what the last cells' vectors read */
+#define LINE_REACH 2    /* cells */
 
 enum { CONTRAST, XX, XY, YY, SUMS };
 
 typedef struct {
     Plane picture;
     int steps[2];
+    float line_sigma, across_share, grain, level;
+    const unsigned char *usable;
     float *half;       /* zeros, SIDE more rows than it has above and below, each with SPARE */
-    float *cells;      /* a plane of means for each of SUMS */
+    float *cells;      /* a plane of means for each of SUMS, and room for three more */
+    float *found;      /* planes of the contrast, and of both slants */
     float energies[4]; /* for each step, the mean squared difference across and down */
 } Job;
 
@@ -54,7 +58,8 @@ static void sum_row_of_cells(const float *top, int stride, int columns, float *c
                 Floats box = all(0);
                 for (int n = 0; n <= 2 * SIDE; n++)
                     box += get(boxes[y] + x + n);
-                const Floats falling = get(at + stride + 1) - get(at - stride - 1), rising = get(at - stride + 1) - get(at + stride - 1);
+                const Floats falling = get(at + stride + 1) - get(at - stride - 1);
+                const Floats rising = get(at - stride + 1) - get(at + stride - 1);
                 const Floats across = (falling + rising + 2 * (get(at + 1) - get(at - 1))) / 8;
                 const Floats down = (falling - rising + 2 * (get(at + stride) - get(at - stride))) / 8;
                 sums[CONTRAST][strip] += magnitude(get(at) - box * (1.f / ((2 * SIDE + 1) * (2 * SIDE + 1))));
@@ -81,6 +86,21 @@ static float energy(const Plane *picture, int across, int down) {
     return total(sums) / (width * height);
 }
 
+static void find_slants(const Job *job, int rows, int columns) {
+    const int cells = rows * columns;
+    float *blurred = job->cells + (SUMS - XX) * cells;
+    for (int n = XX; n <= YY; n++)
+        blur_field(job->cells + n * cells, blurred + n * cells, rows, columns, job->line_sigma, LINE_REACH, 1);
+    for (int cell = 0, left = cells; left > 0; cell += LANES, left -= LANES) {
+        const Floats xx = get_floats(blurred + XX * cells + cell, left), yy = get_floats(blurred + YY * cells + cell, left);
+        const Floats xy = get_floats(blurred + XY * cells + cell, left);
+        put_floats(job->found + cells + cell, -xy / (yy + job->across_share * xx + job->grain), left);
+        put_floats(job->found + 2 * cells + cell, -xy / (xx + job->across_share * yy + job->grain), left);
+    }
+    for (int cell = 0; cell < cells; cell++)
+        job->found[cell] = job->usable[cell] * job->level * job->cells[CONTRAST * cells + cell];
+}
+
 /* The picture's sides are four or more whole cells. */
 void EXPORTED(detail)(Job *job) {
     const int rows = job->picture.height / CELL, columns = job->picture.width / CELL, stride = columns * SIDE + SPARE;
@@ -88,6 +108,7 @@ void EXPORTED(detail)(Job *job) {
     halve(&job->picture, half, stride);
     for (int row = 0; row < rows; row++)
         sum_row_of_cells(half + row * SIDE * stride, stride, columns, job->cells + row * columns, rows * columns);
+    find_slants(job, rows, columns);
     for (int n = 0; n < 4; n++)
         job->energies[n] = energy(&job->picture, n % 2 ? 0 : job->steps[n / 2], n % 2 ? job->steps[n / 2] : 0);
 }

@@ -138,6 +138,13 @@ INLINE float total(Floats value) {
     return value[0];
 }
 
+INLINE float highest(Floats value) {
+#pragma GCC unroll 4
+    for (int count = LANES; count > 1; count /= 2)
+        value = most(evens(value, value), odds(value, value));
+    return value[0];
+}
+
 INLINE int lowest(Ints value) {
 #pragma GCC unroll 4
     for (int count = LANES; count > 1; count /= 2)

@@ -26,8 +26,8 @@ INLINE Offer read_offer(const Job *job, const Tile *tile, const Layer *layer) {
 /* The signed pixels that bring a position beyond either end of an axis back into the fold. */
 INLINE Floats folding(const Job *job, Floats position, int length, float step) {
     Floats from_middle = position - (length - 1) * 0.5f;
-    Floats beyond = clamp((magnitude(from_middle) - length * 0.5f) * step, 0, 1e4f), folds = beyond / (2 * job->fold);
-    Floats way = beyond + job->fold * (1 - magnitude(2 * (folds - to_floats(truncated(folds))) - 1));
+    Floats beyond = clamp((magnitude(from_middle) - length * 0.5f) * step, 0, 1e4f), folds = beyond / (2 * job->frame.fold);
+    Floats way = beyond + job->frame.fold * (1 - magnitude(2 * (folds - to_floats(truncated(folds))) - 1));
     return choose(from_middle > 0, -way, way);
 }
 
@@ -49,14 +49,14 @@ static void carry_on(const Job *job, const Layer *layer, Floats *x, Floats *y) {
 INLINE Floats at_depth(const Job *job, const Layer *layer, Floats cost, Floats inside) {
     if (layer->side == OWN) /* or it would win back what the seam gave up */
         inside = least(inside, all(0));
-    Floats rim = clamp(1 - inside * (1 / job->feather), 0, 1);
-    return cost * (1 + job->edge_share * rim * rim) - job->invented * least(inside, all(0));
+    Floats rim = clamp(1 - inside * (1 / job->frame.feather), 0, 1);
+    return cost * (1 + job->frame.edge_share * rim * rim) - job->frame.invented * least(inside, all(0));
 }
 
 INLINE Floats cost_at(const Job *job, const Offer *offer, int row) {
     const Layer *layer = offer->layer;
     Floats cost = at_depth(job, layer, at(offer->cost, row), depth(job, &layer->plane, offer->place, row));
-    if (job->clearance.data && layer->side != OWN) {
+    if (job->frame.clearance.data && layer->side != OWN) {
         Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
         carry_on(job, layer, &x, &y);
         cost += HIDDEN * clamp(1 - clearance(job, x, y), 0, 1);
@@ -82,7 +82,8 @@ INLINE void mix_in(const Job *job, const Offer *offer, int row, Floats weight, R
         carry_on(job, layer, &x, &y);
     Floats value = layer->side == OWN ? own_sample(job, x, y) : variant(job)->sample(&layer->plane, x, y);
     value = value * layer->gain + layer->offset + at(brightness, row) * job->brightness_scale;
-    value += job->backdrop_share * least(beyond * (1 / job->backdrop_depth), all(1)) * (job->zero + job->span * at(backdrop, row) - value);
+    const Floats share = job->frame.backdrop_share * least(beyond * (1 / job->frame.backdrop_depth), all(1));
+    value += share * (job->zero + job->span * at(backdrop, row) - value);
     mix->weight += weight, mix->value += weight * value, mix->invented += choose(beyond > 0, weight, all(0));
 }
 
@@ -90,19 +91,19 @@ INLINE void mix_in(const Job *job, const Offer *offer, int row, Floats weight, R
 static int shortlist(const Job *job, const Tile *tile, Ints is_needed, Offer *offers) {
     const int last = tile->rows - 1;
     Floats ceilings[SIDES] = {all(1e30f), all(1e30f), all(1e30f)}; /* no row's cheapest layer on a side costs more */
-    for (int n = 0; n < job->layer_count; n++) {
+    for (int n = 0; n < job->frame.layer_count; n++) {
         const Layer *layer = job->layers + n;
         const Offer offer = offers[n] = read_offer(job, tile, layer);
         const Floats top = at(offer.cost, 0), bottom = at(offer.cost, last);
         const Floats shallowest = least(within(job, &layer->plane, offer.place, 0), within(job, &layer->plane, offer.place, last));
         offers[n].floor = at_depth(job, layer, least(top, bottom), deepest(job, tile, &layer->plane, offer.place));
-        if (!job->clearance.data)
+        if (!job->frame.clearance.data)
             ceilings[layer->side] = least(at_depth(job, layer, most(top, bottom), shallowest), ceilings[layer->side]);
     }
-    const Floats overall = (1 + job->side_blend) * least(least(ceilings[PAST], ceilings[FUTURE]), ceilings[OWN]);
+    const Floats overall = (1 + job->frame.side_blend) * least(least(ceilings[PAST], ceilings[FUTURE]), ceilings[OWN]);
     int count = 0;
-    for (int n = 0; n < job->layer_count; n++) {
-        const Floats bar = (1 + job->blend) * least(ceilings[offers[n].layer->side], overall);
+    for (int n = 0; n < job->frame.layer_count; n++) {
+        const Floats bar = (1 + job->frame.blend) * least(ceilings[offers[n].layer->side], overall);
         if (above(choose(is_needed, bar - offers[n].floor, all(0)), 0))
             offers[count++] = offers[n];
     }
@@ -123,23 +124,23 @@ static void weigh_sides(const Job *job, const Tile *tile, uint32_t rows, const O
             continue;
         Floats cheapest = least(least(mix[PAST].cheapest, mix[FUTURE].cheapest), mix[OWN].cheapest);
         for (int side = 0; side < SIDES; side++)
-            mix[side].share = weight_of(mix[side].cheapest, cheapest, side == OWN ? job->blend : job->side_blend);
+            mix[side].share = weight_of(mix[side].cheapest, cheapest, side == OWN ? job->frame.blend : job->frame.side_blend);
     }
 }
 
 static void count_holes(Job *job, const Tile *tile, int row, Floats inside, Floats invented) {
     unsigned outside = showing(job, tile, row) & above(-inside, 0), unseen = outside & above(invented, 0.5f);
-    job->outside_count += __builtin_popcount(outside);
-    job->hole_count += __builtin_popcount(unseen);
-    for (int lane = 0; job->holes && unseen && lane < tile->count; lane++)
-        job->holes[(ptrdiff_t)(tile->y + row) * job->output.width + tile->x + lane] = unseen >> lane & 1;
+    job->frame.outside_count += __builtin_popcount(outside);
+    job->frame.hole_count += __builtin_popcount(unseen);
+    for (int lane = 0; job->frame.holes && unseen && lane < tile->count; lane++)
+        job->frame.holes[(ptrdiff_t)(tile->y + row) * job->output.width + tile->x + lane] = unseen >> lane & 1;
 }
 
 static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp feather) {
     const Plane *plane = &job->layers->plane;
     Mix mixes[TILE_ROWS][SIDES];
     Floats lost[TILE_ROWS];
-    Offer offers[job->layer_count];
+    Offer offers[job->frame.layer_count];
     Ints is_needed = {0};
     uint32_t rows = 0;
     for (int row = 0; row < tile->rows; row++) {
@@ -159,7 +160,7 @@ static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp fe
             Mix *mix = &mixes[row][offer->layer->side];
             if (!(rows >> row & 1) || !above(mix->share * lost[row], 0))
                 continue;
-            Floats weight = weight_of(cost_at(job, offer, row), mix->cheapest, job->blend);
+            Floats weight = weight_of(cost_at(job, offer, row), mix->cheapest, job->frame.blend);
             weight = choose(mix->share * lost[row] > 0, weight, all(0));
             if (above(weight, 0))
                 mix_in(job, offer, row, weight, brightness, backdrop, mix);

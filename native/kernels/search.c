@@ -178,7 +178,7 @@ static void fill_level(const Level *level, const Level *finer, const Plane *pict
     }
 }
 
-/* `room` holds zeros for the PLANES of each level with their borders. `flow` gets pairs for each cell, in cells. */
+/* `room` holds zeros for the PLANES of each level with their borders. `flow` gets pairs for each cell, in CELL's pixels. */
 void EXPORTED(search)(const Plane *pictures, int level_count, int spacing, int cell, const float *dampings, float *room,
                       Patch *patches, float *flow) {
     Level levels[level_count];
@@ -199,6 +199,6 @@ void EXPORTED(search)(const Plane *pictures, int level_count, int spacing, int c
                 for (int y = top; y < top + cell; y++)
                     for (int x = left; x < left + cell; x++)
                         sum += levels->planes[plane][y * levels->stride + x];
-                *flow++ = sum / (cell * cell * cell);
+                *flow++ = CELL * sum / (cell * cell * cell);
             }
 }

@@ -1,7 +1,7 @@
-/* The job of painting a plane, and its tiles: one vector wide, and at most one mesh cell high.
+/* The job of painting a frame's planes, and its tiles: one vector wide, and at most one mesh cell high.
  *
  * Within a tile every mesh value is linear in the row, so no full-size map is ever stored.
- * vsfaststab/render/kernel.py mirrors these structures. */
+ * vsfaststab/render/kernel.py mirrors the first three structures. */
 
 #include <stddef.h>
 
@@ -10,32 +10,58 @@
 #define TILE_ROWS 32 /* at most, which bounds the sums kept for a tile */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
+enum { LIGHT, CHROMA, ALPHA };
 enum { PAST, FUTURE, OWN, SIDES };
 
+/* One plane of a frame. */
 typedef struct {
     Plane plane;
-    Plane slants[2];          /* floats a CELL apart: how lines run on, down for a step across and across for one down */
-    const float *points;      /* mesh of (x, y): where each node lies in this layer, in geometry's pixels */
-    const float *blend;       /* mesh of (cost, brightness correction) */
-    float origin_x, origin_y; /* of the plane, in geometry's pixels */
-    float gain, offset;
+    int type, role;
+    float origin_x, origin_y, step_x, step_y; /* in geometry's pixels */
+    float zero, span, low, high;
+} Channel;
+
+/* The frame itself, or a neighbour. */
+typedef struct {
+    const Channel *channels;
+    const float *points; /* mesh of (x, y): where each node lies in this frame, in geometry's pixels */
+    const float *blend;  /* mesh of (cost, brightness correction) */
+    float *slants;       /* two fields, a CELL apart: how lines run on, down for a step across and across for one down */
+    int slant_rows, slant_columns, channel_count, side;
+    float gain, offsets[3];
+} Source;
+
+typedef struct {
+    int taps, border, mesh_rows, mesh_columns, layer_count;
+    float centre_x, centre_y, half_x, half_y;                                                     /* of the mesh */
+    float feather, edge_share, invented, blend, fold, backdrop_share, backdrop_depth, side_blend; /* see margin.h */
+    const Channel *outputs;
+    const Source *sources;  /* the frame itself, then its neighbours */
+    const float *seam;      /* mesh of (inset, feather) */
+    const float *backdrops; /* for each plane but alpha, a mesh of (a smooth guess in spans from its zero, nothing) */
+    unsigned char *holes;   /* optional, of the first plane's size: set where no frame saw the sample */
+    Plane clearance;        /* optional floats, a pixel apart around the origin: the distance from an overlay */
+    Plane smears[4];        /* with it, floats a CELL apart: a smooth guess at what the overlays hide in each plane */
+    int64_t outside_count, hole_count; /* in the first plane */
+} Painting;
+
+/* A source's part in one plane. */
+typedef struct {
+    Plane plane, slants[2];
+    const float *points, *blend;
+    float origin_x, origin_y, gain, offset;
     int side;
 } Layer;
 
+/* The painting of one plane. */
 typedef struct {
-    Plane output;
-    Plane clearance; /* optional floats, a pixel apart around the origin: the distance from an overlay */
-    Plane smear;     /* with it, floats a CELL apart: a smooth guess at what the overlays hide */
-    int type, taps, border, mesh_columns, mesh_rows, layer_count;
+    Painting frame;
+    Plane output, smear;
+    int type;
     float node_x, node_dx, node_y, node_dy; /* mesh index of output sample (0, 0), and its steps */
-    float step_x, step_y;                   /* of the source planes, in geometry's pixels */
-    float low, high, zero, span, brightness_scale;
-    float feather, edge_share, invented, blend, side_blend, fold, backdrop_share, backdrop_depth; /* see margin.h */
-    const Layer *layers;   /* the frame itself, then its neighbours */
-    const float *seam;     /* mesh of (inset, feather) */
-    const float *backdrop; /* mesh of (a smooth guess at this plane in spans from its zero, nothing) */
-    unsigned char *holes;  /* optional, output-sized: set where no frame saw the sample */
-    int64_t outside_count, hole_count;
+    float step_x, step_y, low, high, zero, span, brightness_scale;
+    const Layer *layers;
+    const float *backdrop;
 } Job;
 
 typedef struct {
@@ -59,7 +85,7 @@ INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh, int p
     const Ints offsets = tile->offsets + part;
     Floats ends[2];
     mesh += tile->first;
-    for (int end = 0; end < 2; end++, mesh += 2 * job->mesh_columns) {
+    for (int end = 0; end < 2; end++, mesh += 2 * job->frame.mesh_columns) {
         Floats left = (Floats)(tile->is_near ? permuted((Words)get(mesh), offsets) : gather(mesh, 4 * offsets));
         Floats right = (Floats)(tile->is_near ? permuted((Words)get(mesh), offsets + 2) : gather(mesh + 2, 4 * offsets));
         ends[end] = left + (right - left) * tile->across;
@@ -86,7 +112,7 @@ static Floats read_field(const Job *job, const Plane *field, float spacing, Floa
 }
 
 INLINE Floats clearance(const Job *job, Floats x, Floats y) {
-    return job->clearance.data ? read_field(job, &job->clearance, 1, x, y) : all(1e9f);
+    return job->frame.clearance.data ? read_field(job, &job->frame.clearance, 1, x, y) : all(1e9f);
 }
 
 /* How much of a row of the output an overlay leaves to the picture. */
@@ -167,7 +193,7 @@ typedef struct {
 VARIANTS(UINT8) VARIANTS(UINT16) VARIANTS(HALF) VARIANTS(FLOAT)
 static const Variant variants[4][3] = {PAIRS(UINT8), PAIRS(UINT16), PAIRS(HALF), PAIRS(FLOAT)};
 
-INLINE const Variant *variant(const Job *job) { return &variants[job->type][job->taps / 2 - 1]; }
+INLINE const Variant *variant(const Job *job) { return &variants[job->type][job->frame.taps / 2 - 1]; }
 
 INLINE Floats sample(const Job *job, const Plane *plane, Place place, int row) {
     return variant(job)->sample(plane, at(place.x, row), at(place.y, row));

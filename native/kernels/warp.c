@@ -2,7 +2,7 @@
  *
  * tests/stabilizer/reference.py has these in NumPy. Compiled once for each instruction set. */
 
-#include "fields.h"
+#include "statistics.h"
 
 #define TERMS 8 /* small motions of a homography */
 
@@ -75,33 +75,73 @@ void EXPORTED(limit_bend)(const float *warp, float *limited, int rows, int colum
 typedef struct {
     int rows, columns, border, count;
     float strength, max_strain, strain_knee;
-    const float *fine; /* the warp at CELL spacing, with a border beyond the frame */
+    Similarity pose;
+    const float *warp;
+    float *room; /* five times the warp with its border */
     const float *points;
     float *sources;
 } Unwarp;
 
+/* The warp at CELL spacing, with a border beyond the frame. */
+typedef struct {
+    int rows, columns, border;
+    float *pairs;
+} Fine;
+
+/* The border carries the warp's slope on, by reflection about the nearest node. */
+static void add_border(const Unwarp *job, float *padded) {
+    for (int row = -job->border; row < job->rows + job->border; row++)
+        for (int column = -job->border; column < job->columns + job->border; column++) {
+            const int edge = node_for(row, job->rows, 0) * job->columns + node_for(column, job->columns, 0);
+            const int mirror = node_for(row, job->rows, 1) * job->columns + node_for(column, job->columns, 1);
+            for (int axis = 0; axis < 2; axis++)
+                *padded++ = 2 * job->warp[2 * edge + axis] - job->warp[2 * mirror + axis];
+        }
+}
+
+/* A cubic B-spline at twice the density, through `count` values that lie `stride` apart. */
+INLINE float refined(const float *values, int count, int stride, int index) {
+    const int n = index / 2;
+    const float here = values[n * stride], next = values[(n + (n < count - 1)) * stride];
+    return index % 2 ? (here + next) / 2 : (values[(n ? n - 1 : 1) * stride] + 6 * here + next) / 8;
+}
+
+static Fine upsample(const Unwarp *job) {
+    const int rows = job->rows + 2 * job->border, columns = job->columns + 2 * job->border;
+    const Fine fine = {2 * rows - 1, 2 * columns - 1, 2 * job->border - 1, job->room + 2 * rows * columns};
+    float line[2 * columns];
+    add_border(job, job->room);
+    for (int row = 0; row < fine.rows; row++) {
+        for (int n = 0; n < 2 * columns; n++)
+            line[n] = refined(job->room + n, rows, 2 * columns, row);
+        for (int n = 0; n < 2 * fine.columns; n++)
+            fine.pairs[2 * row * fine.columns + n] = refined(line + n % 2, columns, 2, n / 2);
+    }
+    return fine;
+}
+
 /* The steepest slope inside the border. */
-static float strain(const Unwarp *job) {
+static float strain(const Fine *fine) {
     Floats steepest = all(0);
     for (int axis = 0; axis < 2; axis++)
-        for (int row = job->border; row < job->rows - job->border - axis; row++)
-            for (int column = job->border, left = job->columns - 2 * job->border - !axis; left > 0; column += LANES, left -= LANES) {
-                const float *at = job->fine + 2 * (row * job->columns + column);
-                Pairs here = get_pairs(at, left), next = get_pairs(at + 2 * (axis ? job->columns : 1), left);
+        for (int row = fine->border; row < fine->rows - fine->border - axis; row++)
+            for (int column = fine->border, left = fine->columns - 2 * fine->border - !axis; left > 0; column += LANES, left -= LANES) {
+                const float *at = fine->pairs + 2 * (row * fine->columns + column);
+                Pairs here = get_pairs(at, left), next = get_pairs(at + 2 * (axis ? fine->columns : 1), left);
                 steepest = most(steepest, (next.x - here.x) * (next.x - here.x) + (next.y - here.y) * (next.y - here.y));
             }
-    for (int count = LANES; count > 1; count /= 2)
-        steepest = most(evens(steepest, steepest), odds(steepest, steepest));
-    return root(steepest)[0] / CELL;
+    return sqrtf(highest(steepest)) / CELL;
 }
 
 void EXPORTED(unwarp)(const Unwarp *job) {
-    const double excess = __builtin_pow(strain(job) / job->max_strain, job->strain_knee);
+    const Fine fine = upsample(job);
+    const double excess = __builtin_pow(strain(&fine) / job->max_strain, job->strain_knee);
     const float gain = job->strength / __builtin_pow(1 + excess, 1 / job->strain_knee);
     for (int node = 0; node < job->count; node += LANES) {
-        Pairs place = get_pairs(job->points + 2 * node, job->count - node), source = place;
+        const Pairs given = get_pairs(job->points + 2 * node, job->count - node), place = moved(&job->pose, given.x, given.y);
+        Pairs source = place;
         for (int round = 0; round < 2; round++) {
-            Pairs warp = pairs_between(job->fine, job->rows, job->columns, source.x / CELL, source.y / CELL);
+            Pairs warp = pairs_between(fine.pairs, fine.rows, fine.columns, source.x / CELL, source.y / CELL);
             source = (Pairs){place.x - gain * warp.x, place.y - gain * warp.y};
         }
         put_pairs(job->sources + 2 * node, source, job->count - node);

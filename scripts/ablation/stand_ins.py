@@ -7,7 +7,7 @@ import numpy as np
 import torch
 
 from onnx_export.networks.outpaint import fresher_mean
-from vsfaststab.core.geometry import CELL, Array, fit_similarity, from_channels, lattice, sample, weighted_median
+from vsfaststab.core.geometry import CELL, Array, fit_similarity, from_channels, lattice, sample
 from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.options import USUAL
 from vsfaststab.outpaint.flow import UNSTATED_DOUBT
@@ -66,3 +66,9 @@ def carried_alone(inputs: Tensors) -> Tensors:
 
 def no_outpainting(inputs: Tensors) -> Tensors:
     return {"wide_residual": np.zeros_like(inputs["residual"])}
+
+
+def weighted_median(values: Array, weights: Array) -> float:
+    order = np.argsort(values, axis=None)
+    total = np.cumsum(weights.ravel()[order])
+    return float(values.ravel()[order[np.searchsorted(total, total[-1] / 2)]])

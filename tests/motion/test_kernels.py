@@ -85,7 +85,8 @@ def test_the_search_finds_a_scene_and_a_thing_in_it(search, shift):
 @pytest.mark.parametrize("size", [(64, 64), (272, 80)])
 def test_detail(size):
     pixels = np.uint8(255 * view(world(), (0, 0, 0), size))
-    found = detail.detail_at(0, Window.of([SmallFrame(SmallPicture(pixels, 0, 1), None, True, None, None)]))
+    usable = np.ones((size[1] // CELL, size[0] // CELL), bool)
+    found = detail.detail_at(0, Window.of([SmallFrame(SmallPicture(pixels, 0, 1), None, usable, None, None)]))
     for each, wanted in zip(found, reference.detail_of(pixels), strict=True):
         assert each == pytest.approx(wanted, abs=1e-3)
 

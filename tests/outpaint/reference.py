@@ -5,7 +5,7 @@ import numpy as np
 
 from tests.render.reference import at_depth, at_points
 from vsfaststab.core.geometry import CELL, COARSE, lattice, pool, smoothstep
-from vsfaststab.outpaint import alignment, carry, fusion, selection
+from vsfaststab.outpaint import alignment, carry, exposure, fusion, selection
 
 
 def carried_once(state, measured, back, lead, memory):
@@ -143,8 +143,24 @@ def fuse(colours, own, transform, band, near, trails):
         return cv2.GaussianBlur(sheet, (9, 9), fusion.BLUR_SIGMA, borderType=cv2.BORDER_CONSTANT)
 
     retreat, mismatch = (blurred(trails[:, row]) / (blurred(1) + 1e-3) for row in (4, 5))
-    width = cv2.blur(cv2.dilate(np.pad(np.maximum(-transform.source_depth, 0), 1), fusion.AROUND), (3, 3))[1:-1, 1:-1]
+    width = cv2.blur(
+        cv2.dilate(np.pad(np.maximum(-transform.source_depth, 0), 1), np.ones((2 * fusion.AROUND + 1,) * 2)), (3, 3)
+    )[1:-1, 1:-1]
     scale = abs(mesh.half_size) / fusion.FULL_RADIUS
     feather = scale * fusion.MAX_FEATHER * (1 - fusion.CRISP_SHARE * smoothstep(mismatch, *fusion.CRISP))
     meshes = np.minimum(scale * CELL * retreat, fusion.RETREAT_WIDTHS * width), np.minimum(feather, width) + 0.01
     return np.dstack(meshes), (shares * [at_points(colours[own], COARSE, points), *seen]).sum(0)
+
+
+def exposure_between(before, after, found):
+    def interquartile_mean(values):
+        return np.sort(values, axis=0)[len(values) // 4 : -(len(values) // 4)].mean(0)
+
+    is_sure, half = pool(found.confidence) > exposure.CONFIDENT, pool(found.flow) / 2
+    before, after = (
+        np.dstack([at_points(plane, COARSE, lattice(half.shape, COARSE) + way) for plane in np.moveaxis(colours, 2, 0)])
+        for colours, way in ((before, -half), (after, half))
+    )
+    before, after = before[is_sure], after[is_sure]
+    gain = interquartile_mean((np.abs(after[:, 0]) + exposure.SHADOW) / (np.abs(before[:, 0]) + exposure.SHADOW))
+    return gain, *interquartile_mean(after - gain * before)

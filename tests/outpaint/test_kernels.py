@@ -8,12 +8,14 @@ from tests.footage import view, world
 from tests.outpaint import reference
 from vsfaststab.core.geometry import Similarity
 from vsfaststab.core.layout import Bars, Layout
-from vsfaststab.core.timeline import Step
+from vsfaststab.core.timeline import Step, Window
 from vsfaststab.motion.detail import Detail
+from vsfaststab.motion.flow import Match
+from vsfaststab.motion.pairs import Pair
 from vsfaststab.motion.small_picture import SmallFrame, normalise
 from vsfaststab.outpaint import carry, fusion, selection
 from vsfaststab.outpaint.alignment import Overlap
-from vsfaststab.outpaint.exposure import Exposure
+from vsfaststab.outpaint.exposure import Exposure, exposure_at
 from vsfaststab.outpaint.flow import WideFlow
 from vsfaststab.outpaint.neighbours import Link, Plan
 from vsfaststab.overlays.area import Area
@@ -117,3 +119,27 @@ def test_a_flow_of_the_wrong_size_does_not_reach_a_kernel():
     link, step = Margin().links[0], Step(Similarity(), 1)
     with pytest.raises(ValueError, match=r"must have \(34, 48\) cells; got \(16, 24\)"):
         Link.of(step, WideFlow.of(step, np.zeros((3, 16, 24), "f")), EXPOSURE, Detail(0, None, None), link.small)
+
+
+@pytest.mark.parametrize("planes", [1, 3])
+def test_matching_the_exposure(planes):
+    rng = np.random.default_rng(0)
+    colours = np.float32(rng.random((2, 7, 11, planes)).round(1) * [[[[1]]], [[[0.8]]]])
+    found = Match(np.complex64(rng.normal(0, 9, (14, 22, 2)) @ [1, 1j]), *rng.random((2, 14, 22), np.float32))
+    small, steps = (
+        Window.of([SmallFrame(None, each, None, None, None) for each in colours]),
+        Window.of([Step(POSES[0], 1)]),
+    )
+    gain, offsets = exposure_at(0, small, Window.of([Pair(found, None, None)]), steps)
+    assert (gain, *offsets[:planes]) == pytest.approx(reference.exposure_between(*colours, found), abs=1e-4)
+    unsure = found._replace(confidence=found.confidence / 2)
+    assert exposure_at(0, small, Window.of([Pair(unsure, None, None)]), steps) == Exposure()
+
+
+def test_the_band_is_what_lies_near_the_margin():
+    depth = np.full((20, 30), 5, np.float32)
+    depth[0, 1], depth[12, 28], depth[10, 25] = -1, -1, 100
+    wanted = np.zeros(depth.shape, bool)
+    wanted[:5, :6], wanted[8:17, 24:], wanted[10, 25] = True, True, False
+    band = fusion.band_of(depth)
+    assert (len(band), set(band)) == (96, set(np.flatnonzero(wanted)))

@@ -9,7 +9,7 @@ from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.planes import Plane
 from vsfaststab.outpaint.fusion import Fill, Layer, Side
-from vsfaststab.render.kernel import TAPS, Edge, Painter
+from vsfaststab.render.kernel import TAPS, Edge, Picture, paint
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
 pytestmark = pytest.mark.usefixtures("each_level")
@@ -34,7 +34,8 @@ def with_overlay(layout):
 def check(mesh, points, sources, kernel, edge, fill):
     dtype = sources[0].samples.dtype.type
     canvas = np.full(np.add(sources[0].samples.shape, 2), 1, dtype)
-    Painter(mesh, points, kernel, edge, fill).paint(canvas[1:-1, 1:-1], 0, sources)
+    output = Picture([sources[0]._replace(samples=canvas[1:-1, 1:-1])])
+    paint(output, [Picture([each]) for each in sources], mesh, fill or points, kernel, edge)
     error = np.abs(canvas[1:-1, 1:-1] - reference.paint(mesh, points, sources, kernel, edge, fill))
     assert error.max() < 2e-3 * PEAKS[dtype] + 0.5 * (PEAKS[dtype] > 1)
     canvas[1:-1, 1:-1] = 1
@@ -76,8 +77,8 @@ def test_filling(dtype, seed, has_overlay):
         slants = rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32)
         return Layer(0, side, random_points(rng, mesh), field((2, 3), (0, 0.1)), slants, *exposure)
 
-    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02]) for side in 2 * (Side.PAST, Side.FUTURE)]
-    fill = Fill(own, layers, field((2, 2), (3, 3)), [field((0, 1), (0, 0))], side_blend=1.5)
+    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02, 0, 0]) for side in 2 * (Side.PAST, Side.FUTURE)]
+    fill = Fill(own, layers, field((2, 2), (3, 3)), field((0, 1), (0, 0))[None], side_blend=1.5)
     sources = [random_plane(rng, layout, dtype) for _ in range(5)]
     check(mesh, own.points, sources, "bicubic", Edge.REPEAT, fill)
 
@@ -87,7 +88,6 @@ def test_a_wild_map_reads_nothing_outside_the_plane(wild):
     layout = Layout.of_frame(64, 64)
     mesh, output = mesh_over(layout), np.zeros((64, 64), np.uint8)
     source = Plane(np.pad(np.full((64, 64), 9, np.uint8), 8)[8:-8, 8:-8], layout, "light", 0, 255, (0, 255))
-    Painter(mesh, np.full(mesh.nodes.shape, complex(wild, wild)), "lanczos", Edge.REPEAT, None).paint(
-        output, 0, [source]
-    )
+    points = np.full(mesh.nodes.shape, complex(wild, wild))
+    paint(Picture([source._replace(samples=output)]), [Picture([source])], mesh, points, "lanczos", Edge.REPEAT)
     assert (output == 9).all()

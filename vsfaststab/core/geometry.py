@@ -61,6 +61,13 @@ def lattice(shape: tuple[int, ...], spacing: float) -> Flow:
     return points
 
 
+def flows_of(poses: Sequence[Similarity], points: Array) -> Flow:
+    """(poses, rows, columns)."""
+    change, shift = (np.array(poses, complex) - (1, 0)).astype(np.complex64).T[..., None, None]
+    flows: Flow = change * points + shift
+    return flows
+
+
 def as_pairs(field: Array) -> Array:
     """Complex (...) as float32 (..., 2), which is what OpenCV takes."""
     return np.ascontiguousarray(field, np.complex64)[..., None].view(np.float32)
@@ -137,12 +144,6 @@ def smeared(values: Array, hidden: Array) -> Array:
         sums = finer + cv2.pyrUp(sums, dstsize=finer.shape[1::-1]) * (0.25 * (1 - finer[..., -1:]))
     filled = np.atleast_3d(cv2.resize(sums[..., :-1] / (sums[..., -1:] + 1e-20), hidden.shape[::-1]))
     return np.where(hidden[..., None], filled, planes).reshape(values.shape).astype(values.dtype)
-
-
-def weighted_median(values: Array, weights: Array) -> float:
-    order = np.argsort(values, axis=None)
-    total = np.cumsum(weights.ravel()[order])
-    return float(values.ravel()[order[np.searchsorted(total, total[-1] / 2)]])
 
 
 def fit_similarity(points: Array, flow: Array, weights: Array, lever: float = 0) -> Similarity:

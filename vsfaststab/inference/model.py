@@ -1,6 +1,7 @@
 """One model file: checking it, and running it."""
 
 import contextlib
+import math
 import threading
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -103,7 +104,7 @@ class Model:
                 outputs: list[Array] = session.run(self._outputs, feed)
         except Exception as error:
             raise InferenceError(f"the model {self._path} failed to run: {first_line(error)}") from error
-        if not all(np.isfinite(output).all() for output in outputs):
+        if not all(math.isfinite(output.sum()) for output in outputs):
             raise InferenceError(f"the model {self._path} gave values that are not finite")
         return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
 

@@ -4,7 +4,6 @@ import ctypes
 import math
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..core import native
@@ -34,7 +33,8 @@ def stage(small: Stage[SmallFrame]) -> Stage[Detail]:
 class _Job(ctypes.Structure):
     _fields_ = (
         *(("picture", native.Samples), ("steps", ctypes.c_int * 2)),
-        *native.fields(ctypes.c_void_p, "half cells"),
+        *native.fields(ctypes.c_float, "line_sigma across_share grain level"),
+        *native.fields(ctypes.c_void_p, "usable half cells found"),
         ("energies", ctypes.c_float * 4),
     )
 
@@ -44,11 +44,11 @@ def detail_at(frame: int, small: Window[SmallFrame]) -> Detail:
     picture, usable = small[frame].picture, small[frame].usable
     rows, columns = (side // CELL for side in picture.pixels.shape)
     (half := scratch((rows + 2) * CELL // 2, columns * CELL // 2 + _SPARE)).fill(0)
-    cells = np.empty((4, rows, columns), np.float32)
-    job = _Job(native.Samples.of(picture.pixels), (FINE, COARSE_STEP), *map(native.address, (half, cells)))
+    cells, found = np.empty((7, rows, columns), np.float32), np.empty((3, rows, columns), np.float32)
+    arrays = native.packed(usable, bool, (rows, columns)), half, cells, found
+    settings = (FINE, COARSE_STEP), LINE_SIGMA, ACROSS_SHARE, GRAIN, picture.level
+    job = _Job(native.Samples.of(picture.pixels), *settings, *map(native.address, arrays))
     native.function("detail")(ctypes.byref(job))
-    xx, xy, yy = (cv2.GaussianBlur(each, (5, 5), LINE_SIGMA) for each in cells[1:])
-    slants = -xy / (np.array([yy + ACROSS_SHARE * xx, xx + ACROSS_SHARE * yy]) + GRAIN)
     # Geometric means of across and down, since shake may blur only one of them.
     fine, coarse = (math.log((x + GRAIN) * (y + GRAIN)) / 2 for x, y in (job.energies[:2], job.energies[2:]))
-    return Detail(fine - coarse, cells[0] * np.float32(picture.level) * usable, slants)
+    return Detail(fine - coarse, found[0], found[1:])

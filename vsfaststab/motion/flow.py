@@ -6,6 +6,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
+from ..core import native
 from ..core.geometry import CELL, Array, lattice, sample
 from ..inference import LazyInputs, Network
 from .moments import Summary, summarise
@@ -34,6 +35,12 @@ class Match(NamedTuple):
         """For taking four cells as one, which then has the motion of its surest part."""
         weights: Array = self.confidence**2 * (self.texture + BLANK_TEXTURE)
         return weights
+
+    def packed(self) -> tuple[Array, ...]:
+        """As the kernels read it."""
+        flow = np.ascontiguousarray(self.flow, np.complex64)
+        confidence = native.packed(self.confidence, np.float32, flow.shape)
+        return flow, confidence, native.packed(self.texture, np.float32, flow.shape)
 
 
 def match(network: Network, first: Array, second: Array, start: Array) -> Match:

@@ -1,6 +1,7 @@
 """Dense inverse search (DIS): the first guess at a flow. native/kernels/search.c has the method."""
 
 import math
+from functools import lru_cache
 
 import cv2
 import numpy as np
@@ -15,6 +16,7 @@ TOP_PATCHES = 4  # along the top of the pyramid, where one patch then reaches an
 DAMPING = 16384  # squared grey levels, over a patch: only strong detail pulls it off the coarser level's flow
 EASING = 2  # times less of that for each level up, where long motions must be caught
 _PATCH, _PATCH_FLOATS, _BORDER, _PLANES = 8, 12, 10, 7  # as in the kernel
+_Pictures = native.Samples * 2
 
 
 def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | None = None) -> Array:
@@ -31,15 +33,20 @@ def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | No
         first, second = (cv2.resize(each, None, None, 0.5, 0.5, cv2.INTER_AREA) for each in (first, second))
         cell //= 2
     rows, columns = first.shape
-    top = min(
-        round(math.log2(max(rows, columns) / (TOP_PATCHES * _PATCH))), int(math.log2(min(rows, columns) / _PATCH))
-    )
-    sizes = [((rows >> n) + 2 * _BORDER) * ((columns >> n) + 2 * _BORDER) for n in range(max(top, 0) + 1)]
-    (room := scratch(_PLANES * sum(sizes))).fill(0)
+    dampings, room_size = _pyramid(rows, columns)
+    (room := scratch(room_size)).fill(0)
     patches = np.empty((rows // search.stride + 1, columns // search.stride + 1, _PATCH_FLOATS), np.float32)
     flow = np.empty((rows // cell, columns // cell), np.complex64)
-    pictures = (native.Samples * 2)(*map(native.Samples.of, (first, second)))
-    dampings = np.array([DAMPING / EASING**level for level in range(len(sizes))], np.float32)
+    pictures = _Pictures(native.Samples.of(first), native.Samples.of(second))
     arrays = map(native.address, (dampings, room, patches, flow))
-    native.function("search")(pictures, len(sizes), search.stride, cell, *arrays)
-    return flow * CELL
+    native.function("search")(pictures, len(dampings), search.stride, cell, *arrays)
+    return flow
+
+
+@lru_cache(maxsize=16)
+def _pyramid(rows: int, columns: int) -> tuple[Array, int]:
+    """Each level's damping, and the floats that all of them need."""
+    wide_top = round(math.log2(max(rows, columns) / (TOP_PATCHES * _PATCH)))
+    levels = range(max(min(wide_top, int(math.log2(min(rows, columns) / _PATCH))), 0) + 1)
+    sizes = [((rows >> n) + 2 * _BORDER) * ((columns >> n) + 2 * _BORDER) for n in levels]
+    return np.array([DAMPING / EASING**n for n in levels], np.float32), _PLANES * sum(sizes)

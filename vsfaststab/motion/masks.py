@@ -97,7 +97,7 @@ def follow_layer(found: Match, later: Array | None, stray: float, odds: float) -
     """
     shape, settings = found.flow.shape, (UNKNOWN, OPENNESS, RIDGE, MIN_MASK, MAX_MASK)
     job = _Job(*shape, BENDINGS, stray, STRAY_MEDIANS, math.log(odds), math.log(STRAY_ODDS), *settings)
-    fields = [native.packed(*each, shape) for each in zip(found, (np.complex64, np.float32, np.float32), strict=True)]
+    fields = found.packed()
     mask, weights = np.empty(shape, np.float32), np.empty(shape, np.float32)
     job.flow, job.confidence, job.texture, job.mask, job.weights = map(native.address, (*fields, mask, weights))
     if later is not None and later.shape == shape:

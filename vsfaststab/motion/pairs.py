@@ -41,7 +41,8 @@ def pair_at(frame: int, small: Window[SmallFrame], network: Network, search: Sea
             Match(nothing.astype(np.complex64), nothing, nothing), Similarity(), first.tags._replace(ends_shot=True)
         )
     found = searched(network, first, second, search)
-    pose, matched = rough_pose(found, found.evidence).pose, float(found.confidence.sum()) / max(1, first.usable.sum())
+    pose = rough_pose(found, found.evidence).pose
+    matched = float(found.confidence.sum()) / max(1, int(np.count_nonzero(first.usable)))
     coarse = first.colours[..., 0], second.colours[..., 0]
     likeness = max(_likeness(*coarse, each) for each in (pose, Similarity())) if matched < FAILED_MATCH else 1
     difference = cv2.norm(first.picture.pixels, second.picture.pixels, cv2.NORM_L1) / first.picture.pixels.size

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Array, Similarity, as_channels, pool, smoothstep, weighted_pool
+from ..core.geometry import Array, Similarity, as_channels, flows_of, pool, smoothstep, weighted_pool
 from ..core.stage import Stage, per_batch, same_shapes
 from ..core.timeline import Step, Window
 from ..inference import Network
@@ -36,7 +36,7 @@ class Evidence(NamedTuple):
         points = pairs[0].match.points
         radius = abs(complex(points[0, 0]))
         flow, confidence, texture = map(np.stack, zip(*(pair.match for pair in pairs), strict=True))
-        residual = flow - np.stack([region.pose.flow(points) for region in regions])
+        residual = flow - flows_of([region.pose for region in regions], points)
         weights = Match(flow, confidence, texture).pooling_weights
         residual, position = (weighted_pool(field, weights) for field in (residual, points / radius))
         mask, activity = np.stack([region.mask for region in regions]), np.zeros((len(pairs), 3, *residual.shape[1:]))
@@ -74,26 +74,25 @@ def measure_steps(
     for run in same_shapes(frames, lambda frame: regions[frame].mask.shape):
         evidence = Evidence.of([pairs[frame] for frame in run], [regions[frame] for frame in run])
         poses, residuals = regress(network, evidence, [regions[frame].pose for frame in run], turns)
-        for n, frame in enumerate(run):
+        for frame, pose, support, agreement in zip(run, poses, *_backing(poses, residuals, evidence), strict=True):
             pair = pairs[frame]
             if pair.tags.ends_shot or (find_cuts and cuts.is_cut(pairs, frame)):
                 steps.append(Step(Similarity(), 0, cut=True))
             elif cuts.is_repeat(pairs, frame):
                 steps.append(Step(Similarity(), float(pair.matched > 0), repeat=True))
             else:
-                steps.append(_step(pair, poses[n], np.abs(residuals[n]), evidence.confidence[n], evidence.texture[n]))
+                duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
+                believed, confidence = (pose, support) if pose.is_plausible() else (Similarity(), 0)
+                steps.append(Step(believed, confidence, duration, agreement=agreement))
     return steps
 
 
-def _step(pair: Pair, pose: Similarity, miss: Array, confidence: Array, texture: Array) -> Step:
-    tolerance = INLIER_PIXELS + INLIER_SHARE * abs(pose.shift)
-    evidence = confidence * texture
-    agreeing = float((evidence / (1 + (miss / tolerance) ** 4)).sum())
-    support = float(smoothstep(agreeing, *SUPPORT))
-    if not pose.is_plausible():
-        pose, support = Similarity(), 0
-    duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
+def _backing(poses: Sequence[Similarity], residuals: Array, evidence: Evidence) -> tuple[list[float], list[float]]:
+    """Each pose's confidence, and its agreement."""
+    tolerances = np.array([INLIER_PIXELS + INLIER_SHARE * abs(pose.shift) for pose in poses], np.float32)
+    misses = (np.abs(residuals) / tolerances[:, None, None]) ** 2
+    agreeing = (evidence.confidence * evidence.texture / (1 + misses**2)).sum((1, 2))
     # Noise passes for faint texture, but in a lone subject's sky it must not count as unmatched.
-    sharp = texture**2
-    share = (confidence * sharp / (1 + (miss / (tolerance / 2)) ** 2)).sum() / (sharp.sum() + 1e-6)
-    return Step(pose, support, duration, agreement=float(smoothstep(share, *AGREEMENT)))
+    sharp = evidence.texture**2
+    shares = (evidence.confidence * sharp / (1 + 4 * misses)).sum((1, 2)) / (sharp.sum((1, 2)) + 1e-6)
+    return smoothstep(agreeing, *SUPPORT).tolist(), smoothstep(shares, *AGREEMENT).tolist()

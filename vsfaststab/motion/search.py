@@ -21,20 +21,22 @@ MISLED, MISLED_PIXELS = 0.25, 0.5  # if they were snow, this share of the flow c
 def searched(network: Network, first: SmallFrame, second: SmallFrame, search: Search) -> Match:
     pictures = first.picture.pixels, second.picture.pixels
     found = usable_match(network, first, second, dis_flow(*pictures, search))
-    if _is_below(found, first, GOOD_MATCH) and (scene := _behind_snow(network, first, second, search, found)):
+    share = _matched_share(found, first)
+    if share < GOOD_MATCH and (scene := _behind_snow(network, first, second, search, found)):
         return scene
-    if _is_below(found, first, POOR_MATCH):
+    if share < POOR_MATCH:
         # DIS may have missed a long shift, or wandered in noise.
         guess = far_shift(*pictures)
         start = dis_flow(*pictures, search, guess) if abs(guess.shift) > FAR_SHIFT else guess.flow(found.points)
         found = _surer(found, usable_match(network, first, second, start))
-    for _ in range(search.refinements or _is_below(found, first, FAIR_MATCH)):
+        share = _matched_share(found, first)
+    for _ in range(search.refinements or share < FAIR_MATCH):
         found = _surer(found, usable_match(network, first, second, found.flow))
     return found
 
 
-def _is_below(found: Match, first: SmallFrame, share: float) -> bool:
-    return bool(found.evidence.sum() < share * (found.texture * first.usable).sum() + MIN_EVIDENCE)
+def _matched_share(found: Match, first: SmallFrame) -> float:
+    return (float(found.evidence.sum()) - MIN_EVIDENCE) / (float(found.texture.sum(where=first.usable)) + 1e-9)
 
 
 def _behind_snow(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match | None:

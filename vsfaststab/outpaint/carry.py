@@ -15,7 +15,7 @@ from ctypes import c_float, c_int, c_void_p
 import numpy as np
 
 from ..core import native
-from ..core.geometry import CELL, COARSE, Array
+from ..core.geometry import CELL, COARSE, Array, flows_of
 from ..core.scratch import scratch
 from ..core.timeline import Step
 from ..motion.flow import Match
@@ -41,9 +41,11 @@ def measured_planes(matches: Sequence[Match], steps: Sequence[Step]) -> Array:
     """(frames, 3, rows, columns) with OVERSCAN: x and y of the residual in a usual frame's time, and its weight."""
     border, (rows, columns) = OVERSCAN * COARSE // CELL, matches[0].flow.shape
     (planes := scratch(len(matches), 3, rows + 2 * border, columns + 2 * border)).fill(0)
-    for inside, found, step in zip(planes[..., border:-border, border:-border], matches, steps, strict=True):
-        residual = (found.flow - step.pose.flow(found.points)) * (1 / step.duration)
-        inside[0], inside[1], inside[2] = residual.real, residual.imag, found.confidence**2
+    x, y, weight = planes[..., border:-border, border:-border].swapaxes(0, 1)
+    residual = np.array([each.flow for each in matches]) - flows_of([step.pose for step in steps], matches[0].points)
+    paces = np.array([1 / step.duration for step in steps], np.float32)[:, None, None]
+    x[:], y[:] = residual.real * paces, residual.imag * paces
+    weight[:] = np.square([each.confidence for each in matches])
     return planes
 
 

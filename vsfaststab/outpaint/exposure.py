@@ -1,10 +1,11 @@
 """How the exposure changes from each frame to the next, so that a margin can be matched to its frame."""
 
+import ctypes
 from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import COARSE, Array, lattice, pool, sample
+from ..core import native
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Step, Window
 from ..motion.pairs import Pair
@@ -26,20 +27,26 @@ def stage(small: Stage[SmallFrame], pairs: Stage[Pair], steps: Stage[Step]) -> S
     return per_frame("Exposure", exposure_at, small.span(0, 1), pairs.own(), steps.own()).batched()
 
 
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "rows columns planes min_cells"),
+        *native.fields(ctypes.c_float, "confident shadow max_gain"),
+        *native.fields(ctypes.c_void_p, "flow confidence before after room"),
+        *(("gain", ctypes.c_float), ("offsets", ctypes.c_float * 3)),
+    )
+
+
 def exposure_at(frame: int, small: Window[SmallFrame], pairs: Window[Pair], steps: Window[Step]) -> Exposure:
-    trusted = pool(pairs[frame].match.confidence) > CONFIDENT
-    if steps[frame].cut or steps[frame].repeat or trusted.sum() < MIN_CELLS:
+    """Interquartile means over the sure cells, by native/kernels/exposure.c.
+
+    Each picture is read half the flow away. That blurs both alike, so the gain has no bias to pile up over many frames.
+    """
+    if steps[frame].cut or steps[frame].repeat:
         return Exposure()
-    # Meeting halfway blurs both pictures alike, so that the gain has no bias to pile up over many frames.
-    points, half = lattice(trusted.shape, COARSE), pool(pairs[frame].match.flow) / 2
-    before = np.atleast_3d(sample(small[frame].colours, COARSE, points - half))[trusted]
-    after = np.atleast_3d(sample(small[frame + 1].colours, COARSE, points + half))[trusted]
-    ratios = (np.abs(after[:, 0]) + SHADOW) / (np.abs(before[:, 0]) + SHADOW)
-    gain = float(np.clip(_interquartile_mean(ratios), 1 / MAX_GAIN, MAX_GAIN))
-    return Exposure(gain, (*_interquartile_mean(after - gain * before).tolist(), 0, 0)[:3])
-
-
-def _interquartile_mean(values: Array) -> Array:
-    quarter = len(values) // 4
-    mean: Array = np.sort(values, axis=0)[quarter:-quarter].mean(0)
-    return mean
+    flow, confidence, _ = pairs[frame].match.packed()
+    rows, columns, planes = shape = len(flow) // 2, flow.shape[1] // 2, small[frame].colours.shape[2]
+    colours = [native.packed(small[n].colours, np.float32, shape) for n in (frame, frame + 1)]
+    arrays = flow, confidence, *colours, np.empty((2 * planes + 2, rows, columns), np.float32)
+    job = _Job(*shape, MIN_CELLS, CONFIDENT, SHADOW, MAX_GAIN, *map(native.address, arrays), 1)
+    native.function("match_exposure")(ctypes.byref(job))
+    return Exposure(job.gain, tuple(job.offsets))

@@ -12,7 +12,6 @@ from enum import IntEnum
 from functools import lru_cache
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..core import native
@@ -25,7 +24,7 @@ from .neighbours import Link, Plan
 from .selection import BLEND, SIDE_BLEND, prices, select
 
 MIN_MARGIN = 0.02  # pixels; a thinner margin cannot be seen
-AROUND, BLUR_SIGMA = np.ones((9, 9), np.uint8), 1.5  # nodes: out to the inner probes, and a blur that fits in that
+AROUND, BLUR_SIGMA = 4, 1.5  # nodes each way: out to the inner probes, and a blur that fits in that
 MAX_FEATHER = 3.0  # pixels over which the seam spreads
 FULL_RADIUS = 275  # pixels to the corner of a 480x270 picture; in a smaller one the seam shrinks in proportion
 RETREAT_WIDTHS = 2  # of the margin beside it, by which the seam retreats at most
@@ -80,7 +79,7 @@ def around_original[T](values: Stage[T], radius: int) -> Read[T]:
 
 
 def has_margin(transform: Transform) -> bool:
-    return not transform.is_still and bool(transform.source_depth.min() < -MIN_MARGIN)
+    return not transform.is_still and transform.least_depth < -MIN_MARGIN
 
 
 def plan_fill(
@@ -102,12 +101,24 @@ def plan_fill(
     return Fill(layers[0], layers[1:], seam, backdrops, SIDE_BLEND if blends_sides else BLEND)
 
 
+class _Band(ctypes.Structure):
+    _fields_ = (
+        *native.fields(c_int, "rows columns reach"),
+        *native.fields(c_float, "margin deepest"),
+        *native.fields(c_void_p, "depth order is_near nodes"),
+        ("count", c_int),
+    )
+
+
 def band_of(depth: Array) -> Array:
     """The nodes in and beside the margin, as indices into the flattened mesh. The last repeats, to fill a vector."""
-    is_in = (cv2.dilate((depth < -MIN_MARGIN).view(np.uint8), AROUND) > 0) & (depth < DEEPEST)
-    order = _around_the_frame(depth.shape)
-    nodes: Array = order[is_in.ravel()[order]]
-    return nodes.take(np.arange(len(nodes) + -len(nodes) % native.WIDEST_VECTOR), mode="clip")
+    depth, order = np.ascontiguousarray(depth, np.float32), _around_the_frame(depth.shape)
+    is_near, nodes = np.zeros(depth.shape, bool), np.empty(depth.size + native.WIDEST_VECTOR, np.int32)
+    job = _Band(*depth.shape, AROUND, MIN_MARGIN, DEEPEST, *map(native.address, (depth, order, is_near, nodes)))
+    native.function("list_band")(ctypes.byref(job))
+    band = nodes[: job.count + -job.count % native.WIDEST_VECTOR]
+    band[job.count :] = nodes[job.count - 1]
+    return band
 
 
 @lru_cache(maxsize=16)

@@ -66,7 +66,8 @@ def covered(shape: tuple[int, ...], marks: list[Mark], surround: Array | None) -
 
 
 def uncovered_stage(small: Stage[SmallFrame], sightings: Stage[Sighting]) -> Stage[SmallFrame]:
-    return per_frame("Uncovered", uncovered, small.own(), sightings.span(1 - sightings.spacing, 0))
+    latest = sightings.span(1 - sightings.spacing, 0)
+    return per_frame("Uncovered", uncovered, small.own(), latest).batched(sightings.spacing)
 
 
 def uncovered(frame: int, small: Window[SmallFrame], sightings: Window[Sighting]) -> SmallFrame:

@@ -95,7 +95,7 @@ def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) ->
         clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read)}
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
-        return Scan(reads, reader, clips, lead)
+        return Scan(reads, reader, clips, lead, has_room=needed <= affordable)
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     return output_node(ring, scan(1), scan(2), networks, options)

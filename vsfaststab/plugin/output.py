@@ -7,14 +7,13 @@ from typing import Any
 import vapoursynth as vs
 
 from ..core.layout import Layout
-from ..core.planes import Plane
 from ..core.timeline import Step, Window
 from ..inference import Networks
 from ..options import Options
 from ..outpaint.fusion import has_margin
 from ..render.debug import draw_analysis
 from ..render.frame import paint_frame
-from ..render.kernel import Coverage
+from ..render.kernel import Coverage, Picture
 from ..stabilizer.transform import Transform
 from .frames import alpha_of, is_interlaced, layout_of
 from .scan import Scan
@@ -25,18 +24,16 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
     """Each frame's own properties choose between the two graphs."""
     core, source = vs.core.core, Node.of_clip(clip, 1, lambda frame, _: frame)
 
-    def paint(scan: Scan, n: int, transform: Transform, own: list[Plane], outputs: list[Plane]) -> Work[Coverage]:
-        fill, neighbours, here = None, {}, range(n, n + 1)
+    def paint(scan: Scan, n: int, transform: Transform, own: Picture, canvas: Picture) -> Work[Coverage]:
+        fill, neighbours, here = None, [], range(n, n + 1)
         if options.border == "fill" and has_margin(transform):
             # Run here, so that the large plan is not kept.
             (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
-            if wanted := sorted({layer.frame for layer in fill.layers}):
-                windows = yield [scan.pictures.span(each, each) for each in wanted]
-                neighbours = {each: window[each] for each, window in zip(wanted, windows, strict=True)}
-        coverage = paint_frame(outputs, own, neighbours, transform, fill, options, networks.inpaint)
+            neighbours = yield from scan.pictures.fetch([layer.frame for layer in fill.layers])
+        coverage = paint_frame(canvas, own, neighbours, transform, fill, options, networks.inpaint)
         if options.debug:
             pairs, masks = yield [scan.nodes.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
-            draw_analysis(outputs, transform, masks[n].mask, pairs[n].match)
+            draw_analysis(canvas.planes, transform, masks[n].mask, pairs[n].match)
         return coverage
 
     def render(n: int) -> Work[dict[str, Any]]:
@@ -55,8 +52,8 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         output_alpha = None if alpha is None else alpha.copy()
         coverage = []
         for number in numbers:
-            own, outputs = reader.planes(frame, number), reader.planes(frame, number, (output, output_alpha))
-            coverage.append((yield from paint(scan, number, transforms[number], own, outputs)))
+            own, canvas = scan.pictures.of(frame, number), Picture(reader.planes(frame, number, (output, output_alpha)))
+            coverage.append((yield from paint(scan, number, transforms[number], own, canvas)))
         if output_alpha is not None:
             output.props["_Alpha"] = output_alpha
         _describe(output, layout_of(frame, reader.analysis_area), transforms[numbers[0]], steps, numbers[0], coverage)
@@ -68,7 +65,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
 
-    inputs = [source, frames.pictures, fields.pictures, *frames.nodes.values(), *fields.nodes.values()]
+    inputs = [source, frames.pictures.node, fields.pictures.node, *frames.nodes.values(), *fields.nodes.values()]
     return create_node("Render", render, inputs, length=source.length, like=clip)
 
 

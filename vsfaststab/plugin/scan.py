@@ -7,6 +7,7 @@ from typing import Any
 from ..core.stage import Read, Stage, reach_of
 from .frames import Reader
 from .graph import SOURCE, Pipeline
+from .pictures import Pictures
 from .scheduler import Node, Work, schedule
 
 SEEK_RUN = 16  # frames asked for at once: threads may shuffle them, and a source filter keeps about so many
@@ -14,14 +15,17 @@ LEAD = 8  # frames: painting them takes about as long as a batch's chain of stag
 
 
 class Scan:
-    def __init__(self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int) -> None:
+    def __init__(
+        self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int, has_room: bool
+    ) -> None:
+        """`has_room` if the ring holds all the frames that a margin may show."""
         self.reads, self.reader, source = reads, reader, clips[SOURCE]
         ahead = lead * reader.per_frame
         wanted = reads.transforms, reads.links
         self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in wanted if ahead]
         self._leading = threading.Lock()
         self.nodes = schedule([*reads, *self._upcoming], clips, source.length)
-        self.pictures = Node.of_clip(source.clip, reader.per_frame, reader.planes)  # quicker to read than the source
+        self.pictures = Pictures(source.clip, reader, -reads.source.first if has_room else 1)
         # The stages that read the source, small picture first, each with its reach.
         self._from_source = [
             stage.span(-reach.before, reach.after)

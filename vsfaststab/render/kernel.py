@@ -1,4 +1,4 @@
-"""Resampling a plane once, margin and all, through native/kernels/paint.c."""
+"""Resampling each plane of a frame once, margin and all, through native/kernels/paint.c."""
 
 import ctypes
 import struct
@@ -11,13 +11,16 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, Array, lattice, sample, smeared
+from ..core.layout import Bars, Layout
 from ..core.mesh import Mesh
-from ..core.planes import Plane
+from ..core.planes import Plane, between_bars
 from ..outpaint import holes as invention
 from ..outpaint import selection
 from ..outpaint.fusion import Fill
 
 TAPS = {"bilinear": 2, "bicubic": 4, "lanczos": 6}
+_ROLES = {"light": 0, "chroma": 1, "alpha": 2}
+_CHANNEL, _SOURCE = struct.Struct("Piii0Pii8f"), struct.Struct("4P4i4f")  # as in native/kernels/tiles.h
 
 
 class Edge(IntEnum):
@@ -36,18 +39,33 @@ class Coverage(NamedTuple):
     unseen: float = 0
 
 
-# `Layer` in native/kernels/tiles.h, in the parts that differ between planes and those that do not.
-_PLANE, _MESHES, _LEVELS = struct.Struct("Piii0P"), struct.Struct("Piii0P" * 2 + "PP"), struct.Struct("ffffi0P")
+class Picture:
+    """A frame's planes, described for the kernel once for all the frames that it lends to."""
+
+    def __init__(self, planes: list[Plane]) -> None:
+        self.planes, self._inner = planes, dict[Bars, Picture]()
+        self._channels = np.frombuffer(b"".join([_channel(*plane) for plane in planes]), np.uint8)
+        self.address = native.address(self._channels)
+
+    def between(self, bars: Bars) -> "Picture":
+        if not any(bars):
+            return self
+        return self._inner.get(bars) or self._inner.setdefault(bars, Picture(between_bars(self.planes, bars)))
 
 
-class _Job(ctypes.Structure):
+def _channel(samples: Array, layout: Layout, role: str, zero: float, span: float, limits: Sequence[float]) -> bytes:
+    kinds, origin, step = (native.SAMPLE_TYPES[samples.dtype.type], _ROLES[role]), layout.origin, layout.step
+    places = origin.real, origin.imag, step.real, step.imag
+    return _CHANNEL.pack(*native.describe(samples), *kinds, *places, zero, span, *limits)
+
+
+class _Painting(ctypes.Structure):
     _fields_ = (
-        *native.fields(native.Samples, "output clearance smear"),
-        *native.fields(c_int, "type taps border mesh_columns mesh_rows layer_count"),
-        *native.fields(c_float, "node_x node_dx node_y node_dy step_x step_y"),
-        *native.fields(c_float, "low high zero span brightness_scale"),
-        *native.fields(c_float, "feather edge_share invented blend side_blend fold backdrop_share backdrop_depth"),
-        *native.fields(c_void_p, "layers seam backdrop holes"),
+        *native.fields(c_int, "taps border mesh_rows mesh_columns layer_count"),
+        *native.fields(c_float, "centre_x centre_y half_x half_y"),
+        *native.fields(c_float, "feather edge_share invented blend fold backdrop_share backdrop_depth side_blend"),
+        *native.fields(c_void_p, "outputs sources seam backdrops holes"),
+        *(("clearance", native.Samples), ("smears", native.Samples * 4)),
         *native.fields(c_int64, "outside_count hole_count"),
     )
 
@@ -61,66 +79,52 @@ def hidden_guess(plane: Plane, clearance: Array) -> Array:
     return smeared(spots, sample(clearance, 1, nodes) < 1)
 
 
-class Painter:
-    """Paints each plane of one frame through the same map."""
+def paint(
+    output: Picture,
+    sources: Sequence[Picture],
+    mesh: Mesh,
+    route: Array | Fill,
+    kernel: str,
+    edge: Edge,
+    holes: Array | None = None,
+) -> Coverage:
+    """`route` is where the nodes lie in the frame, or its fill. `sources` are the frame, then the fill's layers.
 
-    def __init__(self, mesh: Mesh, points: Array, kernel: str, edge: Edge, fill: Fill | None = None) -> None:
-        self._mesh, self._taps, self._fill = mesh, TAPS[kernel], fill
-        self._edge = edge if fill is None else Edge.FILL
-        self._packed: list[Array] = []  # what the kernel reads by address
-        if fill is None:
-            self._meshes = [_MESHES.pack(*[0] * 8, self._pack(points, np.complex64), 0)]
-            return
-        self._seam, self._meshes = self._pack(fill.seam, np.float32), []
-        for layer in (fill.own, *fill.layers):
-            meshes = self._pack(layer.points, np.complex64), self._pack(layer.blend, np.float32)
-            down, across = layer.slants
-            self._meshes.append(_MESHES.pack(*native.describe(down), *native.describe(across), *meshes))
+    Where the mesh has overlays, `output` must hold them already. The coverage and `holes` are the first plane's.
+    """
+    shape, centre, half, own = mesh.nodes.shape, mesh.centre, mesh.half_size, sources[0]
+    if len(output.planes) != len(own.planes):
+        raise ValueError(f"the output must have the frame's {len(own.planes)} planes; got {len(output.planes)}")
+    kept: list[Array] = []
 
-    def _layers(self, index: int, sources: Sequence[Plane]) -> Array:
-        own, parts = sources[0], list[bytes]()
-        layers = [self._fill.own, *self._fill.layers] if self._fill else [None]
-        for layer, meshes, (samples, layout, role, zero, span, _) in zip(layers, self._meshes, sources, strict=True):
-            gain, offset, origin = 1.0, 0.0, layout.origin
-            if layer and role != "alpha":
-                gain = layer.gain * own.span / span
-                offset = own.zero - gain * zero + own.span * layer.offsets[index]
-            levels = _LEVELS.pack(origin.real, origin.imag, gain, offset, layer.side if layer else 0)
-            parts += _PLANE.pack(*native.describe(samples)), meshes, levels
-        return np.frombuffer(b"".join(parts), np.uint8)
+    def address(values: Array, dtype: type, wanted: tuple[int, ...]) -> int:
+        kept.append(array := native.packed(values, dtype, wanted))
+        return native.address(array)
 
-    def _pack(self, values: Array, dtype: type) -> int:
-        self._packed.append(np.ascontiguousarray(values, dtype))
-        if self._packed[-1].nbytes != 8 * self._mesh.nodes.size:
-            raise ValueError(f"a mesh of shape {values.shape} does not fit the nodes {self._mesh.nodes.shape}")
-        return native.address(self._packed[-1])
-
-    def paint(self, output: Array, index: int, sources: Sequence[Plane], holes: Array | None = None) -> Coverage:
-        """Paint plane number `index`. `sources` has it for the frame, then for each layer of the fill.
-
-        Where the mesh has overlays, `output` must hold them already.
-        """
-        own, fill = sources[0], self._fill
-        first, step = self._mesh.locate(own.layout)
-        kind = native.SAMPLE_TYPES[output.dtype.type]
-        job = _Job(native.Samples.of(output), type=kind, taps=self._taps, border=self._edge)
-        if self._mesh.clearance is not None:
-            smear = hidden_guess(own, self._mesh.clearance)
-            job.clearance, job.smear = native.Samples.of(self._mesh.clearance), native.Samples.of(smear)
-        job.mesh_rows, job.mesh_columns = self._mesh.nodes.shape
-        job.node_x, job.node_y, job.node_dx, job.node_dy = first.real, first.imag, step.real, step.imag
-        job.step_x, job.step_y = own.layout.step.real, own.layout.step.imag
-        (job.low, job.high), job.zero = own.limits, own.zero
-        layers = self._layers(index, sources)
-        job.layers, job.layer_count = native.address(layers), len(sources)
-        if fill is not None:
-            job.seam = job.backdrop = self._seam  # alpha has no share of a backdrop
-            if own.role != "alpha":
-                job.backdrop, job.span = self._pack(fill.backdrops[index], np.float32), own.span
-                job.backdrop_share, job.brightness_scale = invention.BACKDROP_SHARE, own.span * (own.role == "light")
-            job.feather, job.edge_share, job.invented = selection.FEATHER, selection.EDGE_SHARE, selection.INVENTED_COST
-            job.blend, job.side_blend = selection.BLEND, fill.side_blend
-            job.fold, job.backdrop_depth = invention.FOLD, invention.BACKDROP_DEPTH
-            job.holes = None if holes is None else native.address(holes)
-        native.function("paint")(ctypes.byref(job))
-        return Coverage(job.outside_count / output.size, job.hole_count / output.size)
+    job = _Painting(
+        *(TAPS[kernel], edge, *shape, len(sources), centre.real, centre.imag, half.real, half.imag),
+        *(selection.FEATHER, selection.EDGE_SHARE, selection.INVENTED_COST, selection.BLEND),
+        *(invention.FOLD, invention.BACKDROP_SHARE, invention.BACKDROP_DEPTH),
+    )
+    if isinstance(route, Fill):
+        pairs, colours = (*shape, 2), sum(plane.role != "alpha" for plane in own.planes)
+        job.border, job.side_blend, job.seam = Edge.FILL, route.side_blend, address(route.seam, np.float32, pairs)
+        job.backdrops, parts = address(route.backdrops, np.float32, (colours, *pairs)), []
+        for source, layer in zip(sources, (route.own, *route.layers), strict=True):
+            _, side, points, blend, slants, gain, offsets = layer
+            meshes = address(points, np.complex64, shape), address(blend, np.float32, pairs)
+            lines = address(slants, np.float32, (2, *slants.shape[1:])), *slants.shape[1:]
+            parts.append(_SOURCE.pack(source.address, *meshes, *lines, len(source.planes), side, gain, *offsets))
+    else:
+        nodes = address(route, np.complex64, shape)
+        parts = [_SOURCE.pack(own.address, nodes, 0, 0, 0, 0, len(own.planes), 0, 1, 0, 0, 0)]
+    if mesh.clearance is not None:
+        kept += (smears := [hidden_guess(plane, mesh.clearance) for plane in own.planes])
+        job.clearance, job.smears = native.Samples.of(mesh.clearance), tuple(map(native.Samples.of, smears))
+    if holes is not None:
+        job.holes = native.address(holes)
+    table = np.frombuffer(b"".join(parts), np.uint8)
+    job.outputs, job.sources = output.address, native.address(table)
+    native.function("paint")(ctypes.byref(job))
+    size = output.planes[0].samples.size
+    return Coverage(job.outside_count / size, job.hole_count / size)

@@ -3,11 +3,10 @@
 import ctypes
 import math
 
-import cv2
 import numpy as np
 
 from ..core import native
-from ..core.geometry import COARSE, Array, as_pairs
+from ..core.geometry import COARSE, Array, Similarity
 
 MAX_BEND = 0.003  # of the diagonal, by which a warp may move a point off a straight line: more makes faces rubbery
 BEND_FITS = 4  # reweighted, so that it is the face that counts as bent, and not the scene around it
@@ -20,7 +19,8 @@ class _Unwarp(ctypes.Structure):
     _fields_ = (
         *native.fields(ctypes.c_int, "rows columns border count"),
         *native.fields(ctypes.c_float, "strength max_strain strain_knee"),
-        *native.fields(ctypes.c_void_p, "fine points sources"),
+        ("pose", ctypes.c_float * 4),
+        *native.fields(ctypes.c_void_p, "warp room points sources"),
     )
 
 
@@ -32,18 +32,15 @@ def limit_bend(warp: Array) -> Array:
     return limited
 
 
-def upsampled(warp: Array) -> Array:
-    """Pairs at CELL spacing, with a border. A B-spline leaves no kinks in straight lines."""
-    pairs, sides = as_pairs(warp), (BORDER,) * 4
-    padded: Array = 2 * cv2.copyMakeBorder(pairs, *sides, cv2.BORDER_REPLICATE)
-    padded -= cv2.copyMakeBorder(pairs, *sides, cv2.BORDER_REFLECT_101)
-    return np.ascontiguousarray(cv2.pyrUp(padded)[:-1, :-1])
+def unwarp(points: Array, warp: Array, strength: float, pose: Similarity = Similarity()) -> Array:  # noqa: B008
+    """Where points came from, that were warped and lie where `pose` takes these.
 
-
-def unwarp(points: Array, warp: Array, strength: float) -> Array:
-    """Where warped points came from. A warp that would visibly bend the picture is scaled down as a whole."""
-    fine, points = upsampled(warp), np.ascontiguousarray(points, np.complex64)
-    sources, sizes = np.empty_like(points), (*fine.shape[:2], 2 * BORDER - 1, points.size)
-    job = _Unwarp(*sizes, strength, MAX_STRAIN, STRAIN_KNEE, *map(native.address, (fine, points, sources)))
+    The warp is taken as a B-spline, which leaves no kinks in straight lines. One that would visibly bend the picture is
+    scaled down as a whole.
+    """
+    warp, points = np.ascontiguousarray(warp, np.complex64), np.ascontiguousarray(points, np.complex64)
+    sources, room = np.empty_like(points), np.empty((5, *(side + 2 * BORDER for side in warp.shape)), np.complex64)
+    arrays = map(native.address, (warp, room, points, sources))
+    job = _Unwarp(*warp.shape, BORDER, points.size, strength, MAX_STRAIN, STRAIN_KNEE, pose.numbers, *arrays)
     native.function("unwarp")(ctypes.byref(job))
     return sources

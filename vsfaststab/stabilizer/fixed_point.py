@@ -4,13 +4,15 @@ The pose's rounds come first, and the warp's follow. Both work on accelerations,
 still accelerates once the camera's part is gone is no part of the shared region.
 """
 
+import ctypes
 from itertools import islice
 
 import numpy as np
 
-from ..core.geometry import Array, Similarity, smoothstep, weighted_median
+from ..core import native
+from ..core.geometry import Array, Similarity, smoothstep
 from ..core.stage import Stage, per_batch, per_frame
-from ..core.timeline import MAX_REPEATS, Step, Window, walk
+from ..core.timeline import MAX_REPEATS, Neighbour, Step, Window, walk
 from ..inference import Network
 from ..motion.pose import regress
 from .acceleration import Acceleration, Accelerations, span_of
@@ -34,14 +36,16 @@ def after_pose(
     renewed: dict[int, Acceleration] = {}
     for run in runs(frames, left, steps, history):
         poses, residuals = regress(network, run.evidence, [own.missed for own in run.accelerations], turns)
-        for frame, own, missed, vectors in zip(run.frames, run.accelerations, poses, residuals, strict=True):
-            weights = own.confidence * own.texture + 1e-6
-            # The further the layers' speeds lie apart, the further a step may be from any one of them.
-            spread = float((own.speed * weights).sum() / ((np.abs(vectors) + 0.02) * weights).sum())
-            share = float(smoothstep(spread, *LAYERED))
-            missed = Similarity(*(old + share * (new - old) for old, new in zip(own.missed, missed, strict=True)))
-            vectors = own.vectors + share * (vectors - own.vectors)
-            renewed[frame] = with_vectors(own, vectors)._replace(missed=missed, memory=max(1, MEMORY * spread))
+        before, weights = run.evidence.residual, run.evidence.confidence * run.evidence.texture + 1e-6
+        # The further the layers' speeds lie apart, the further a step may be from any one of them.
+        speeds, sizes = np.array([own.speed for own in run.accelerations]), np.abs(residuals) + 0.02
+        spreads = (speeds * weights).sum((1, 2)) / (sizes * weights).sum((1, 2))
+        shares = smoothstep(spreads, *LAYERED)
+        vectors = before + shares[:, None, None] * (residuals - before)
+        for n, (frame, own) in enumerate(zip(run.frames, run.accelerations, strict=True)):
+            share, memory = float(shares[n]), max(1, MEMORY * float(spreads[n]))
+            missed = Similarity(*(old + share * (new - old) for old, new in zip(own.missed, poses[n], strict=True)))
+            renewed[frame] = with_vectors(own, vectors[n])._replace(missed=missed, memory=memory)
     return [renewed.get(frame) for frame in frames]
 
 
@@ -55,8 +59,7 @@ def after_warp(
     frame: int, measured: Window[Acceleration | None], warps: Window[Array | None], steps: Window[Step], radius: int
 ) -> Acceleration | None:
     """None where it cannot be told what the warps leave, since correcting the same motion again would overshoot."""
-    own, here = measured[frame], warps[frame]
-    if own is None or here is None:
+    if (own := measured[frame]) is None or warps[frame] is None:
         return None
     sides = []
     for direction in (-1, 1):
@@ -64,11 +67,24 @@ def after_warp(
         if side is None or warps[side.frame] is None:
             return None
         sides.append((side, own.span / abs(side.time)))
-    vectors = Track.of(sides).added(warps, own.vectors - here * sum(weight for _, weight in sides))
+    here = Neighbour(frame, 0, Similarity(), 1), -sum(weight for _, weight in sides)
+    vectors = Track.of([*sides, here]).added(warps, own.vectors)
     return None if vectors is None else with_vectors(own, vectors)
 
 
+class _Renewal(ctypes.Structure):
+    _fields_ = (
+        ("count", ctypes.c_int),
+        *native.fields(ctypes.c_float, "stray_pixels stray_medians"),
+        *native.fields(ctypes.c_void_p, "vectors confidence texture mask renewed weights"),
+    )
+
+
 def with_vectors(own: Acceleration, vectors: Array) -> Acceleration:
-    size = np.abs(vectors)
-    usual = weighted_median(size, own.confidence * own.texture)
-    return own._replace(vectors=vectors, mask=own.mask / (1 + (size / (STRAY_PIXELS + STRAY_MEDIANS * usual)) ** 2))
+    """With the mask renewed, by native/kernels/acceleration.c."""
+    vectors = np.ascontiguousarray(vectors, np.complex64)
+    maps = [native.packed(each, np.float32, vectors.shape) for each in (own.confidence, own.texture, own.mask)]
+    mask, room = np.empty(vectors.shape, np.float32), np.empty(vectors.shape, np.float32)
+    job = _Renewal(vectors.size, STRAY_PIXELS, STRAY_MEDIANS, *map(native.address, (vectors, *maps, mask, room)))
+    native.function("renew_mask")(ctypes.byref(job))
+    return own._replace(vectors=vectors, mask=mask)

@@ -1,12 +1,14 @@
 """What each frame shows along its edge, and how it moves there: from this the cost of a margin is foreseen."""
 
+import ctypes
 from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..core.geometry import COARSE, Array, as_complex, as_pairs, pool, sample
+from ..core import native
+from ..core.geometry import COARSE, Array
 from ..core.layout import Layout
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Step, Window
@@ -17,6 +19,7 @@ from ..motion.pairs import Pair
 STRETCHES = 5  # to a side: a body at the edge fills one or two
 INSET, SPREAD = 12, 1.1  # pixels inside the edge at which a stretch is read, and the sigma around that in coarse cells
 SMOOTH = 2  # sigma in cells: a flow as smooth as this is carried beyond the edge without error
+SMOOTH_REACH = 4 * SMOOTH
 PRIOR_WEIGHT = 0.01  # of a sure cell; with less evidence a stretch moves with the pose
 
 
@@ -51,19 +54,36 @@ def stage(edges: Stage[Edges], details: Stage[Detail], pairs: Stage[Pair], steps
     return per_frame("Rim", rim_at, edges.own(), details.own(), pairs.own(), steps.own()).batched()
 
 
-def rim_at(frame: int, edges: Window[Edges], details: Window[Detail], pairs: Window[Pair], steps: Window[Step]) -> Rim:
-    found, pose, detail = pairs[frame].match, steps[frame].pose, details[frame]
-    stretches = stretches_of(edges[frame].layout.without(edges[frame].crisp))
-    residual, weights = found.flow - pose.flow(found.points), np.sqrt(found.confidence) * found.texture
-    smooth = as_complex(cv2.GaussianBlur(as_pairs(residual), (0, 0), SMOOTH, borderType=cv2.BORDER_REPLICATE))
-    cells = [
-        *(weights * each for each in (1, residual.real, residual.imag, np.abs(residual - smooth))),
-        detail.contrast,
-    ]
-    places, fields = (stretches.points - INSET * stretches.normals)[None], pool(np.array(cells, np.float32))
-    weight, x, y, strays, contrast = (
-        sample(cv2.GaussianBlur(each, (0, 0), SPREAD), COARSE, places)[0] for each in fields
+@lru_cache(maxsize=16)
+def _shares(layout: Layout, shape: tuple[int, ...]) -> list[Array]:
+    """For each stretch, how much of it each row of cells makes up, and then each column."""
+    points, normals, _ = stretches_of(layout)
+    places, tables = (points - INSET * normals) / COARSE, []
+    for along, cells in zip((places.imag, places.real), shape, strict=True):
+        nodes = np.arange(cells // 2) - (cells // 2 - 1) / 2
+        blurs = cv2.GaussianBlur(np.eye(len(nodes), dtype=np.float32), (1, 0), 0, sigmaY=SPREAD)
+        coarse = np.array([np.interp(along, nodes, each) for each in blurs.T], np.float32)
+        tables.append(np.ascontiguousarray(coarse.T.repeat(2, axis=1) / 2))
+    return tables
+
+
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "rows columns stretches reach"),
+        *(("sigma", ctypes.c_float), ("pose", ctypes.c_float * 4)),
+        *native.fields(ctypes.c_void_p, "flow confidence texture contrast down across room sums"),
     )
-    flow = pose.flow(stretches.points) + (x + 1j * y) / (weight + PRIOR_WEIGHT)
-    outflow = (flow * stretches.normals.conj()).real
-    return Rim(stretches, outflow, strays / (weight + PRIOR_WEIGHT), contrast, detail.sharpness)
+
+
+def rim_at(frame: int, edges: Window[Edges], details: Window[Detail], pairs: Window[Pair], steps: Window[Step]) -> Rim:
+    """By native/kernels/rim.c."""
+    found, pose, detail = pairs[frame].match, steps[frame].pose, details[frame]
+    layout, shape = edges[frame].layout.without(edges[frame].crisp), found.flow.shape
+    stretches, sums = stretches_of(layout), np.empty((5, 4 * STRETCHES), np.float32)
+    arrays = *found.packed(), native.packed(detail.contrast, np.float32, shape), *_shares(layout, shape)
+    arrays += np.empty((5, *shape), np.float32), sums
+    job = _Job(*shape, 4 * STRETCHES, SMOOTH_REACH, SMOOTH, pose.numbers, *map(native.address, arrays))
+    native.function("read_rim")(ctypes.byref(job))
+    x, y, strays = sums[1:4] / (sums[0] + PRIOR_WEIGHT)
+    outflow = ((pose.flow(stretches.points) + x + 1j * y) * stretches.normals.conj()).real
+    return Rim(stretches, outflow, strays, sums[4], detail.sharpness)

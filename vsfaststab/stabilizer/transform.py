@@ -1,10 +1,12 @@
 """All that is done to one frame's geometry, composed into one map."""
 
+import ctypes
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from ..core import native
 from ..core.geometry import CELL, Array, Similarity, sample
 from ..core.mesh import Mesh, mesh_over
 from ..core.stage import Stage, per_frame
@@ -17,6 +19,24 @@ from .fine_warp import Fields
 
 UNTOUCHED = 1e-4  # pixels; a frame that moves by less is copied, bit for bit
 HIDDEN = 2 * CELL  # pixels under an overlay, from where a node has no part in any pixel that shows
+
+
+class _Gauge(ctypes.Structure):
+    """How far a mesh's points have moved, and how deep they lie in its rectangle: native/kernels/mesh.c."""
+
+    _fields_ = (
+        ("count", ctypes.c_int),
+        *native.fields(ctypes.c_float, "centre_x centre_y half_x half_y"),
+        *native.fields(ctypes.c_void_p, "nodes_at points_at depth_at"),
+        *native.fields(ctypes.c_float, "least_depth most_moved"),
+    )
+
+    def __init__(self, mesh: Mesh, points: Array) -> None:
+        centre, half, nodes = mesh.centre, mesh.half_size, mesh.nodes
+        points, self.depth = native.packed(points, np.complex64, nodes.shape), np.empty(nodes.shape, np.float32)
+        arrays = map(native.address, (nodes, points, self.depth))
+        super().__init__(nodes.size, centre.real, centre.imag, half.real, half.imag, *arrays)
+        native.function("gauge")(ctypes.byref(self))
 
 
 @dataclass(frozen=True)
@@ -33,24 +53,34 @@ class Transform:
         return mesh_over(self.area.layout.without(self.area.bars))._replace(clearance=self.area.clearance)
 
     @cached_property
-    def source_depth(self) -> Array:
-        """How far inside the source's picture each node lies. One that an overlay will hide needs no picture."""
-        depth, mesh = self.mesh.depth(self.source_points), self.mesh
-        if mesh.clearance is None:
-            return depth
-        return np.where(sample(mesh.clearance, 1, mesh.nodes) < -HIDDEN, np.inf, depth)
+    def _gauge(self) -> _Gauge:
+        return _Gauge(self.mesh, self.source_points)
 
     @cached_property
+    def source_depth(self) -> Array:
+        """How far inside the source's picture each node lies. One that an overlay will hide needs no picture."""
+        mesh = self.mesh
+        if mesh.clearance is None:
+            return self._gauge.depth
+        return np.where(sample(mesh.clearance, 1, mesh.nodes) < -HIDDEN, np.inf, mesh.depth(self.source_points))
+
+    @property
+    def least_depth(self) -> float:
+        return float(self._gauge.least_depth if self.area.clearance is None else self.source_depth.min())
+
+    @property
     def is_still(self) -> bool:
-        return bool(np.abs(self.source_points - self.mesh.nodes).max() < UNTOUCHED)
+        return bool(self._gauge.most_moved < UNTOUCHED**2)
 
     @cached_property
     def source_points(self) -> Array:
         """Where in the source frame each node of the output lies."""
         mesh, strength = self.mesh, self.warp_strength * self.correction.shakiness
         unzoomed = Similarity(1 / self.zoom, mesh.centre * (1 - 1 / self.zoom))
-        points: Array = (self.correction.output_from_source.inverse() @ unzoomed)(mesh.nodes)
-        return points if self.warp is None or not strength else unwarp(points, limit_bend(self.warp), strength)
+        rigid = self.correction.output_from_source.inverse() @ unzoomed
+        if self.warp is None or not strength:
+            return np.asarray(rigid(mesh.nodes))
+        return unwarp(mesh.nodes, limit_bend(self.warp), strength, rigid)
 
 
 def stage(
