@@ -34,7 +34,9 @@ static void paint_tile(Job *job, const Tile *tile) {
         }
     }
     if (!is_covered && !above(-shallowest, 0)) {
-        variant(job)->paint_inside(job, tile, &own);
+        Floats values[TILE_ROWS];
+        sample_rows(job, &plane, &own, 0, tile->rows, values);
+        put_tile(job, tile, values);
         return;
     }
     for (int row = 0; row < tile->rows; row++) {
@@ -98,13 +100,11 @@ void EXPORTED(paint)(Painting *frame) {
                    (own->origin_x - frame->centre_x + frame->half_x) * across, own->step_x * across,
                    (own->origin_y - frame->centre_y + frame->half_y) * down, own->step_y * down,
                    own->step_x, own->step_y, own->low, own->high, own->zero, own->span, own->role == LIGHT ? own->span : 0,
-                   layers, frame->seam};
+                   layers, frame->seam, !index};
         if (own->role == ALPHA)
             job.frame.backdrop_share = 0;
         else if (frame->backdrops)
             job.backdrop = frame->backdrops + index * 2 * frame->mesh_rows * frame->mesh_columns;
-        if (index)
-            job.frame.holes = NULL;
         paint_plane(&job);
         if (!index)
             frame->outside_count = job.frame.outside_count, frame->hole_count = job.frame.hole_count;

@@ -16,35 +16,48 @@ INLINE Floats finite_sample(const char *from, int type) {
     return type < HALF ? value : choose(value == value, clamp(value, -MAX_FLOAT, MAX_FLOAT), all(0));
 }
 
-/* Sums a row of the output's worth of runs down `parts` vectors of the plane. */
-INLINE void sum_down(const Plane *plane, int type, const Filter *down, int row, int x, int parts, float *line) {
+/* Sums `run` rows of `parts` vectors of the plane. */
+INLINE void sum_down(const Plane *plane, int type, int run, int y, int x, int parts, float *line) {
     const int size = sample_size(type), is_narrow = parts == 1 && plane->width < LANES;
-    const char *from = plane->data + (long)down->starts[row] * down->run * plane->stride + x * size;
+    const char *from = plane->data + (long)y * plane->stride + x * size;
     Floats sums[4] = {0}, spare = all(0);
-    for (int tap = 0; tap < down->taps; tap++)
-        for (int n = 0; n < down->run; n++, from += plane->stride)
+    for (int n = 0; n < run; n++, from += plane->stride) {
+        __builtin_prefetch(from + run * plane->stride);
 #pragma GCC unroll 4
-            for (int part = 0; part < parts; part++) {
-                const char *samples = is_narrow ? memcpy(&spare, from, plane->width * size) : from + part * LANES * size;
-                sums[part] += down->weights[tap * down->stride + row] * finite_sample(samples, type);
-            }
+        for (int part = 0; part < parts; part++)
+            sums[part] += finite_sample(is_narrow ? memcpy(&spare, from, plane->width * size) : from + part * LANES * size, type);
+    }
 #pragma GCC unroll 4
     for (int part = 0; part < parts; part++)
         set(line + x + part * LANES, sums[part]);
 }
 
-INLINE void filter_down(const Plane *plane, int type, const Filter *down, int row, float *line) {
+INLINE void sum_rows(const Plane *plane, int type, int run, int y, float *line) {
     int x = 0;
     for (; x + 4 * LANES <= plane->width; x += 4 * LANES)
-        sum_down(plane, type, down, row, x, 4, line);
+        sum_down(plane, type, run, y, x, 4, line);
     for (; x < plane->width; x += LANES)
-        sum_down(plane, type, down, row, !x || x + LANES <= plane->width ? x : plane->width - LANES, 1, line);
+        sum_down(plane, type, run, y, !x || x + LANES <= plane->width ? x : plane->width - LANES, 1, line);
 }
 
-static void filter_across(float *line, int width, const Filter *across, float *output) {
-    for (int run = 1; run < across->run; run *= 2, width /= 2)
-        for (int x = 0; x < width / 2; x += LANES)
-            set(line + x, pair_sums(get(line + 2 * x), get(line + 2 * x + LANES)));
+/* One row of the sums over runs, both down and across. `line` is spoilt. */
+static void sum_runs(const Plane *plane, int type, const Filter *across, const Filter *down, int row, float *line, float *sums) {
+    const int run = down->run, y = row * run;
+    float *to = across->run > 1 ? line : sums;
+    switch (type) {
+    case UINT8: sum_rows(plane, UINT8, run, y, to); break;
+    case UINT16: sum_rows(plane, UINT16, run, y, to); break;
+    case HALF: sum_rows(plane, HALF, run, y, to); break;
+    default: sum_rows(plane, FLOAT, run, y, to);
+    }
+    for (int left = across->run, width = plane->width / 2; left > 1; left /= 2, width /= 2) {
+        to = left > 2 ? line : sums;
+        for (int x = 0; x < width; x += LANES)
+            set(to + x, pair_sums(get(line + 2 * x), get(line + 2 * x + LANES)));
+    }
+}
+
+static void filter_across(const float *line, const Filter *across, float *output) {
     for (int x = 0; x < across->count; x += LANES) {
         const float *from = line + across->starts[x];
         const Ints lanes = (Ints)get((const float *)across->starts + x) - across->starts[x];
@@ -57,15 +70,24 @@ static void filter_across(float *line, int width, const Filter *across, float *o
     }
 }
 
-/* `line` holds zeros for a row of the plane and 32 more. */
-void EXPORTED(shrink)(const Plane *plane, int type, const Filter *across, const Filter *down, float *line, float *output) {
-    for (int row = 0; row < down->count; row++) {
-        switch (type) {
-        case UINT8: filter_down(plane, UINT8, down, row, line); break;
-        case UINT16: filter_down(plane, UINT16, down, row, line); break;
-        case HALF: filter_down(plane, HALF, down, row, line); break;
-        default: filter_down(plane, FLOAT, down, row, line);
+/* `lines` holds zeros for 1 + down->taps rows, each `length` long: a row of the plane and at least 32 more. */
+void EXPORTED(shrink)(const Plane *plane, int type, const Filter *across, const Filter *down, float *lines, int length, float *output) {
+    float *const line = lines, *const ring = lines + length;
+    const int taps = down->taps;
+    for (int row = 0, summed = 0; row < down->count; row++) {
+        const int start = down->starts[row];
+        const float *sums[taps];
+        float weights[taps];
+        for (summed = summed > start ? summed : start; summed < start + taps; summed++)
+            sum_runs(plane, type, across, down, summed, line, ring + summed % taps * length);
+        for (int tap = 0; tap < taps; tap++)
+            sums[tap] = ring + (start + tap) % taps * length, weights[tap] = down->weights[tap * down->stride + row];
+        for (int x = 0; x < plane->width / across->run; x += 2 * LANES) {
+            Floats left = all(0), right = all(0);
+            for (int tap = 0; tap < taps; tap++)
+                left += weights[tap] * get(sums[tap] + x), right += weights[tap] * get(sums[tap] + x + LANES);
+            set(line + x, left), set(line + x + LANES, right);
         }
-        filter_across(line, plane->width, across, output + row * across->count);
+        filter_across(line, across, output + row * across->count);
     }
 }

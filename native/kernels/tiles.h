@@ -5,9 +5,9 @@
 
 #include <stddef.h>
 
-#include "sampling.h"
+#include "strips.h"
 
-#define TILE_ROWS 32 /* at most, which bounds the sums kept for a tile */
+#define MIN_STRIP 3 /* rows; fewer are quicker one by one */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
 enum { LIGHT, CHROMA, ALPHA };
@@ -62,6 +62,7 @@ typedef struct {
     float step_x, step_y, low, high, zero, span, brightness_scale;
     const Layer *layers;
     const float *backdrop;
+    int counts_holes; /* only the first plane does */
 } Job;
 
 typedef struct {
@@ -72,13 +73,6 @@ typedef struct {
     Floats across;
     float down, down_step;
 } Tile;
-
-/* A mesh value down a tile. */
-typedef struct {
-    Floats first, step;
-} Ramp;
-
-INLINE Floats at(Ramp ramp, int row) { return ramp.first + ramp.step * (float)row; }
 
 /* `part` is 0 or 1, of the mesh's pairs. */
 INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh, int part) {
@@ -92,10 +86,6 @@ INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh, int p
     }
     return (Ramp){ends[0] + (ends[1] - ends[0]) * tile->down, (ends[1] - ends[0]) * tile->down_step};
 }
-
-typedef struct {
-    Ramp x, y;
-} Place;
 
 INLINE Place read_place(const Job *job, const Tile *tile, const Layer *layer) {
     Ramp x = read_mesh(job, tile, layer->points, 0), y = read_mesh(job, tile, layer->points, 1);
@@ -153,10 +143,23 @@ INLINE Floats depth(const Job *job, const Plane *plane, Place place, int row) {
     return least(within(job, plane, place, row), clearance(job, at(place.x, row), at(place.y, row)));
 }
 
-INLINE void put(const Job *job, const Tile *tile, int row, Floats value, int type) {
-    char *to = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * sample_size(type);
-    __builtin_prefetch(to + 64, 1);
-    store(to, clamp(value, job->low, job->high), tile->count, type);
+INLINE void put(const Job *job, const Tile *tile, int first, int rows, const Floats *values, int type) {
+    const ptrdiff_t stride = job->output.stride;
+    const float low = job->low, high = job->high;
+    const int count = tile->count;
+    char *to = job->output.data + (tile->y + first) * stride + tile->x * sample_size(type);
+    for (int row = 0; row < rows; row++, to += stride) {
+        __builtin_prefetch(to + 64, 1);
+        store(to, clamp(values[row], low, high), count, type);
+    }
+}
+
+static void put_tile(const Job *job, const Tile *tile, const Floats *values) {
+    switch (job->type) {
+    case UINT8: put(job, tile, 0, tile->rows, values, UINT8); break;
+    case UINT16: put(job, tile, 0, tile->rows, values, UINT16); break;
+    default: put(job, tile, 0, tile->rows, values, job->type);
+    }
 }
 
 /* As `put`, under the overlays, which the output already holds. */
@@ -168,35 +171,41 @@ static void put_under(const Job *job, const Tile *tile, int row, Floats value) {
         overlay = load((char *)&overlay, job->type);
         value = choose(share > 0, choose(share < 1, overlay + share * (value - overlay), value), overlay);
     }
-    put(job, tile, row, value, job->type);
+    put(job, tile, row, 1, &value, job->type);
 }
 
-/* The code for one sample type and kernel. The loop over the inside of the frame is where the time goes. */
+/* The code for one sample type and kernel. */
 typedef struct {
     Floats (*sample)(const Plane *, Floats, Floats);
-    void (*paint_inside)(const Job *, const Tile *, const Place *);
+    int (*strip)(const Plane *, const Place *, int, int, Floats *);
 } Variant;
 
-#define VARIANT(type, taps)                                                                                 \
-    static Floats sample_##type##taps(const Plane *plane, Floats x, Floats y) {                             \
-        return interpolate(plane, x, y, type, taps);                                                        \
-    }                                                                                                       \
-    static void inside_##type##taps(const Job *restrict job, const Tile *restrict tile, const Place *own) { \
-        const Plane plane = job->layers->plane;                                                             \
-        const Place place = *own;                                                                           \
-        for (int row = 0; row < tile->rows; row++)                                                          \
-            put(job, tile, row, interpolate(&plane, at(place.x, row), at(place.y, row), type, taps), type); \
+#define VARIANT(type, taps)                                                                                      \
+    static Floats sample_##type##taps(const Plane *plane, Floats x, Floats y) {                                  \
+        return interpolate(plane, x, y, type, taps);                                                             \
+    }                                                                                                            \
+    static int strip_##type##taps(const Plane *plane, const Place *place, int first, int rows, Floats *values) { \
+        return resample_strip(plane, place, first, rows, values, type, taps);                                    \
     }
 #define VARIANTS(type) VARIANT(type, 2) VARIANT(type, 4) VARIANT(type, 6)
-#define PAIR(type, taps) {sample_##type##taps, inside_##type##taps}
+#define PAIR(type, taps) {sample_##type##taps, strip_##type##taps}
 #define PAIRS(type) {PAIR(type, 2), PAIR(type, 4), PAIR(type, 6)}
 VARIANTS(UINT8) VARIANTS(UINT16) VARIANTS(HALF) VARIANTS(FLOAT)
 static const Variant variants[4][3] = {PAIRS(UINT8), PAIRS(UINT16), PAIRS(HALF), PAIRS(FLOAT)};
 
 INLINE const Variant *variant(const Job *job) { return &variants[job->type][job->frame.taps / 2 - 1]; }
 
-INLINE Floats sample(const Job *job, const Plane *plane, Place place, int row) {
-    return variant(job)->sample(plane, at(place.x, row), at(place.y, row));
+/* Sets `rows` of the values from `first`. Under a stronger warp, shorter strips may still do. */
+static void sample_rows(const Job *job, const Plane *plane, const Place *place, int first, int rows, Floats *values) {
+    if (rows >= MIN_STRIP && variant(job)->strip(plane, place, first, rows, values))
+        return;
+    if (rows >= 4 * MIN_STRIP) {
+        sample_rows(job, plane, place, first, rows / 2, values);
+        sample_rows(job, plane, place, first + rows / 2, rows - rows / 2, values);
+        return;
+    }
+    for (int row = first; row < first + rows; row++)
+        values[row] = variant(job)->sample(plane, at(place->x, row), at(place->y, row));
 }
 
 /* The frame's own picture, with what the overlays hide smeared over. */

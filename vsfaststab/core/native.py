@@ -12,7 +12,7 @@ from .geometry import Array
 
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
-    "shrink": "pipppp",
+    "shrink": "pipppip",
     "search": "piiipppp",
     "summarise": "p",
     "rough_pose": "ppiip",

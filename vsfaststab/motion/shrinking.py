@@ -42,10 +42,13 @@ def block_means(picture: Array, side: int) -> Array:
 
 
 def _filtered(plane: Array, across: _Filter, down: _Filter) -> Array:
-    line = np.zeros(plane.shape[1] + 2 * native.WIDEST_VECTOR, np.float32)
-    output, kind = scratch(down.count, across.count), native.SAMPLE_TYPES[plane.dtype.type]
-    filters, arrays = map(ctypes.byref, (across, down)), map(native.address, (line, output))
-    native.function("shrink")(ctypes.byref(native.Samples.of(plane)), kind, *filters, *arrays)
+    length = (plane.shape[1] // native.WIDEST_VECTOR + 3) * native.WIDEST_VECTOR
+    lines, output = np.zeros((1 + down.taps, length), np.float32), scratch(down.count, across.count)
+    samples, kind = native.Samples.of(plane), native.SAMPLE_TYPES[plane.dtype.type]
+    room = native.address(lines), length
+    native.function("shrink")(
+        ctypes.byref(samples), kind, *map(ctypes.byref, (across, down)), *room, native.address(output)
+    )
     return output
 
 
