@@ -5,25 +5,32 @@ took longer than the kernels' own work.
 """
 
 import math
-import weakref
+import sys
+import threading
 from collections import defaultdict
 
 import numpy as np
 
 from .geometry import Array
 
-_idle = defaultdict[int, list[Array]](list)  # by size, which is a power of 2
+_rooms, _lock = defaultdict[int, list[Array]](list), threading.Lock()  # by size, which is a power of 2
+
+
+def _first_idle(rooms: list[Array], references: int) -> Array | None:
+    """Every view refers to the room that it lies in, so their count tells whether one is left."""
+    for room in rooms:
+        if sys.getrefcount(room) == references:
+            return room
+    return None
+
+
+_IDLE = next(count for count in range(9) if _first_idle([np.empty(1)], count) is not None)  # varies with the Python
 
 
 def scratch(*shape: int) -> Array:
     """As `np.empty` of float32. Its memory is used again once it and all its views are gone."""
-    count = math.prod(shape)
-    idle = _idle[size := 1 << count.bit_length()]
-    try:
-        memory = idle.pop()
-    except IndexError:
-        memory = np.empty(size, np.float32)
-    # Through a memoryview, or later views would refer to `memory` itself, and not keep this array alive.
-    array = np.frombuffer(memory.data, np.float32, count)
-    weakref.finalize(array, idle.append, memory).atexit = False
-    return array.reshape(shape)
+    rooms = _rooms[size := 1 << math.prod(shape).bit_length()]
+    with _lock:
+        if (room := _first_idle(rooms, _IDLE)) is None:
+            rooms.append(room := np.empty(size, np.float32))
+    return np.ndarray(shape, np.float32, room)

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .geometry import Array
+
 BATCH = 10  # frames that share a call to a network: enough to spread its overhead, and few to wait for
 
 
@@ -77,24 +79,34 @@ class Reach(NamedTuple):
 
 
 def reach_of(reads: Sequence[Read[Any]]) -> dict[Stage[Any], Reach]:
-    """For every stage that is needed by an output frame with these reads."""
-    inputs: dict[Stage[Any], list[Stage[Any]]] = {}
-    found = [read.stage for read in reads]
-    for stage in found:
-        if stage not in inputs:
-            inputs[stage] = [read.stage for read in stage.reads]
-            found += inputs[stage]
-    # Batches and keys are fixed to frame numbers, so every phase of an output frame against them is tried.
-    outputs = np.arange(math.lcm(*(stage.batch * stage.spacing for stage in inputs)))
-    spans = {stage: [(outputs + r.first, outputs + r.last) for r in reads if r.stage is stage] for stage in inputs}
-    reach = {}
-    for stage in reversed(list(TopologicalSorter(inputs).static_order())):
-        # A stage that is read only at a fixed frame works once, and needs as much as if that were the output's.
-        starts, ends = zip(*spans[stage] or [(outputs, outputs)], strict=True)
-        stride = stage.batch * stage.spacing
-        first = (np.min(starts, axis=0) + stage.spacing - 1) // stride * stride
-        last = np.max(ends, axis=0) // stride * stride + stride - stage.spacing
-        reach[stage] = Reach(int((outputs - first).max()), int((last - outputs).max()))
-        for read in stage.reads:
-            spans[read.stage] += [] if read.is_fixed else [(first + read.first, last + read.last)]
-    return reach
+    """For every stage that is needed by an output frame with these reads, readers first."""
+    return Needs(reads).reach
+
+
+class Needs:
+    """The frames of every stage that an output frame needs, which depend on its place among batches and keys."""
+
+    def __init__(self, reads: Sequence[Read[Any]]) -> None:
+        inputs: dict[Stage[Any], list[Stage[Any]]] = {}
+        found = [read.stage for read in reads]
+        for stage in found:
+            if stage not in inputs:
+                inputs[stage] = [read.stage for read in stage.reads]
+                found += inputs[stage]
+        outputs = np.arange(math.lcm(*(stage.batch * stage.spacing for stage in inputs)))
+        spans = {stage: [(outputs + r.first, outputs + r.last) for r in reads if r.stage is stage] for stage in inputs}
+        self.reach, self._offsets = dict[Stage[Any], Reach](), dict[Stage[Any], tuple[Array, Array]]()
+        for stage in reversed(list(TopologicalSorter(inputs).static_order())):
+            # A stage that is read only at a fixed frame works once, and needs as much as if that were the output's.
+            starts, ends = zip(*spans[stage] or [(outputs, outputs)], strict=True)
+            stride = stage.batch * stage.spacing
+            first = (np.min(starts, axis=0) + stage.spacing - 1) // stride * stride
+            last = np.max(ends, axis=0) // stride * stride + stride - stage.spacing
+            self._offsets[stage] = first - outputs, last - outputs
+            self.reach[stage] = Reach(int((outputs - first).max()), int((last - outputs).max()))
+            for read in stage.reads:
+                spans[read.stage] += [] if read.is_fixed else [(first + read.first, last + read.last)]
+
+    def frames(self, stage: Stage[Any], output: int) -> range:
+        first, last = (output + int(offsets[output % len(offsets)]) for offsets in self._offsets[stage])
+        return range(first, last + 1)

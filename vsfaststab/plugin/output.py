@@ -37,15 +37,15 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         return coverage
 
     def render(n: int) -> Work[dict[str, Any]]:
-        is_seek = not (frames.has_analysed(n) or fields.has_analysed(n))
-        if is_seek:
-            yield from frames.read_past(n)
-        (window,) = yield [source.span(n, n)]
+        running = frames if frames.has_analysed(n) else fields if fields.has_analysed(n) else None
+        if not running:  # the window's first frame tells which graph this one is likely to use
+            start = min(frames.window_start(n), fields.window_start(n))
+            (window,) = yield [source.span(start, start)]
+            yield from (fields if is_interlaced(window[start]) else frames).read_window(n)
+        window, *_ = yield [source.span(n, n), *(running.decoded_ahead(n) if running else [])]
         frame, alpha = window[n], alpha_of(window[n])
         scan = fields if is_interlaced(frame) else frames
         reader, reads = scan.reader, scan.reads
-        if is_seek:
-            yield from scan.read_window(n)
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
         transforms, steps = yield [scan.nodes.span(read, numbers) for read in (reads.transforms, reads.steps)]
         output = core.create_video_frame(frame.format, frame.width, frame.height)
@@ -61,7 +61,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             output.props["_SceneChangePrev"] = 1
         if n < source.length - 1 and steps[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
             output.props["_SceneChangeNext"] = 1
-        if not is_seek:
+        if running:
             yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
 

@@ -1,16 +1,19 @@
 """The graph for frames or the one for fields, with the requests that only make it faster: none changes a picture."""
 
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
-from ..core.stage import Read, Stage, reach_of
+import vapoursynth as vs
+
+from ..core.stage import Needs, Stage, reach_of
 from .frames import Reader
 from .graph import SOURCE, Pipeline
 from .pictures import Pictures
-from .scheduler import Node, Work, schedule
+from .scheduler import Node, Span, Work, schedule
 
 SEEK_RUN = 16  # frames asked for at once: threads may shuffle them, and a source filter keeps about so many
+CATCH_UP = 32  # frames; a seek's window ends less than this before the furthest that any frame needs
 LEAD = 8  # frames: painting them takes about as long as a batch's chain of stages, and the reach stays within 150
 
 
@@ -26,30 +29,46 @@ class Scan:
         self._leading = threading.Lock()
         self.nodes = schedule([*reads, *self._upcoming], clips, source.length)
         self.pictures = Pictures(source.clip, reader, -reads.source.first if has_room else 1)
-        # The stages that read the source, small picture first, each with its reach.
-        self._from_source = [
-            stage.span(-reach.before, reach.after)
-            for stage, reach in reversed(reach_of(reads).items())
-            if any(read.stage is SOURCE for read in stage.reads)
-        ]
+        self._needs = Needs(reads)
+        # The stages up to the flow, each with the frames by which it lags behind the decoder.
+        early = [stage for stage in reversed(reach_of([reads.pairs])) if stage not in clips]
+        self._lags = {stage: reach_of([stage.own()])[SOURCE].after for stage in (SOURCE, *early)}
+        furthest = self._needs.reach[SOURCE].after + ahead
+        self._decoded = [early[0].span(furthest - CATCH_UP * reader.per_frame, furthest)] if ahead else []
+        self._at_once = vs.core.num_threads * reader.per_frame  # as many as are painted at once, and so no wait is long
 
     def has_analysed(self, n: int) -> bool:
         number = n * self.reader.per_frame
         return not self.nodes[self.reads.steps.stage].span(number, number).missing()
 
-    def read_past(self, n: int) -> Work[None]:
-        """After a seek the stages would ask for frames out of order, and each step back costs a decoder a whole GOP."""
-        return self._in_order(self._from_source[:1], n, 0)
+    def window_start(self, n: int) -> int:
+        """The first source frame that frame `n` needs."""
+        return max(self._needs.frames(SOURCE, n * self.reader.per_frame).start // self.reader.per_frame, 0)
 
     def read_window(self, n: int) -> Work[None]:
-        """How far ahead a frame needs depends on its place among the batches, so the last runs are left to that."""
-        ahead = self._from_source[0].last - 2 * SEEK_RUN * self.reader.per_frame
-        return self._in_order(self._from_source, n, max(ahead, 0))
+        """After a seek the stages would ask for frames out of order, and each step back costs a decoder a whole GOP.
 
-    def _in_order(self, reads: Sequence[Read[Any]], n: int, ahead: int) -> Work[None]:
+        The flow follows just behind, so that other threads have work while the decoder runs.
+        """
         number, run = n * self.reader.per_frame, SEEK_RUN * self.reader.per_frame
-        for first in range(max(number + reads[0].first, 0), number + ahead + 1, run):
-            yield [self.nodes[read.stage].span(first, min(first + run - 1, number + ahead)) for read in reads]
+        whole, length = self._needs.frames(SOURCE, number), self.nodes[SOURCE].length
+        needed = {stage: self._needs.frames(stage, number) for stage in self._lags}
+        for start in range(max(whole.start, 0), min(whole.stop, length), run):
+            spans = []
+            for stage, lag in self._lags.items():
+                first, last = max(start - lag, needed[stage].start, 0), min(start + run - 1 - lag, needed[stage][-1])
+                spans += [self.nodes[stage].span(first, last)] if first <= last else []
+            yield spans
+
+    def decoded_ahead(self, n: int) -> list[Span]:
+        """Each frame has one more decoded and shrunk. Otherwise all threads would wait while a batch's frames are."""
+        number = n * self.reader.per_frame
+        for read in self._decoded:
+            span = self.nodes.span(read, range(number, number + 1))
+            if missing := span.missing():
+                first = missing[0] - span.node.offset
+                return [span.node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
+        return []
 
     def lead(self, numbers: range, has_margin: bool) -> Work[None]:
         """One frame at a time waits for the analysis of the next few, which other threads paint meanwhile.

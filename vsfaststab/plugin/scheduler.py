@@ -28,6 +28,7 @@ class Node:
     values: Results | Callable[[vs.VideoFrame, int], Any]  # a stage's results, or how to read a clip of pictures
     stride: int = 1
     spacing: int = 1
+    offset: int = 0  # of a stage's frame numbers in the core, which works on lower ones first
 
     @classmethod
     def of_clip(cls, clip: vs.VideoNode, per_frame: int, read: Callable[[vs.VideoFrame, int], Any]) -> "Node":
@@ -49,7 +50,8 @@ class Span(NamedTuple):
     slots: list[Slot]  # for each of those, if the node is a stage
 
     def missing(self) -> Sequence[int]:
-        return [n for n, slot in enumerate(self.slots, self.batches.start) if slot.values is None]
+        """As the core numbers them."""
+        return [n for n, slot in enumerate(self.slots, self.batches.start + self.node.offset) if slot.values is None]
 
     def window(self, pictures: Iterator[vs.VideoFrame]) -> Window[Any]:
         """A span of a clip takes its share of `pictures`."""
@@ -89,16 +91,19 @@ def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], lengt
 def _stage_node(stage: Stage[Any], inputs: Nodes, length: int, keep: int) -> Node:
     stride, length = stage.batch * stage.spacing, length + (1 - length) % stage.spacing
     results = Results(-(-keep // stride) + 2)
+    # A decoder runs on one thread at a time, so it must not queue behind work that any thread can do.
+    offset = keep
 
-    def work(index: int) -> Work[Answer]:
+    def work(number: int) -> Work[Answer]:
+        index = number - offset
         (slot,) = results.slots(range(index, index + 1))
         if slot.values is None:
             slot.values = yield from inputs.run(stage, range(index * stride, min(index * stride + stage.batch, length)))
         results.keep(index, slot)
         return {"done": 1}
 
-    clip = create_node(stage.name, work, inputs.values(), length=-(-length // stride))
-    return Node(clip, length, results, stride, stage.spacing)
+    clip = create_node(stage.name, work, inputs.values(), length=offset - (-length // stride))
+    return Node(clip, length, results, stride, stage.spacing, offset)
 
 
 def _requests(work: Work[Answer], numbers: Mapping[Node, int]) -> Generator[Answer, Any, Answer]:
