@@ -84,8 +84,8 @@ def _length(setup: _Setup) -> _Rows:
 
 
 def _seek(setup: _Setup) -> _Rows:
-    # The middle of the middle loop: a whole window lies to each side, and the frame is not at a join.
-    clip = setup.looped(3)
+    # Not in a looped copy: BestSource cannot tell repeated frames apart, and would decode from the start.
+    clip = setup.clip
     frame = str(clip.frames // 2)
     runs = [setup.run(clip, "--start", frame, "--end", frame) for _ in range(setup.repeats)]
     yield "building the graph, with imports", spread([_seconds(run, "Graph built") for run in runs], " s")

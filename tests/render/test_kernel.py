@@ -57,6 +57,17 @@ def test_warping(kernel, dtype):
         check(mesh, random_points(rng, mesh), [random_plane(rng, layout, dtype)], kernel, edge, None)
 
 
+@pytest.mark.parametrize("kernel", TAPS)
+@pytest.mark.parametrize("dtype", [np.uint8, np.float32])
+def test_gentle_warps_of_tall_tiles(kernel, dtype):
+    """From a shift, where whole tiles are strips, to a roll under which they are split and then given up."""
+    rng, layout = np.random.default_rng(0), Layout.of_frame(262, 150, 1, 64 * 36)
+    mesh, plane = mesh_over(layout), random_plane(rng, layout, dtype)
+    for turn in (0, 0.004j, -0.01, 0.02 - 0.02j, 0.07j, 0.3j):
+        points = np.complex64(mesh.nodes * np.exp(turn) + complex(*rng.uniform(-0.5, 0.5, 2)))
+        check(mesh, points, [plane], kernel, Edge.REPEAT, None)
+
+
 @pytest.mark.parametrize("edge", [Edge.MIRROR, Edge.BLANK])
 def test_warping_under_an_overlay(edge):
     rng, layout = np.random.default_rng(0), Layout.of_frame(131, 70)
@@ -65,8 +76,8 @@ def test_warping_under_an_overlay(edge):
 
 
 @pytest.mark.parametrize("dtype", PEAKS)
-@pytest.mark.parametrize(("seed", "has_overlay"), [(0, False), (1, False), (2, False), (3, True)])
-def test_filling(dtype, seed, has_overlay):
+@pytest.mark.parametrize(("seed", "has_overlay", "pairs"), [(0, False, 2), (1, False, 2), (2, False, 5), (3, True, 2)])
+def test_filling(dtype, seed, has_overlay, pairs):
     rng, layout = np.random.default_rng(seed), Layout.of_frame(131, 70)
     mesh = with_overlay(layout) if has_overlay else mesh_over(layout)
 
@@ -77,9 +88,9 @@ def test_filling(dtype, seed, has_overlay):
         slants = rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32)
         return Layer(0, side, random_points(rng, mesh), field((2, 3), (0, 0.1)), slants, *exposure)
 
-    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02, 0, 0]) for side in 2 * (Side.PAST, Side.FUTURE)]
+    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02, 0, 0]) for side in pairs * (Side.PAST, Side.FUTURE)]
     fill = Fill(own, layers, field((2, 2), (3, 3)), field((0, 1), (0, 0))[None], side_blend=1.5)
-    sources = [random_plane(rng, layout, dtype) for _ in range(5)]
+    sources = [random_plane(rng, layout, dtype) for _ in range(1 + 2 * pairs)]
     check(mesh, own.points, sources, "bicubic", Edge.REPEAT, fill)
 
 
