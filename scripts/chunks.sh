@@ -1,17 +1,19 @@
 #!/usr/bin/env bash
-# Stabilize a long video in chunks under GNU parallel, and join them with the source's other tracks.
+# Stabilize a long video in chunks, several at once, and join them with the source's other tracks.
 # CHUNK sets the frames in a chunk. GNU parallel takes its own options, such as --jobs and --sshlogin, from PARALLEL.
+# Without GNU parallel the chunks run under xargs, JOBS at a time.
 set -euo pipefail
 
 fail() { echo "chunks.sh: $1" >&2; exit 1; }
 absolute() { case $1 in /*) printf %s "$1" ;; *) printf %s "$PWD/$1" ;; esac; }
 
 [ $# -ge 2 ] || fail "usage: chunks.sh INPUT OUTPUT [faststab options] [-- ffmpeg arguments]"
-input=$(absolute "$1") output=$(absolute "$2") size=${CHUNK:-3000}
+input=$(absolute "$1") output=$(absolute "$2") size=${CHUNK:-3000} jobs=${JOBS:-2}
 shift 2
 [[ $size =~ ^[1-9][0-9]{0,8}$ ]] || fail "CHUNK must be a number of frames; got \"$size\""
+[[ $jobs =~ ^[1-9][0-9]{0,3}$ ]] || fail "JOBS must be a number; got \"$jobs\""
 [ ! -e "$output" ] || fail "$output exists"
-for tool in faststab ffmpeg parallel; do command -v $tool >/dev/null || fail "$tool is not on PATH"; done
+command -v faststab >/dev/null || fail "faststab is not on PATH"
 separator=--
 for word in "$@"; do [ "$word" != -- ] || separator=; done
 
@@ -19,25 +21,23 @@ frames=$(faststab count "$input")
 work=$(mktemp -d "${output%/*}/.faststab-XXXXXX")
 trap 'rm -rf "$work"' EXIT
 
-ranges=()
-for ((first = 0; first < frames; first += size)); do ranges+=("$first:$((first + size))"); done
+chunks=()
+for ((first = 0; first < frames; first += size)); do chunks+=("$work/$first.mkv"); done
 
-# Every word reaches parallel as a value, which it quotes, and none as part of its command, where {} and ::: are special.
+# Every word is passed as a value, and none as part of a command, where {} and ::: are special.
 job=(--overwrite "$@" $separator -an -sn -dn -copyts)
-for range in "${ranges[@]}"; do
-    printf '%s\0' "$input" "$work/${range%:*}.mkv" --frames "$range" "${job[@]}"
-done | parallel --null -N $((4 + ${#job[@]})) --retries 3 --halt now,fail=1 faststab stabilize {}
-
-# With -copyts each chunk carries its frames' own times. "inpoint 0" and "duration 0" stop the join from adding to them.
-for range in "${ranges[@]}"; do printf 'file %s.mkv\ninpoint 0\nduration 0\n' "${range%:*}"; done >"$work/list.txt"
-# Those times count from the start of the source, which in a transport stream is far from 0.
-start=$({ ffmpeg -nostdin -i "file:$input" 2>&1 || true; } | sed -n 's/^  Duration: [^,]*, start: \([0-9.]*\).*/\1/p')
-joined="$work/partial.${output##*.}"
-if ! ffmpeg -nostdin -loglevel error -xerror -copyts -f concat -i "file:$work/list.txt" \
-    -itsoffset "-${start:-0}" -i "file:$input" \
-    -map 0:v -map '1:a?' -map '1:s?' -map_metadata 1 -map_chapters 1 -c copy "file:$joined"; then
-    rm -f "$joined"
-    trap - EXIT
-    fail "the join failed; the chunks and their list are kept in $work"
+words=$((4 + ${#job[@]}))
+if [[ $(parallel --version 2>/dev/null) == GNU* ]]; then
+    runner=(parallel --null -N "$words" --retries 3 --halt now,fail=1 faststab stabilize {})
+else
+    # Status 255 makes xargs start no more.
+    runner=(xargs -0 -x -n "$words" -P "$jobs" sh -c 'for _ in 1 2 3; do faststab stabilize "$@" && exit; done; exit 255' sh)
 fi
-mv "$joined" "$output"
+for ((first = 0; first < frames; first += size)); do
+    printf '%s\0' "$input" "$work/$first.mkv" --frames "$first:$((first + size))" "${job[@]}"
+done | "${runner[@]}" || fail "a chunk failed three times"
+
+if ! faststab join "$input" "$output" "${chunks[@]}"; then
+    trap - EXIT
+    fail "the join failed; the chunks are kept in $work"
+fi

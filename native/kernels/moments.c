@@ -99,9 +99,9 @@ static void halve(Padded picture, Padded half) {
 /* One row of LANES pixels. A pixel counts as far as both pictures have the same slope there, so that a snowflake or
    noise that only one of them shows has no say. */
 INLINE void add_row(const float *first, const float *second, int stride, Floats *sums) {
-#define SLOPE(picture, step) (load((char *)(picture + step), FLOAT) - load((char *)(picture - step), FLOAT)) * 0.25f
+#define SLOPE(picture, step) (get(picture + step) - get(picture - step)) * 0.25f
     Floats ax = SLOPE(first, 1), ay = SLOPE(first, stride), bx = SLOPE(second, 1), by = SLOPE(second, stride);
-    Floats x = ax + bx, y = ay + by, t = load((char *)second, FLOAT) - load((char *)first, FLOAT);
+    Floats x = ax + bx, y = ay + by, t = get(second) - get(first);
     Floats detail = x * x + y * y, discord = (ax - bx) * (ax - bx) + (ay - by) * (ay - by);
     Floats weight = most(1 - discord / (detail + FLAT), all(0));
     weight *= weight;

@@ -16,10 +16,15 @@ typedef struct {
 
 INLINE int sample_size(int type) { return type == UINT8 ? 1 : type == FLOAT ? 4 : 2; }
 
+/* A NaN or an infinity reads as 0, or it would spoil every sample that it is a tap of. */
 INLINE Floats decode(Ints bits, int type) {
+    if (type < HALF)
+        return to_floats(bits);
+    const int exponent = type == HALF ? 0x7c00 : 0x7f800000;
+    bits &= (bits & exponent) != exponent;
     if (type == HALF)
         return (Floats)((Words)((Floats)((bits & 0x7fff) << 13) * 0x1p112f) | ((Words)bits & 0x8000) << 16);
-    return type == FLOAT ? (Floats)bits : to_floats(bits);
+    return (Floats)bits;
 }
 
 INLINE Floats load(const char *from, int type) {
@@ -117,7 +122,7 @@ INLINE void read_words(const Plane *plane, int bytes, Ints offsets, Ints top, in
     const Words shift = (Words)((offsets - start) & 3) * 8;
     Words rows[6] = {0};
     for (int late = 1 - taps, y = first_row; late <= spread; late++, y++) {
-        const Words row = (Words)load(row_at(plane, y) + start, FLOAT);
+        const Words row = (Words)get((const float *)(row_at(plane, y) + start));
         const Words found = permuted(row, word) >> shift | permuted(row, word + 1) << 1 << (31 - shift);
 #pragma GCC unroll 6
         for (int j = 0; j < taps; j++)

@@ -11,9 +11,9 @@ typedef struct {
     const float *weights;         /* a row for each tap */
 } Filter;
 
-INLINE Floats finite_sample(const char *from, int type) {
+INLINE Floats bounded_sample(const char *from, int type) {
     Floats value = load(from, type);
-    return type < HALF ? value : choose(value == value, clamp(value, -MAX_FLOAT, MAX_FLOAT), all(0));
+    return type < HALF ? value : clamp(value, -MAX_FLOAT, MAX_FLOAT);
 }
 
 /* Sums `run` rows of `parts` vectors of the plane. */
@@ -25,7 +25,7 @@ INLINE void sum_down(const Plane *plane, int type, int run, int y, int x, int pa
         __builtin_prefetch(from + run * plane->stride);
 #pragma GCC unroll 4
         for (int part = 0; part < parts; part++)
-            sums[part] += finite_sample(is_narrow ? memcpy(&spare, from, plane->width * size) : from + part * LANES * size, type);
+            sums[part] += bounded_sample(is_narrow ? memcpy(&spare, from, plane->width * size) : from + part * LANES * size, type);
     }
 #pragma GCC unroll 4
     for (int part = 0; part < parts; part++)

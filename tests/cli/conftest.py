@@ -28,6 +28,32 @@ def tools(tmp_path_factory, monkeypatch):
     return folder
 
 
+@pytest.fixture
+def refused(tmp_path, capfd):
+    def check(cause, *arguments):
+        before = sorted(tmp_path.iterdir())
+        assert media.stabilize(*arguments) in (1, 2)
+        printed, said = capfd.readouterr()
+        assert (printed, said.count("\n")) == ("", 1)
+        assert said.startswith("faststab: error: ") and cause in said
+        assert sorted(tmp_path.iterdir()) == before
+
+    return check
+
+
+@pytest.fixture
+def said(capfd):
+    """Runs the command, which must succeed, and gives the lines that it printed."""
+
+    def run(*arguments):
+        status = media.stabilize(*arguments)
+        lines = capfd.readouterr().err.splitlines()
+        assert status == 0, lines
+        return lines
+
+    return run
+
+
 @pytest.fixture(scope="session")
 def short_video(tmp_path_factory):
     return media.make(tmp_path_factory.mktemp("source") / "short.mp4", frames=3, audio="aac")

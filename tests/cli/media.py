@@ -1,5 +1,6 @@
 """Make small video files, and read them back, with the bundled ffmpeg alone."""
 
+import os
 import re
 import subprocess
 import sys
@@ -9,6 +10,7 @@ from pathlib import Path
 import cv2
 import imageio_ffmpeg
 import numpy as np
+import pytest
 
 from vsfaststab.cli import main
 
@@ -17,6 +19,8 @@ COMMAND = [sys.executable, "-m", "vsfaststab.cli"]
 ROOT = Path(__file__).parents[2]
 WIDTH, HEIGHT = 160, 96
 LOSSLESS = ("--", "-c:v", "ffv1")
+UNMOVED = ("--max-shift", 0, "--max-angle", 0, "--max-scale", 0, "--warp", 0)
+posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and signals")
 
 
 def ffmpeg(*arguments, feed=None, level="error"):
@@ -65,6 +69,21 @@ def listing(path):
 def gray(path, width=WIDTH, height=HEIGHT):
     done = ffmpeg("-i", f"file:{path}", "-fps_mode", "passthrough", "-pix_fmt", "gray", "-f", "rawvideo", "-")
     return np.frombuffer(done.stdout, np.uint8).reshape(-1, height, width)
+
+
+def rgb(path, *arguments, width=WIDTH, height=HEIGHT):
+    """As a player shows it, by its tags."""
+    exact = ["-sws_flags", "bicubic+accurate_rnd+full_chroma_int", "-pix_fmt", "rgba", "-f", "rawvideo", "-"]
+    done = ffmpeg(*arguments, "-i", f"file:{path}", "-fps_mode", "passthrough", *exact)
+    return np.frombuffer(done.stdout, np.uint8).reshape(-1, height, width, 4).astype(int)
+
+
+def sound(path, track=0):
+    """At 48 kHz, from the time of the first video frame on."""
+    start = packets(path, "v:0")[0][0]
+    placing = f"asetpts=PTS-({start})/TB,aresample=48000:async=1:min_hard_comp=0.01:first_pts=0"
+    reading = ["-copyts", "-i", f"file:{path}", "-map", f"0:a:{track}"]
+    return np.frombuffer(ffmpeg(*reading, "-af", placing, "-ac", 1, "-f", "f32le", "-").stdout, np.float32)
 
 
 def install_script(folder, name, body):

@@ -10,24 +10,8 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.media import BUNDLED, COMMAND, ffmpeg, gray, install_script, make, stabilize
+from tests.cli.media import BUNDLED, COMMAND, ffmpeg, gray, install_script, make, posix, stabilize
 from vsfaststab.media.ffmpeg import find_ffmpeg
-from vsfaststab.media.truncation import is_truncated
-
-posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and signals")
-
-
-@pytest.fixture
-def refused(tmp_path, capfd):
-    def check(cause, *arguments):
-        before = sorted(tmp_path.iterdir())
-        assert stabilize(*arguments) in (1, 2)
-        printed, said = capfd.readouterr()
-        assert (printed, said.count("\n")) == ("", 1)
-        assert said.startswith("faststab: error: ") and cause in said
-        assert sorted(tmp_path.iterdir()) == before
-
-    return check
 
 
 def wrap_encoder(tools, before, real=BUNDLED):
@@ -48,35 +32,6 @@ def test_unusable_inputs(tmp_path, refused):
     refused("not a video", tmp_path / "noise.mp4", output)
     refused("video", tmp_path / "notes.txt", output)
     refused("has no video track", tmp_path / "song.m4a", output)
-
-
-@pytest.mark.parametrize(
-    ("name", "arguments"),
-    [
-        ("in.mp4", []),
-        ("in.mp4", ["-movflags", "faststart"]),
-        ("in.mkv", []),
-        ("in.mkv", ["-live", "1"]),
-        ("in.avi", []),
-        ("in.ts", []),
-        ("in.m2ts", []),
-        ("in.y4m", []),
-    ],
-)
-def test_truncated_input(tmp_path, refused, name, arguments):
-    source = make(tmp_path / name, *arguments, frames=20)
-    assert not is_truncated(source)
-    os.truncate(source, source.stat().st_size * 3 // 4 | 1)
-    refused("is truncated", source, tmp_path / "out.mp4")
-
-
-def test_recordings_joined_end_to_end(tmp_path, refused):
-    first = make(tmp_path / "a.ts", "-output_ts_offset", 30).read_bytes()
-    (tmp_path / "restart.ts").write_bytes(first + make(tmp_path / "b.ts").read_bytes())
-    refused("timestamps jump back", tmp_path / "restart.ts", tmp_path / "out.mp4")
-    smaller = make(tmp_path / "c.h264", "-s", "80x48").read_bytes()
-    (tmp_path / "resized.h264").write_bytes(make(tmp_path / "d.h264").read_bytes() + smaller)
-    refused("changes its size", tmp_path / "resized.h264", tmp_path / "out.mp4")
 
 
 def test_wrong_arguments(tmp_path, short_video, refused):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tests.cli.media import BUNDLED, COMMAND, LOSSLESS, ROOT, install_script, make, packets, stabilize
+from tests.cli.media import COMMAND, LOSSLESS, ROOT, install_script, make, packets, posix, stabilize
 from vsfaststab.cli import main
 
 
@@ -55,11 +55,14 @@ def test_count_keeps_one_index_away_from_the_input(tmp_path, capfd):
     assert len(list(Path(os.environ["XDG_CACHE_HOME"], "faststab").iterdir())) == 2
 
 
-@pytest.mark.skipif(not shutil.which("parallel"), reason="GNU parallel is not installed")
-def test_parallel_recipe_retries_and_joins(tmp_path, runs, tools, monkeypatch):
+@posix
+@pytest.mark.parametrize("runner", ["xargs", "parallel"])
+def test_parallel_recipe_retries_and_joins(tmp_path, runs, tools, monkeypatch, runner):
     source, whole = runs
-    if not shutil.which("ffmpeg"):
-        (tools / "ffmpeg").symlink_to(BUNDLED)
+    if runner == "xargs":
+        install_script(tools, "parallel", "exit 127")
+    elif not shutil.which("parallel"):
+        pytest.skip("GNU parallel is not installed")
     failed = tools / "failed"
     fail_once = f'case "$*" in *10:20*) mkdir {shlex.quote(str(failed))} 2>/dev/null && exit 1;; esac'
     install_script(tools, "faststab", f'{fail_once}\nexec {shlex.join(COMMAND)} "$@"')

@@ -9,7 +9,7 @@ import pytest
 import vsfaststab
 from tests.cli.media import HEIGHT, LOSSLESS, WIDTH, ffmpeg, gray, listing, make, packets, stabilize
 from vsfaststab.media.containers import CONTAINERS
-from vsfaststab.media.source import open_video
+from vsfaststab.media.opening import open_video
 
 
 def unrest(frames):
@@ -129,13 +129,13 @@ def test_pixels_cross_the_pipe_unchanged(tmp_path, name):
 
 def test_a_format_that_the_encoder_lacks_gets_a_warning(tmp_path, capfd):
     source = make(tmp_path / "in.mkv", "-c:v", "ffv1", "-pix_fmt", "yuv411p", frames=2)
-    assert stabilize(source, tmp_path / "out.mp4") == 0
-    assert "libx264 cannot hold yuv411p" in capfd.readouterr().err
+    assert stabilize(source, tmp_path / "out.mov", "--", "-c:v", "prores_ks") == 0
+    assert "prores_ks cannot hold yuv411p" in capfd.readouterr().err
     assert stabilize(source, tmp_path / "out.mkv") == 0
     assert "fmt:yuv411p" in listing(tmp_path / "out.mkv")
 
 
-@pytest.mark.parametrize("suffix", sorted(CONTAINERS.keys() - {".mp4", ".m4v", ".mkv", ".mts", ".m2ts"}))
+@pytest.mark.parametrize("suffix", sorted(CONTAINERS.keys() - {".mp4", ".m4v", ".mkv", ".mts", ".m2ts", ".dv"}))
 def test_each_extension_has_a_default(tmp_path, short_video, suffix):
     output = tmp_path / f"out{suffix.upper()}"
     assert stabilize(short_video, output) == 0

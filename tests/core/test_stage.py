@@ -5,7 +5,7 @@ import pytest
 
 from tests.footage import core
 from vsfaststab.core.stage import Read, Stage, per_frame, reach_of
-from vsfaststab.plugin.scheduler import Node, create_node, schedule
+from vsfaststab.plugin.scheduler import Extent, Length, Node, create_node, schedule
 
 SOURCE = Stage("Source")
 
@@ -34,7 +34,7 @@ def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
         stage = per_frame("Random", gather, read(stages[-1]), read(stages[rng.integers(len(stages))]))
         stages.append((stage, stage.batched(4), stage.batched(6), stage.every(3))[rng.integers(4)])
     last, blank = read(stages[-1]), core.std.BlankClip(width=16, height=16, length=400)
-    nodes = schedule([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, 400)
+    nodes = schedule([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(400)))
     offsets = set()
 
     def work(n):

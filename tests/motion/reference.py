@@ -9,7 +9,7 @@ from vsfaststab.motion import detail, masks, shrinking
 
 
 def resample(plane, layout, shape, spacing):
-    plane = np.clip(np.nan_to_num(np.float64(plane)), -shrinking.MAX_FLOAT, shrinking.MAX_FLOAT)
+    plane = np.clip(np.nan_to_num(np.float64(plane), posinf=0, neginf=0), -shrinking.MAX_FLOAT, shrinking.MAX_FLOAT)
     while (by := [1 + (step < 0.51 * spacing) for step in (layout.step.real, layout.step.imag)]) != [1, 1]:
         layout = layout.subsampled(*by)
         plane = plane[: layout.height * by[1], : layout.width * by[0]]

@@ -98,3 +98,35 @@ def test_large_frames_have_no_stair_steps(width, height):
     frame = core.faststab.Stabilize(clip, warp=0).get_frame(1)
     assert np.abs(frame.props["FastStabShift"]).max() > 3
     assert np.abs(np.diff(np.asarray(frame[1])[height // 8, 100:-100], 2)).max() < 0.01
+
+
+def test_an_alpha_may_change_its_format_or_be_missing_between_frames():
+    pictures = film(tremor(24))
+    kinds = [(vs.GRAY8, 255), (vs.GRAY16, 65535), (vs.GRAYS, 1), (vs.GRAY10, 1023), (None, 0)]
+    plain = clip_of(pictures)
+    clips = [
+        plain.std.ClipToProp(clip_of([peak * picture for picture in pictures], form)) if form else plain
+        for form, peak in kinds
+    ]
+    mixed = core.std.Splice([clips[n % len(kinds)][n] for n in range(24)])
+    for n, frame in enumerate(core.faststab.Stabilize(mixed).frames()):
+        form, peak = kinds[n % len(kinds)]
+        if form is None:
+            assert "_Alpha" not in frame.props
+            continue
+        assert frame.props["_Alpha"].format.id == form
+        error = np.abs(np.asarray(frame.props["_Alpha"][0]) / peak - frame[0])
+        assert error[16:-16, 16:-16].max() < 0.01
+        assert error.mean() < 0.01
+
+
+@pytest.mark.parametrize("form", [vs.GRAYS, vs.GRAYH])
+@pytest.mark.parametrize("kernel", ["bilinear", "bicubic", "lanczos"])
+def test_a_sample_that_is_not_finite_comes_out_as_one_black_sample(form, kernel):
+    def result(*values):
+        pictures = film(tremor(8))
+        for picture in pictures:
+            picture[40, 50], picture[70, 90], picture[1, 60] = values
+        return render(core.faststab.Stabilize(clip_of(pictures, form), kernel=kernel))
+
+    assert np.array_equal(result(np.nan, np.inf, -np.inf), result(0, 0, 0))

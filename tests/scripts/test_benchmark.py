@@ -26,7 +26,7 @@ def test_every_stabilizer_is_timed_and_scored(tmp_path, capsys):
 
 def test_a_scaling_figure_on_a_synthetic_clip(capsys):
     assert main(["--size", "128x72", "--frames", "6", "--repeats", "1", "--keep-index", "--scaling", "seek"]) == 0
-    assert "cold seek to frame 9 of 18" in rows(capsys.readouterr().out)
+    assert "cold seek to frame 3 of 6" in rows(capsys.readouterr().out)
 
 
 def test_peak_memory_is_the_commands_own(tmp_path):

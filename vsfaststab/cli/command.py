@@ -13,12 +13,13 @@ from typing import NoReturn
 import vapoursynth as vs
 
 from ..media.messages import describe, report
-from . import count, doctor, evaluate, stabilize
+from . import count, doctor, evaluate, join, stabilize
 
 SUBCOMMANDS = {
-    "stabilize": (stabilize, "Stabilize a video file."),
+    "stabilize": (stabilize, "Stabilize videos, pictures or a pipe."),
     "evaluate": (evaluate, "Score a stabilized video against its source."),
     "count": (count, "Print a video's number of frames, for splitting it into ranges."),
+    "join": (join, "Join stabilized ranges, with their source's other tracks."),
     "doctor": (doctor, "Report what is installed, and the fix for what is wrong."),
 }
 STOP_SIGNALS = [getattr(signal, name) for name in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, name)]
@@ -67,7 +68,12 @@ def _parse(words: list[str]) -> argparse.Namespace:
         words, for_ffmpeg = words[:split], words[split + 1 :]
     # `--` is taken, so a file name with a leading dash is known by its extension.
     words = [os.curdir + os.sep + word if _is_dashed_name(word) else word for word in words]
-    args = build_parser().parse_args(words)
+    if words[:1] == ["stabilize"]:  # its flags may stand among its many names, which a subparser cannot take
+        parser = _Parser(prog="faststab stabilize", description=SUBCOMMANDS["stabilize"][1], allow_abbrev=False)
+        stabilize.add_arguments(parser)
+        args = parser.parse_intermixed_args(words[1:], argparse.Namespace(command="stabilize"))
+    else:
+        args = build_parser().parse_args(words)
     args.ffmpeg_arguments = for_ffmpeg
     return args
 

@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from ..media.source import open_source
+from ..media.opening import open_source
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -11,5 +11,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    print(open_source(args.input, keep_index=True).clip.num_frames)
+    with open_source(args.input, order="progressive", keep_index=True) as source:
+        print(source.feed.count(source.expected_length))
     return 0

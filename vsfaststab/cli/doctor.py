@@ -8,11 +8,11 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import Any
 
+import av
 import vapoursynth as vs
 
 from ..media.ffmpeg import find_ffmpeg, pixel_formats, version_text
 from ..media.messages import describe
-from ..media.source import bestsource
 from ..media.video_codec import QUALITY
 from .flags import add_option_flags, chosen_options
 
@@ -91,8 +91,10 @@ def _filter(options: dict[str, Any]) -> str:
 
 
 def _source() -> str:
-    version = bestsource().version
-    return f"BestSource {version.major}.{version.minor}"
+    if not hasattr(vs.core, "bs"):
+        raise Problem("the BestSource plug-in is not loaded; run: pip install vapoursynth-bestsource")
+    version = vs.core.bs.version
+    return f"PyAV {av.__version__} for this command, and BestSource {version.major}.{version.minor} for scripts"
 
 
 def _ffmpeg() -> str:

@@ -12,7 +12,7 @@ import vapoursynth as vs
 from numpy.typing import NDArray
 from tqdm import tqdm
 
-from ..media.source import open_video
+from ..media.opening import open_video
 from ..metrics import ANALYSIS_SIDE, Comparison, compare
 
 _PLOT_SUFFIXES = (".png", ".svg", ".pdf")

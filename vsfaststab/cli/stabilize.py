@@ -1,28 +1,31 @@
-"""`faststab stabilize`: file to file. A range is cut from the whole result, so it equals that part of a full run."""
+"""`faststab stabilize`: its flags, and several inputs into a folder."""
 
 import argparse
+import gc
+import os
 import re
+from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
 import vapoursynth as vs
 
-from .. import stabilize
-from ..media.containers import choose_container
-from ..media.ffmpeg import find_ffmpeg
-from ..media.orientation import upright
-from ..media.output import partial_file
-from ..media.passthrough import VIDEO_CODEC, Passthrough
-from ..media.source import Source, open_source
-from ..media.writer import write_video
+from ..media.containers import CONTAINERS
+from ..media.mask import read_mask
+from ..media.messages import describe, report, subject
+from ..media.opening import STANDARD_STREAM
+from ..media.passthrough import Passthrough
+from ..media.sequence import Pattern
+from ..media.y4m import MAX_RATE
+from ..plugin.limits import MAX_LENGTH
 from .flags import add_option_flags, chosen_options
+from .job import Settings, stabilize_one
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s [options] input output [-- ffmpeg arguments]"
+    parser.usage = "%(prog)s [options] input [input ...] output [-- ffmpeg arguments]"
     parser.epilog = "Arguments after -- go to ffmpeg as output options, for example: -- -c:v libx265 -crf 20"
-    parser.add_argument("input", type=Path, help="The video to stabilize.")
-    parser.add_argument("output", type=Path, help="The file to write; its extension selects the encoder.")
+    parser.add_argument("input", nargs="+", help="A video, a pattern such as %%04d.png, or - for Y4M from a pipe.")
+    parser.add_argument("output", help="A file, whose extension selects the encoder; a pattern; -; or a folder.")
     parser.add_argument("--overwrite", action="store_true", help="Replace the output if it exists.")
     parser.add_argument("--compare", action="store_true", help="Write the source and the result side by side.")
     parser.add_argument(
@@ -31,40 +34,86 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="START:END",
         help="Write only frames START up to but not including END, counted from 0. Either may be left out.",
     )
+    parser.add_argument("--mask", type=Path, metavar="PICTURE", help="Measure motion only where this is white.")
+    parser.add_argument(
+        "--field-order",
+        choices=("auto", "progressive", "tff", "bff"),
+        default="auto",
+        help="How the input is interlaced. (default: by its tags and its pictures)",
+    )
+    parser.add_argument("--rate", type=_rate, metavar="N[/D]", help="Frames a second of pictures. (default: 25)")
     add_option_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    options = chosen_options(args)
     user = Passthrough(tuple(args.ffmpeg_arguments))
     if user.has("-y"):
         raise ValueError("pass --overwrite before --, in place of ffmpeg's -y")
-    container = choose_container(args.output, user)
-    ffmpeg = find_ffmpeg(container.video[0] if container.video and not user.has(*VIDEO_CODEC) else None)
+    inputs, output = [_path(name) for name in args.input], _path(args.output)
+    settings = Settings(
+        options=chosen_options(args),
+        user=user,
+        overwrite=args.overwrite,
+        compare=args.compare,
+        frames=args.frames,
+        mask=read_mask(args.mask) if args.mask else None,
+        order=None if args.field_order == "auto" else args.field_order,
+        rate=args.rate,
+        protected=[*inputs, *([args.mask] if args.mask else [])],
+    )
+    is_folder = output != STANDARD_STREAM and (output.is_dir() or args.output.endswith(("/", os.sep)))
+    if len(inputs) == 1 and not is_folder:
+        stabilize_one(inputs[0], output, settings)
+        return 0
+    if STANDARD_STREAM in (*inputs, output):
+        raise ValueError("- cannot be used with several inputs, or with a folder")
+    if not output.is_dir() and (os.path.lexists(output) or (not is_folder and output.suffix)):
+        raise ValueError(f'with several inputs the output must be a folder; got "{output}"')
+    output.mkdir(exist_ok=True)
+    return _stabilize_all(inputs, output, settings)
 
-    with partial_file(args.output, args.input, args.overwrite) as partial:
-        source = open_source(args.input, keep_index=args.frames is not None)
-        frames = range(source.clip.num_frames)[args.frames or slice(None)]
-        if not frames:
-            raise ValueError(f"--frames starts at {args.frames.start}, but the last frame is {frames.stop - 1}")
-        write_video(_result(source, options, args.compare), frames, source, partial, ffmpeg, container, user)
-    return 0
+
+def _stabilize_all(inputs: list[Path], folder: Path, settings: Settings) -> int:
+    written, status = dict[Path, Path](), 0
+    for path in inputs:
+        output, token = folder / _name_for(path), subject.set(str(path))
+        try:
+            if output in written:
+                raise ValueError(f"{output} has just been made from {written[output]}")
+            count = stabilize_one(path, output, settings)
+            written[output] = path
+            report(f"{path} -> {output}, {count} frame{'s' * (count != 1)}")
+        except (ValueError, OSError, vs.Error) as error:
+            cause, status = describe(error), 1
+            report(f"error: {cause}" if cause.startswith(str(path)) else f"error: {path}: {cause}")
+        finally:
+            subject.reset(token)
+        while gc.collect():  # each pass frees one layer of the graph, and its frames
+            pass
+    return status
 
 
-def _frame_range(text: str) -> slice:
+def _name_for(path: Path) -> str:
+    """Its own, or as Matroska if there is no default encoder for its kind."""
+    is_sequence = not os.path.lexists(path) and Pattern.of(path)
+    return path.name if is_sequence or path.suffix.lower() in CONTAINERS else f"{path.stem}.mkv"
+
+
+def _path(name: str) -> Path:
+    """`./-` is a file, though Path would drop the dot."""
+    return Path(name).absolute() if name != "-" and Path(name) == STANDARD_STREAM else Path(name)
+
+
+def _frame_range(text: str) -> range:
     match = re.fullmatch(r"([0-9]{0,12}):([0-9]{0,12})", text)
     if not match or (match[2] and int(match[2]) <= int(match[1] or 0)):
         raise argparse.ArgumentTypeError(f'must be START:END, with START below END; got "{text}"')
-    return slice(int(match[1] or 0), int(match[2]) if match[2] else None)
+    return range(int(match[1] or 0), int(match[2] or MAX_LENGTH))
 
 
-def _result(source: Source, options: dict[str, Any], compare: bool) -> vs.VideoNode:
-    # Turned afterwards, since fields, chroma siting and the rolling shutter all follow the stored rows.
-    result = upright(stabilize(source.clip, **options), source.props)
-    if not compare:
-        return result
-    pair = [upright(source.clip, source.props), result]
-    stacked = vs.core.std.StackHorizontal(pair)
-    if "_Alpha" in source.props:
-        stacked = stacked.std.ClipToProp(vs.core.std.StackHorizontal([half.std.PropToClip() for half in pair]))
-    return stacked
+def _rate(text: str) -> Fraction:
+    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]{1,6})?)(?:[/:]([1-9][0-9]{0,5}))?", text)
+    if not match or not 1 / MAX_RATE <= (rate := Fraction(match[1]) / int(match[2] or 1)) <= MAX_RATE:
+        raise argparse.ArgumentTypeError(f'must be a rate such as 24, 29.97 or 30000/1001; got "{text}"')
+    ntsc = Fraction(round(rate) * 1000, 1001)
+    return ntsc if "." in text and abs(rate - ntsc) < 0.005 < abs(rate - round(rate)) else rate

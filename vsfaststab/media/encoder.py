@@ -7,29 +7,46 @@ import threading
 from collections.abc import Iterator
 from typing import IO
 
+from .matroska import Write
+
+STANDARD_OUTPUT = "pipe:1"
+
 # FFmpeg 5.1 exits with 0 after these.
-_WRITE_FAILURE = re.compile(r"Error writing trailer|Error closing file|No space left on device")
+_WRITE_FAILURE = re.compile(r"Error writing trailer|Error closing file|Broken pipe|No space left on device")
 _NOISE = re.compile(r"Last message repeated|Svt\[|x265 \[(info|warning)|^\s*$")
 _KEPT_LINES = 50  # of ffmpeg's log; the first name the cause, and a flood must not fill the memory
 
 
+class _PipeClosedError(Exception):
+    """ffmpeg has stopped reading."""
+
+
 @contextlib.contextmanager
-def encoder_pipe(command: list[str], may_stop_early: bool) -> Iterator[IO[bytes]]:
-    """Yield ffmpeg's standard input. However the block ends, the process has ended too."""
-    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+def encoder_pipe(command: list[str], may_stop_early: bool) -> Iterator[Write]:
+    """Yield a way to write to ffmpeg's standard input. However the block ends, the process has ended too."""
+    output = None if command[-1] == STANDARD_OUTPUT else subprocess.DEVNULL
+    process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=output, stderr=subprocess.PIPE)
     assert process.stdin and process.stderr
     errors: list[str] = []
     listener = threading.Thread(target=_collect, args=(process.stderr, errors), daemon=True)
-    stopped_early = False
+    pipe, stopped_early = process.stdin, False
+
+    def write(data: bytes | memoryview) -> None:
+        try:
+            pipe.write(data)
+        except OSError:  # a broken pipe, which Windows reports as an invalid argument
+            raise _PipeClosedError from None
+
     try:
         listener.start()
         try:
-            yield process.stdin
-            process.stdin.close()
-        except OSError:  # a broken pipe, which Windows reports as an invalid argument
+            yield write
+        except _PipeClosedError:
             stopped_early = True
-            with contextlib.suppress(OSError):
-                process.stdin.close()
+        try:
+            pipe.close()
+        except OSError:
+            stopped_early = True
         process.wait()
     finally:
         process.kill()
@@ -40,6 +57,8 @@ def encoder_pipe(command: list[str], may_stop_early: bool) -> Iterator[IO[bytes]
     failed_writes = [line for line in errors if _WRITE_FAILURE.search(line)]
     if any("No space left on device" in line for line in failed_writes):
         raise OSError("no space left on the output's disk")
+    if any("Broken pipe" in line for line in errors):
+        raise OSError("the reader of the output has gone away")
     if process.returncode < 0:
         raise OSError(f"ffmpeg was killed by signal {-process.returncode}")
     if process.returncode or failed_writes or (stopped_early and not may_stop_early):

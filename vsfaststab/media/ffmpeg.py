@@ -11,6 +11,7 @@ import imageio_ffmpeg
 
 # The libavformat of FFmpeg 5.1, the first release with -fps_mode. Unlike the release number, git builds report it too.
 OLDEST_LIBAVFORMAT = (59, 27)
+QUIET = ("-hide_banner", "-nostdin", "-loglevel", "error")
 QUERY_SECONDS = 120  # long enough for a slow network disk; after it, ffmpeg has hung
 
 

@@ -1,17 +1,30 @@
 """Raw frames as a Matroska stream (RFC 9559), the one pipe format that takes times, colour and HDR tags to ffmpeg."""
 
 import struct
-from collections.abc import Iterable
+from collections.abc import Callable
 from fractions import Fraction
-from typing import IO
 
+import numpy as np
+import vapoursynth as vs
+
+from .decoded import Form
 from .picture import MasteringDisplay, Picture
-from .pixels import RawFormat
+
+type Write = Callable[[bytes | memoryview], object]
 
 TICKS_PER_SECOND = 1_000_000
 _UNKNOWN_SIZE = b"\xff"
 # `_ChromaLocation` as horizontal and vertical siting, where 1 is on the first luma sample and 2 is half way.
 _CHROMA_SITING = {0: (1, 2), 1: (2, 2), 2: (1, 1), 3: (2, 1)}
+# By log2 of the subsampling: the tag at 8 bits, and the code in the tags of deeper or alpha formats.
+_YUV = {
+    (0, 0): (b"444P", 0),
+    (1, 0): (b"Y42B", 10),
+    (1, 1): (b"I420", 11),
+    (0, 1): (b"440P", None),
+    (2, 0): (b"Y41B", None),
+    (2, 2): (b"YUV9", None),
+}
 
 _IDS = {
     "EBML": "1A45DFA3",
@@ -64,8 +77,29 @@ _IDS = {
 }
 
 
-def stream_header(width: int, height: int, rate: Fraction, raw: RawFormat, picture: Picture) -> bytes:
-    video = _elements(PixelWidth=width, PixelHeight=height, UncompressedFourCC=raw.fourcc, Colour=_colour(picture))
+def _fourcc(form: Form) -> bytes:
+    planes = b"4" if form.has_alpha else b"3"
+    if form.family == vs.GRAY:
+        return b"Y800" if form.bits == 8 else b"Y1" + bytes([0, form.bits])
+    if form.family == vs.RGB:
+        return b"G" + planes + bytes([0, form.bits])
+    plain, code = _YUV[form.subsampling]
+    return (
+        plain if code is None or (form.bits == 8 and not form.has_alpha) else b"Y" + planes + bytes([code, form.bits])
+    )
+
+
+def nearest_carried(form: Form) -> Form:
+    """The form, widened if FFmpeg has no tag for it. Floats become 16 bits."""
+    bits = next((depth for depth in ((8, 10, 16) if form.has_alpha else (form.bits,)) if form.bits <= depth <= 16), 16)
+    plain, code = _YUV.get(form.subsampling, (None, None))
+    has_tag = code is not None or (plain and bits == 8 and not form.has_alpha)
+    return form._replace(bits=bits, subsampling=form.subsampling if has_tag else (0, 0))
+
+
+def stream_header(form: Form, rate: Fraction, picture: Picture) -> bytes:
+    width, height = form.width, form.height
+    video = _elements(PixelWidth=width, PixelHeight=height, UncompressedFourCC=_fourcc(form), Colour=_colour(picture))
     if picture.pixel_aspect:
         shape = picture.pixel_aspect * width / height
         video += _elements(DisplayWidth=shape.numerator, DisplayHeight=shape.denominator, DisplayUnit=3)
@@ -92,16 +126,26 @@ def stream_header(width: int, height: int, rate: Fraction, raw: RawFormat, pictu
     )
 
 
-def write_frame(pipe: IO[bytes], planes: Iterable[memoryview], start: float, end: float) -> None:
+def write_frame(write: Write, frame: vs.VideoFrame, form: Form, start: float, end: float) -> None:
     """Write one frame, shown from `start` to `end` seconds, as a cluster of its own."""
-    planes = list(planes)
+    planes = _raw_planes(frame, form)
     size = sum(plane.nbytes for plane in planes)
     first, last = round(start * TICKS_PER_SECOND), round(end * TICKS_PER_SECOND)
     block = _opening("Block", b"\x81\0\0\0", size)  # track 1, at the cluster's time, no flags
     group = _opening("BlockGroup", _elements(BlockDuration=last - first) + block, size)
-    pipe.write(_opening("Cluster", _elements(Timestamp=first) + group, size))
+    write(_opening("Cluster", _elements(Timestamp=first) + group, size))
     for plane in planes:
-        pipe.write(plane)
+        write(plane)
+
+
+def _raw_planes(frame: vs.VideoFrame, form: Form) -> list[memoryview]:
+    """In FFmpeg's order, and without row padding."""
+    planes = [frame[index] for index in ((1, 2, 0) if form.family == vs.RGB else range(frame.format.num_planes))]
+    if form.has_alpha:
+        alpha = frame.props["_Alpha"]
+        assert isinstance(alpha, vs.VideoFrame)
+        planes.append(alpha[0])
+    return [np.ascontiguousarray(plane).data.cast("B") for plane in planes]
 
 
 def _colour(picture: Picture) -> bytes:

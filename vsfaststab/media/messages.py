@@ -1,8 +1,13 @@
 """Everything that the command tells its user goes to standard error, one line at a time."""
 
+import re
 import sys
+from contextvars import ContextVar
+from typing import NoReturn
 
 from tqdm import tqdm
+
+subject = ContextVar("subject", default="")  # the input that warnings are about, where there are several
 
 
 def report(text: str) -> None:
@@ -11,7 +16,13 @@ def report(text: str) -> None:
 
 
 def warn(text: str) -> None:
-    report(f"warning: {text}")
+    name = subject.get()
+    report(f"warning: {name}: {text}" if name and not text.startswith(name) else f"warning: {text}")
+
+
+def progress(work: str, total: int | None, unit: str) -> "tqdm[NoReturn]":
+    """For a pass that is mostly over before it is worth showing."""
+    return tqdm(desc=work, total=total, unit=unit, unit_scale=True, disable=None, leave=False, delay=1)
 
 
 def describe(error: Exception) -> str:
@@ -20,5 +31,5 @@ def describe(error: Exception) -> str:
         return f"{error.filename}: {error.strerror}"
     lines = str(error).strip().splitlines()
     if "Traceback (most recent call last):" in lines:
-        return lines[-1].removeprefix("vapoursynth.Error: ")
+        return re.sub(r"^(vapoursynth\.|Value|OS)Error: ", "", lines[-1])
     return " ".join(lines)

@@ -1,39 +1,55 @@
-"""Turn a clip the way its rotation tag asks.
+"""Turning a clip the way its rotation tag asks."""
 
-BestSource can do this itself, but leaves the pixel aspect and the field order as they were.
-"""
+import math
+import struct
+from dataclasses import replace
+from typing import NamedTuple
 
-from typing import Any
-
+import av
+import numpy as np
 import vapoursynth as vs
 
-
-def upright(clip: vs.VideoNode, props: dict[str, Any]) -> vs.VideoNode:
-    """Apply the `FlipVertical` and then the clockwise `Rotation` of `props`, a source frame's properties."""
-    degrees = props.get("Rotation", 0) % 360
-    flip = bool(props.get("FlipVertical"))
-    if degrees % 90:
-        raise ValueError(f"the rotation tag must be a multiple of 90 degrees; got {degrees}")
-    if not (degrees or flip):
-        return clip
-    turned = _turn(clip, degrees, flip)
-    if "_Alpha" in props:
-        turned = turned.std.ClipToProp(_turn(clip.std.PropToClip(), degrees, flip))
-    changes = {"Rotation": 0, "FlipVertical": 0}
-    if degrees % 180:
-        changes["_FieldBased"] = 0  # the fields are columns now, which no format can state
-        if "_SARNum" in props and "_SARDen" in props:
-            changes |= {"_SARNum": props["_SARDen"], "_SARDen": props["_SARNum"]}
-    elif props.get("_FieldBased") and flip != (degrees == 180) and clip.height % 2 == 0:
-        changes["_FieldBased"] = 3 - props["_FieldBased"]  # upside down, the top field is the bottom one
-    return turned.std.SetFrameProps(**changes)
+from ..core.geometry import Array
+from .decoded import Form, alpha_clip
+from .picture import Picture, side_data
 
 
-def _turn(clip: vs.VideoNode, degrees: int, flip: bool) -> vs.VideoNode:
-    if flip:
-        clip = clip.std.FlipVertical()
-    if degrees == 90:
-        return clip.std.Transpose().std.FlipHorizontal()
-    if degrees == 270:
-        return clip.std.Transpose().std.FlipVertical()
-    return clip.std.Turn180() if degrees else clip
+class Turn(NamedTuple):
+    """A flip from top to bottom, and then quarter turns clockwise."""
+
+    flips: bool = False
+    quarters: int = 0
+
+    @classmethod
+    def of(cls, frame: av.VideoFrame) -> "Turn":
+        if not (matrix := side_data(frame).get("DISPLAYMATRIX")):
+            return cls()
+        a, b, _, c, d = struct.unpack_from("=5i", matrix)
+        degrees = round(math.degrees(math.atan2(b, a)))
+        if degrees % 90:
+            raise ValueError(f"the rotation tag must be a multiple of 90 degrees; got {degrees}")
+        return cls(a * d < b * c, degrees // 90 % 4)
+
+    def shown(self, form: Form, picture: Picture) -> tuple[Form, Picture]:
+        width, height = form.even_size
+        if self.quarters % 2:  # the fields are columns now, which no format can state
+            turned = form._replace(width=height, height=width, subsampling=form.subsampling[::-1])
+            return turned, replace(
+                picture, top_field_first=None, pixel_aspect=picture.pixel_aspect and 1 / picture.pixel_aspect
+            )
+        if picture.top_field_first is not None and self.flips != (self.quarters == 2) and height % 2 == 0:
+            # The top field is now the bottom one.
+            picture = replace(picture, top_field_first=not picture.top_field_first)
+        return form._replace(width=width, height=height), picture
+
+    def apply(self, clip: vs.VideoNode, has_alpha: bool) -> vs.VideoNode:
+        if has_alpha and any(self):
+            return self.apply(clip, False).std.ClipToProp(self.apply(alpha_clip(clip), False))
+        clip = clip.std.FlipVertical() if self.flips else clip
+        if self.quarters % 2:
+            clip = clip.std.Transpose()
+            return clip.std.FlipHorizontal() if self.quarters == 1 else clip.std.FlipVertical()
+        return clip.std.Turn180() if self.quarters else clip
+
+    def undo(self, upright: Array) -> Array:
+        return np.rot90(upright, self.quarters)[:: -1 if self.flips else 1]

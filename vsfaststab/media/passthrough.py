@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 VIDEO_CODEC = ("-c:v", "-c:v:0", "-codec:v", "-codec:v:0", "-vcodec", "-c", "-codec")
+PIXEL_FORMAT = ("-pix_fmt", "-pix_fmt:v", "-pix_fmt:v:0")
 
 
 @dataclass(frozen=True)

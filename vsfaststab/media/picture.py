@@ -1,16 +1,18 @@
 """What a player must be told about the picture: colour, HDR, pixel aspect and field order."""
 
-import re
-from dataclasses import dataclass
+import struct
+from dataclasses import dataclass, replace
 from fractions import Fraction
-from typing import Any
 
-from .ffmpeg import query, url
+import av
+
+from .decoded import UNSPECIFIED
 from .messages import warn
-from .source import Source
 
-UNSPECIFIED = 2  # in ITU-T H.273, whose codes VapourSynth and Matroska share
-_PER_FRAME_METADATA = {"DolbyVisionRPU": "Dolby Vision", "HDR10Plus": "HDR10+", "ICCProfile": "ICC profile"}
+RGB_MATRIX = 0
+_MATRICES = (1, *range(4, 15))  # that YUV can have
+_PER_FRAME_METADATA = {"DOVI_RPU_BUFFER": "Dolby Vision", "DYNAMIC_HDR_PLUS": "HDR10+", "ICC_PROFILE": "ICC profile"}
+_MASTERING, _LIGHT_LEVELS = struct.Struct("=22i"), struct.Struct("=2I")  # as FFmpeg's side data
 
 type Chromaticity = tuple[float, float]
 
@@ -27,46 +29,58 @@ class MasteringDisplay:
 
 @dataclass(frozen=True)
 class Picture:
-    matrix: int
-    transfer: int
-    primaries: int
-    full_range: bool | None
-    chroma_location: int | None
-    pixel_aspect: Fraction | None
-    top_field_first: bool | None  # None: progressive
-    mastering: MasteringDisplay | None
-    light_levels: tuple[int, int] | None  # MaxCLL, MaxFALL
+    matrix: int = UNSPECIFIED
+    transfer: int = UNSPECIFIED
+    primaries: int = UNSPECIFIED
+    full_range: bool | None = None
+    chroma_location: int | None = None
+    pixel_aspect: Fraction | None = None
+    top_field_first: bool | None = None  # None: progressive
+    mastering: MasteringDisplay | None = None
+    light_levels: tuple[int, int] | None = None  # MaxCLL, MaxFALL
+    lost: tuple[str, ...] = ()  # metadata that no output keeps
 
+    def props(self) -> dict[str, int]:
+        """Those that the filter and a conversion read."""
+        props = {"_Matrix": self.matrix, "_FieldBased": {None: 0, False: 1, True: 2}[self.top_field_first]}
+        if self.full_range is not None:
+            props["_Range"] = int(self.full_range)
+        if self.chroma_location is not None:
+            props["_ChromaLocation"] = self.chroma_location
+        if self.pixel_aspect:
+            props |= {"_SARNum": self.pixel_aspect.numerator, "_SARDen": self.pixel_aspect.denominator}
+        return props
 
-def describe_picture(props: dict[str, Any], source: Source, ffmpeg: str) -> Picture:
-    """Read the properties of the first frame, and warn of those that no output keeps."""
-    for key, name in _PER_FRAME_METADATA.items():
-        if key in props:
+    def warn_of_losses(self) -> None:
+        for name in self.lost:
             warn(f"the {name} metadata is not kept")
-    has_aspect = props.get("_SARNum", 0) > 0 and props.get("_SARDen", 0) > 0
-    has_levels = "ContentLightLevelMax" in props
-    return Picture(
-        matrix=int(props.get("_Matrix", UNSPECIFIED)),
-        transfer=int(props.get("_Transfer", UNSPECIFIED)),
-        primaries=int(props.get("_Primaries", UNSPECIFIED)),
-        full_range=bool(props["_Range"]) if "_Range" in props else None,
-        chroma_location=int(props["_ChromaLocation"]) if "_ChromaLocation" in props else None,
-        pixel_aspect=Fraction(props["_SARNum"], props["_SARDen"]) if has_aspect else None,
-        top_field_first={1: False, 2: True}.get(props.get("_FieldBased", 0)),
-        mastering=_mastering(props, source, ffmpeg) if "MasteringDisplayPrimariesX" in props else None,
-        light_levels=(props["ContentLightLevelMax"], props.get("ContentLightLevelAverage", 0)) if has_levels else None,
+
+
+def colours_of(frame: av.VideoFrame, is_rgb: bool) -> Picture:
+    """All but the pixel aspect and the field order."""
+    extras = side_data(frame)
+    levels = extras.get("CONTENT_LIGHT_LEVEL")
+    picture = Picture(
+        matrix=frame.colorspace if frame.colorspace in _MATRICES else UNSPECIFIED,
+        transfer=frame.color_trc,
+        primaries=frame.color_primaries,
+        full_range=True if frame.format.name.startswith("yuvj") else {1: False, 2: True}.get(frame.color_range),
+        chroma_location=frame.chroma_location - 1 if frame.chroma_location else None,
+        mastering=_mastering(extras.get("MASTERING_DISPLAY_METADATA")),
+        light_levels=_LIGHT_LEVELS.unpack_from(levels) if levels else None,
+        lost=tuple(name for key, name in _PER_FRAME_METADATA.items() if key in extras),
     )
+    return replace(picture, matrix=RGB_MATRIX, full_range=True, chroma_location=None) if is_rgb else picture
 
 
-def _mastering(props: dict[str, Any], source: Source, ffmpeg: str) -> MasteringDisplay:
-    red, green, blue = zip(props["MasteringDisplayPrimariesX"], props["MasteringDisplayPrimariesY"], strict=True)
-    white = props["MasteringDisplayWhitePointX"], props["MasteringDisplayWhitePointY"]
-    if "MasteringDisplayMaxLuminance" in props:
-        nits = props["MasteringDisplayMaxLuminance"], props["MasteringDisplayMinLuminance"]
-    else:
-        # Some phones write luminance in the wrong unit. BestSource withholds such values; ffmpeg still prints them.
-        first_frame = ("-i", url(source.path), "-map", f"0:{source.video.index}", "-frames:v", "1")
-        shown = query(ffmpeg, *first_frame, "-vf", "showinfo", "-f", "null", "-").stderr
-        found = re.search(r"min_luminance=(\d+\.\d+), max_luminance=(\d+\.\d+)", shown)
-        nits = (float(found[2]), float(found[1])) if found else (0.0, 0.0)
-    return MasteringDisplay(red, green, blue, white, *nits)
+def side_data(frame: av.VideoFrame) -> dict[str, bytes]:
+    return {kind.name: bytes(frame.side_data[kind]) for kind in frame.side_data}
+
+
+def _mastering(data: bytes | None) -> MasteringDisplay | None:
+    if not data:
+        return None
+    *parts, has_primaries, _ = _MASTERING.unpack_from(data)
+    *xy, min_nits, max_nits = (top / (bottom or 1) for top, bottom in zip(parts[::2], parts[1::2], strict=True))
+    red, green, blue, white = zip(xy[::2], xy[1::2], strict=True)
+    return MasteringDisplay(red, green, blue, white, max_nits, min_nits) if has_primaries else None

@@ -1,174 +1,116 @@
-"""Open a video file as a clip, with its frames' times and its list of tracks."""
+"""An opened input: its frames as a clip, their times, and all that a player is told about them."""
 
-import contextlib
-import hashlib
-import logging
-import os
-import re
-import tempfile
-import threading
+import itertools
 from collections.abc import Iterator
-from concurrent.futures import Future
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
-from pathlib import Path
-from typing import Any
+from functools import cached_property
 
 import vapoursynth as vs
-from tqdm import tqdm
 
-from .orientation import upright
-from .truncation import is_truncated
+from ..plugin.limits import MAX_LENGTH
+from .clock import Survey
+from .decoded import CUT, Decoded, Form, Reader, frame_of
+from .feed import Feed, PipeFeed
+from .field_order import Scanning, top_field_first
+from .messages import warn
+from .orientation import Turn
+from .picture import Picture
+from .probe import Header
+from .timing import TOLERANCE, Timeline, frame_edges
 
-REMUX_HINT = "ffmpeg -i IN -c copy fixed.mkv"
-_ATTACHED_PICTURE = 1 << 10
-_NO_TIMESTAMP = -(2**63)
-# FFmpeg draws text files as video with these.
-_TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")
-
-
-@dataclass(frozen=True)
-class Track:
-    index: int
-    kind: str  # video, picture, audio, subtitle, attachment or data
-    codec: str
+NAMED_FRAMES = 5  # in a warning, for each kind of fault
+_MICROSECONDS = 1_000_000
 
 
-@dataclass(frozen=True)
+@dataclass
 class Source:
-    path: Path
-    clip: vs.VideoNode  # as stored, before any rotation tag
-    props: dict[str, Any]  # of the first frame
-    video: Track
-    others: tuple[Track, ...]
-    timestamps: list[int | None]
-    time_base: Fraction
-    tags: dict[str, Any]  # of the video track
+    name: str
+    reader: Reader
+    picture: Picture  # as stored, before any turn
+    scanning: Scanning
+    expected: Timeline  # going by the packets
+    turn: Turn = Turn()
+    is_pipe: bool = False
+    first_number: int = 1  # that pictures made from it are given
+    # Only a file has these.
+    header: Header | None = None
+    survey: Survey | None = None
+    times: list[float | None] | None = None  # of the frames that have been read
+    has_own_aspects: bool = False
+    is_cut: bool = False
+    _edges: list[float] = field(default_factory=list)
 
+    def __post_init__(self) -> None:
+        self.feed = (PipeFeed if self.is_pipe else Feed)(self.reader, self._frame)
+        self._more_edges = frame_edges(self._stated_times(), self.rate)
 
-def open_video(path: str | os.PathLike[str]) -> vs.VideoNode:
-    """The first video track of a file, upright. Raises ValueError or OSError with a line that names the cause."""
-    source = open_source(Path(path))
-    return upright(source.clip, source.props)
+    @property
+    def form(self) -> Form:
+        return self.reader.form
 
+    @property
+    def rate(self) -> Fraction:
+        return self.expected.rate
 
-def open_source(path: Path, keep_index: bool = False) -> Source:
-    """Open the first video track. Indexing decodes the whole file; `keep_index` saves that for the next run."""
-    _check_file(path)
-    name = os.fsencode(path.absolute())  # a relative name with a colon would be read as a protocol
-    tracks = _list_tracks(path, name)
-    video = next((track for track in tracks if track.kind == "video" and track.codec not in _TEXT_CODECS), None)
-    if video is None:
-        raise ValueError(f"{path} has no video track")
-    try:
-        with _index_cache(path) if keep_index else contextlib.nullcontext({"cachemode": 0}) as cache:
-            opened = _index(name, track=video.index, exporttimestamps=True, apply_rotation=False, **cache)
-        clip = opened["clip"]
-        props = dict(clip.get_frame(0).props)
-    except vs.Error as error:
-        raise ValueError(f"cannot decode {path}: {str(error).removeprefix('VideoSource: ')}") from None
-    if not (clip.format and clip.width):
-        raise ValueError(f"{path} changes its size or pixel format part way; convert it to one format first")
-    return Source(
-        path=path,
-        clip=clip,
-        props=props,
-        video=video,
-        others=tuple(track for track in tracks if track != video),
-        timestamps=[None if stamp == _NO_TIMESTAMP else stamp for stamp in _as_list(opened["timestamps"])],
-        time_base=Fraction(opened["timebasenum"], opened["timebaseden"]),
-        tags=_track_tags(name, video),
-    )
+    @property
+    def expected_length(self) -> int | None:
+        return self.reader.length or (len(self.expected.edges) - 1 if self.header else None)
 
+    @cached_property
+    def clip(self) -> vs.VideoNode:
+        """Endless if the length is not known by now."""
+        (width, height), (numerator, denominator) = self.form.even_size, self.rate.as_integer_ratio()
+        form, length = self.form.video_format().id, self.reader.length or MAX_LENGTH
+        # Only its format counts, and one frame of it is all that is ever made.
+        blank = vs.core.std.BlankClip(None, width, height, form, length, numerator, denominator, keep=True)
+        clip = blank.std.ModifyFrame(blank, lambda n, f: self._timed(n))
+        clip.std.SetVideoCache(0)  # the feed is one
+        return clip
 
-def bestsource() -> Any:
-    if not hasattr(vs.core, "bs"):
-        raise OSError("the BestSource plug-in is not loaded; run: pip install vapoursynth-bestsource")
-    return vs.core.bs
+    def upright(self, clip: vs.VideoNode) -> vs.VideoNode:
+        """The clip, or one made from it, turned and with the properties that the output states."""
+        picture = self.turn.shown(self.form, self.picture)[1]
+        return self.turn.apply(clip, self.form.has_alpha).std.SetFrameProps(**picture.props())
 
+    def edge(self, n: int) -> float:
+        """When frame `n` starts, or the last one ends."""
+        if self.times is None:
+            return float(n / self.rate)
+        if n >= len(self._edges):
+            with self.feed.lock:
+                self._edges += itertools.islice(self._more_edges, max(n + 1 - len(self._edges), 0))
+        return self._edges[n]
 
-def _as_list(value: Any) -> list[Any]:
-    """VapourSynth hands over an array of one as a bare value."""
-    return value if isinstance(value, list) else [value]
+    def warn_of_faults(self, frames: range) -> None:
+        """In one line, for these frames."""
+        kinds = dict[str, list[int]]()
+        for n, fault in sorted(self.reader.faults.items()):
+            if n in frames or (n == frames.stop and fault == CUT):
+                kinds.setdefault(fault, []).append(n)
+        if self.is_cut and frames.stop == self.reader.length:
+            kinds[CUT] = [frames.stop]
+        if kinds:
+            warn(f"{self.name} {', and '.join(f'{fault} at {self._places(ns)}' for fault, ns in kinds.items())}")
 
+    def _places(self, frames: list[int]) -> str:
+        named = ", ".join(f"{n} ({self.edge(n) - self.edge(0):.2f} s)" for n in frames[:NAMED_FRAMES])
+        more = f" and {len(frames) - NAMED_FRAMES} more" if len(frames) > NAMED_FRAMES else ""
+        return f"frame{'s' * (len(frames) > 1)} {named}{more}"
 
-def _check_file(path: Path) -> None:
-    if not path.exists():
-        raise ValueError(f"{path} does not exist")
-    if not path.is_file():
-        raise ValueError(f"{path} is not a regular file")
-    if path.stat().st_size == 0:
-        raise ValueError(f"{path} is empty")
-    if is_truncated(path):
-        raise ValueError(f"{path} is truncated; to salvage what it holds, try: {REMUX_HINT}")
+    def _stated_times(self) -> Iterator[float | None]:
+        for n in itertools.takewhile(self.feed.has, itertools.count()):
+            yield (self.times or [])[n]
 
+    def _frame(self, decoded: Decoded) -> vs.VideoFrame:
+        picture = replace(self.picture, top_field_first=top_field_first(self.scanning.of(decoded)))
+        picture = replace(picture, pixel_aspect=decoded.aspect) if self.has_own_aspects else picture
+        return frame_of(decoded.planes, self.form, picture.props())
 
-def _list_tracks(path: Path, name: bytes) -> list[Track]:
-    try:
-        info = bestsource().TrackInfo(name)
-    except (vs.Error, UnicodeError):
-        raise ValueError(f"{path} is not a video file, or is damaged") from None
-    if not info:
-        return []
-    rows = zip(*(_as_list(info[key]) for key in ("tracktypestr", "codecstr", "disposition")), strict=True)
-    return [
-        Track(index, "picture" if disposition & _ATTACHED_PICTURE else kind, codec)
-        for index, (kind, codec, disposition) in enumerate(rows)
-    ]
-
-
-def _track_tags(name: bytes, track: Track) -> dict[str, Any]:
-    try:
-        tags = bestsource().Metadata(name, track=track.index)
-    except (vs.Error, UnicodeError):
-        return {}
-    return tags if isinstance(tags, dict) else {}
-
-
-def _index(name: bytes, **arguments: Any) -> Any:
-    """Call BestSource on a thread: indexing can take minutes, and a native call does not hear Ctrl-C."""
-    result: Future[Any] = Future()
-
-    def work() -> None:
-        try:
-            result.set_result(bestsource().VideoSource(name, **arguments))
-        except Exception as error:
-            result.set_exception(error)
-
-    with tqdm(desc="indexing", total=100, bar_format="{l_bar}{bar}|", disable=None, leave=False, delay=1) as bar:
-
-        def follow(record: logging.LogRecord) -> bool:
-            if percent := re.search(r"progress (\d+)%", record.getMessage()):
-                bar.update(int(percent[1]) - bar.n)
-            # The core remarks that the timestamps are missing from BestSource's declared signature.
-            return record.levelno >= logging.WARNING and "no return value(s) named" not in record.getMessage()
-
-        logger = logging.getLogger("vapoursynth")
-        level = logger.level
-        logger.setLevel(logging.INFO)
-        logger.addFilter(follow)
-        try:
-            threading.Thread(target=work, daemon=True).start()
-            return result.result()
-        finally:
-            logger.removeFilter(follow)
-            logger.setLevel(level)
-
-
-@contextlib.contextmanager
-def _index_cache(path: Path) -> Iterator[dict[str, Any]]:
-    """BestSource's arguments for an index in the user's cache, which parallel jobs see whole or not at all."""
-    status = path.stat()
-    key = hashlib.sha256(os.fsencode(f"{path.resolve()}|{status.st_size}|{status.st_mtime_ns}")).hexdigest()[:32]
-    try:
-        folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "faststab"
-        folder.mkdir(parents=True, exist_ok=True)
-        scratch = tempfile.TemporaryDirectory(dir=folder)
-    except (OSError, RuntimeError):  # no home, or a read-only one
-        yield {"cachemode": 0}
-        return
-    with scratch as private:
-        known = any(folder.glob(f"{key}.*"))
-        yield {"cachemode": 4, "cachepath": os.fsencode(Path(folder if known else private, key))}
-        for index in Path(private).iterdir():
-            index.replace(folder / index.name)
+    def _timed(self, n: int) -> vs.VideoFrame:
+        frame, seconds = self.feed.get(n).copy(), self.edge(n + 1) - self.edge(n)
+        duration = round(seconds * self.rate) / self.rate
+        if not duration or abs(duration - seconds) > 1.5 * TOLERANCE:  # or it differs only by a container's rounding
+            duration = Fraction(max(round(seconds * _MICROSECONDS), 1), _MICROSECONDS)
+        frame.props["_DurationNum"], frame.props["_DurationDen"] = duration.as_integer_ratio()
+        return frame

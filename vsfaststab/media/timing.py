@@ -1,8 +1,10 @@
 """When each frame is shown."""
 
+import heapq
 import itertools
 import statistics
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
@@ -11,10 +13,9 @@ from numpy.typing import NDArray
 
 from .containers import Timing
 from .messages import warn
-from .source import REMUX_HINT
 
 TOLERANCE = 0.001  # seconds; Matroska rounds every time to this
-MAX_REORDERING = 1.0  # seconds; a longer step back is a break in the recording
+MAX_REORDERING = 8  # frames by which a time may be out of its place, as those of B-frames are in AVI
 FINE_TICK = Fraction(1, 90000)  # seconds: MPEG's clock, which every container with free times can store
 FALLBACK_RATE = Fraction(25)  # frames a second where nothing tells, as in ffmpeg
 RATE_SNAP = 0.02  # a rate within this share of a whole number is that number, with jitter
@@ -26,44 +27,82 @@ class Timeline:
     rate: Fraction  # nominal frames a second
     tick: Fraction  # the unit in which times are stored
 
-    def cut(self, frames: range) -> "Timeline":
-        return replace(self, edges=self.edges[frames.start : frames.stop + 1])
-
     def shifted(self, seconds: float) -> "Timeline":
         return replace(self, edges=self.edges + seconds)
 
 
-def source_timeline(stamps: Sequence[int | None], tick: Fraction, nominal_rate: Fraction) -> Timeline:
-    """Strictly rising times from a decoder's timestamps, some of which may be missing, repeated or out of order."""
-    known = [stamp for stamp in stamps if stamp is not None]
-    if any((before - after) * float(tick) > MAX_REORDERING for before, after in itertools.pairwise(known)):
-        raise ValueError(f"the input's timestamps jump back, as in recordings joined end to end; try: {REMUX_HINT}")
-    numbers = [n for n, stamp in enumerate(stamps) if stamp is not None]
-    ordered, first_seen = np.unique(np.sort(np.array(known, np.int64)), return_index=True)
-    anchors = np.array(numbers, np.int64)[first_seen]
-    times = ordered.astype(np.float64) * float(tick)
-    rate = _frame_rate(times, anchors, nominal_rate)
-    # Interpolating the offset from a steady clock also extends the clock past the first and last known times.
-    clock = np.arange(len(stamps) + 1) / float(rate)
-    offset = np.interp(np.arange(len(clock)), anchors, times - clock[anchors]) if known else 0.0
-    return Timeline(clock + offset, rate, tick)
+@dataclass(frozen=True)
+class Grid:
+    """The times that an output can hold."""
+
+    rate: Fraction
+    tick: Fraction
+    start: float  # of the first frame
+    is_even: bool = False  # the frames lose their own times
+
+    def place(self, edges: Iterable[float]) -> Iterator[float]:
+        """Each at least a tick after the one before, which a frame that no packet foretold might not be."""
+        shift, earliest = None, -np.inf
+        for n, edge in enumerate(edges):
+            shift = self.start - edge if shift is None else shift
+            time = self.start + float(n / self.rate) if self.is_even else edge + shift
+            yield (time := time if time > earliest - TOLERANCE else earliest)
+            earliest = time + float(self.tick)
 
 
-def fit_to_container(timeline: Timeline, timing: Timing) -> Timeline:
+def frame_edges(times: Iterable[float | None], rate: Fraction) -> Iterator[float]:
+    """Strictly rising starts, then the end, from a decoder's times: some may be missing, repeated or out of order."""
+    step, waiting, known, last, given = float(1 / rate), deque[bool](), list[float](), None, iter(times)
+    while True:
+        for time in itertools.islice(given, MAX_REORDERING + 1 - len(waiting)):
+            waiting.append(time is not None)
+            if time is not None:
+                heapq.heappush(known, time)
+        if not waiting:
+            break
+        own = heapq.heappop(known) if waiting.popleft() else None
+        steps_to_known = waiting.index(True) + 1 if known else 0
+        if own is not None and (last is None or own > last):
+            last = own
+        elif last is None:
+            last = known[0] - steps_to_known * step if known else 0.0
+        else:
+            last += min(step, (known[0] - last) / (steps_to_known + 1)) if known and known[0] > last else step
+        yield last
+    yield (last or 0) + step
+
+
+def source_timeline(times: Sequence[float | None], tick: Fraction, nominal_rate: Fraction | None) -> Timeline:
+    """From the times of packets, in any order."""
+    numbers = np.array([n for n, time in enumerate(times) if time is not None], np.int64)
+    known = sorted(time for time in times if time is not None)
+    distinct, first_seen = np.unique(np.array(known, np.float64), return_index=True)
+    rate, ordered = _frame_rate(distinct, numbers[first_seen], nominal_rate or Fraction(0)), iter(known)
+    edges = frame_edges((None if time is None else next(ordered) for time in times), rate)
+    return Timeline(np.fromiter(edges, np.float64), rate, tick)
+
+
+def even_timeline(rate: Fraction) -> Timeline:
+    """Stands for any number of frames at this rate."""
+    return Timeline(np.arange(3) / float(rate), rate, 1 / rate)
+
+
+def fit_to_container(timeline: Timeline, timing: Timing) -> Grid:
     """Choose the output's tick. One frame is best where it fits, since every encoder and container takes that."""
-    starts = timeline.edges[:-1]
-    frame = 1 / timeline.rate
+    starts, rate = timeline.edges[:-1], timeline.rate
+    frame = 1 / rate
+    if timing == "none":
+        return Grid(rate, frame, 0, is_even=True)
     if timing == "free":
         ticks = (tick for tick in (frame, timeline.tick) if tick >= FINE_TICK and _on_grid(starts, tick))
-        return replace(timeline, tick=next(ticks, FINE_TICK))
+        return Grid(rate, next(ticks, FINE_TICK), starts[0])
     first = round(starts[0] / float(frame)) * float(frame) if timing == "slots" else 0.0
-    moved = timeline.shifted(first - starts[0])
     has_gaps = round((starts[-1] - starts[0]) / float(frame)) != len(starts) - 1
-    if _on_grid(moved.edges[:-1], frame) and not (has_gaps and timing == "even"):
-        return replace(moved, tick=frame)
+    if _on_grid(starts - starts[0] + first, frame) and not (has_gaps and timing == "even"):
+        return Grid(rate, frame, first)
     warn("this container has one fixed frame rate, so the frames are spaced evenly")
     rate = Fraction(len(starts) / (timeline.edges[-1] - starts[0])).limit_denominator(1001)
-    return Timeline((round(first * rate) + np.arange(len(timeline.edges))) / float(rate), rate, 1 / rate)
+    return Grid(rate, 1 / rate, round(first * rate) / float(rate), is_even=True)
 
 
 def _frame_rate(times: NDArray[np.float64], numbers: NDArray[np.int64], nominal: Fraction) -> Fraction:

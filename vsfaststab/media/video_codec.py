@@ -1,11 +1,10 @@
 """Choose the video encoder and its settings."""
 
 from .containers import Container
+from .decoded import Form
 from .ffmpeg import pixel_formats
-from .messages import warn
 from .passthrough import VIDEO_CODEC, Passthrough
 from .picture import Picture
-from .pixels import RawFormat
 
 # Visually lossless, or for FFV1 lossless.
 QUALITY = {
@@ -13,24 +12,33 @@ QUALITY = {
     "libx265": ["-crf", "16"],
     "libvpx-vp9": ["-crf", "15", "-b:v", "0", "-row-mt", "1", "-cpu-used", "2"],
     "ffv1": ["-level", "3"],
+    "mpeg2video": ["-q:v", "2"],
+    "mjpeg": ["-q:v", "2"],
 }
 _RATE_CONTROL = ("-b:v", "-b", "-qp", "-qp:v", "-q:v", "-qscale:v")
 _FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores", "prores_ks", "dnxhd", "h264_nvenc")
 
 
+def choose_encoder(ffmpeg: str, container: Container, form: Form, picture: Picture, user: Passthrough) -> str | None:
+    """The user's, or else the container's first that keeps the pixel format."""
+    if (chosen := user.value(*VIDEO_CODEC)) or not container.video:
+        return chosen
+    encoders = [encoder for encoder in container.video if pixel_formats(ffmpeg, encoder)]
+    # Hardware plays deep video as HEVC but not as H.264. For interlaced video it is the other way round.
+    if (form.bits > 8 or picture.mastering) and picture.top_field_first is None:
+        encoders.sort(key=lambda encoder: encoder != "libx265")
+    return next((encoder for encoder in encoders if form.name in pixel_formats(ffmpeg, encoder)), encoders[0])
+
+
 def video_arguments(
-    ffmpeg: str, container: Container, raw: RawFormat, picture: Picture, user: Passthrough
+    encoder: str | None, container: Container, form: Form, picture: Picture, user: Passthrough
 ) -> list[str]:
     """Our defaults, followed by the user's arguments."""
     arguments: list[str] = []
-    encoder = user.value(*VIDEO_CODEC)
-    if encoder is None and container.video:
-        encoder = _default_encoder(ffmpeg, container, raw, picture)
-        arguments += ["-c:v", encoder, *([] if user.has(*_RATE_CONTROL) else QUALITY[encoder])]
-    formats = pixel_formats(ffmpeg, encoder) if encoder else frozenset()
-    if formats and raw.name not in formats and not user.has("-pix_fmt", "-pix_fmt:v"):
-        warn(f"{encoder} cannot hold {raw.name}, so ffmpeg converts it to the nearest format")
-    if picture.top_field_first is not None and encoder in _FIELD_CODERS:
+    if encoder and not user.has(*VIDEO_CODEC):
+        arguments += ["-c:v", encoder, *([] if user.has(*_RATE_CONTROL) else QUALITY.get(encoder, []))]
+    has_whole_fields = form.height % (2 << form.subsampling[1]) == 0
+    if picture.top_field_first is not None and encoder in _FIELD_CODERS and has_whole_fields:
         arguments += ["-flags:v", "+ildct+ilme"]
     if encoder != "libx265":
         return [*arguments, *user.words]
@@ -39,15 +47,6 @@ def video_arguments(
     # A second -x265-params replaces the first, so ours come last and include the user's.
     parameters = ":".join(filter(None, [*_x265_parameters(picture), user.value("-x265-params")]))
     return [*arguments, *user.words, "-x265-params", parameters]
-
-
-def _default_encoder(ffmpeg: str, container: Container, raw: RawFormat, picture: Picture) -> str:
-    """The container's first encoder that keeps the pixel format."""
-    encoders = [encoder for encoder in container.video if pixel_formats(ffmpeg, encoder)]
-    # Hardware plays deep video as HEVC but not as H.264. For interlaced video it is the other way round.
-    if (raw.bits > 8 or picture.mastering) and picture.top_field_first is None:
-        encoders.sort(key=lambda encoder: encoder != "libx265")
-    return next((encoder for encoder in encoders if raw.name in pixel_formats(ffmpeg, encoder)), encoders[0])
 
 
 def _x265_parameters(picture: Picture) -> list[str]:

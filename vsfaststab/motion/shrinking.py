@@ -13,7 +13,7 @@ from ..core.scratch import scratch
 
 HALVE_BELOW = 0.51  # of the spacing; samples that are closer than this are first averaged in twos
 LOW_PASS, REACH = 0.6, 2  # sigma in spacings, and its reach in those averages: aliasing would be measured as motion
-MAX_FLOAT = 1e4  # times white; a float sample is cut to this, so that one infinity cannot spread
+MAX_FLOAT = 1e4  # times white; a float sample is cut to this, so that one wild value cannot swamp the rest
 
 
 class _Filter(ctypes.Structure):

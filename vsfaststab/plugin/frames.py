@@ -33,6 +33,8 @@ def alpha_of(frame: vs.VideoFrame) -> vs.VideoFrame | None:
         return None
     if (alpha.width, alpha.height) != (frame.width, frame.height):
         raise ValueError(f"_Alpha must be {frame.width}x{frame.height}; got {alpha.width}x{alpha.height}")
+    if alpha.format.sample_type == vs.INTEGER and alpha.format.bits_per_sample > 16:
+        raise ValueError(f"_Alpha must have 8 to 16 bits a sample, or floats; got {alpha.format.name}")
     return alpha
 
 

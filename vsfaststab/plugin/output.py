@@ -16,6 +16,7 @@ from ..render.frame import paint_frame
 from ..render.kernel import Coverage, Picture
 from ..stabilizer.transform import Transform
 from .frames import alpha_of, is_interlaced, layout_of
+from .graph import SOURCE
 from .scan import Scan
 from .scheduler import Node, Work, create_node
 
@@ -23,6 +24,7 @@ from .scheduler import Node, Work, create_node
 def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
     """Each frame's own properties choose between the two graphs."""
     core, source = vs.core.core, Node.of_clip(clip, 1, lambda frame, _: frame)
+    length = frames.nodes[SOURCE].extent.length
 
     def paint(scan: Scan, n: int, transform: Transform, own: Picture, canvas: Picture) -> Work[Coverage]:
         fill, neighbours, here = None, [], range(n, n + 1)
@@ -36,12 +38,19 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             draw_analysis(canvas.planes, transform, masks[n].mask, pairs[n].match)
         return coverage
 
+    def likely_scan(n: int) -> Work[Scan]:
+        """Going by the first frame of the window, since the decoder must not be sent to `n` itself yet."""
+        for scan in (frames, fields):
+            if scan.has_shrunk(scan.window_start(n)):
+                return scan
+        start = min(frames.window_start(n), fields.window_start(n))
+        (window,) = yield [source.span(start, start)]
+        return fields if is_interlaced(window[start]) else frames
+
     def render(n: int) -> Work[dict[str, Any]]:
         running = frames if frames.has_analysed(n) else fields if fields.has_analysed(n) else None
-        if not running:  # the window's first frame tells which graph this one is likely to use
-            start = min(frames.window_start(n), fields.window_start(n))
-            (window,) = yield [source.span(start, start)]
-            yield from (fields if is_interlaced(window[start]) else frames).read_window(n)
+        if not running:
+            yield from (yield from likely_scan(n)).read_window(n)
         window, *_ = yield [source.span(n, n), *(running.decoded_ahead(n) if running else [])]
         frame, alpha = window[n], alpha_of(window[n])
         scan = fields if is_interlaced(frame) else frames
@@ -59,14 +68,14 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         _describe(output, layout_of(frame, reader.analysis_area), transforms[numbers[0]], steps, numbers[0], coverage)
         if n > 0 and steps[numbers[0] - 1].cut and "_SceneChangePrev" not in frame.props:
             output.props["_SceneChangePrev"] = 1
-        if n < source.length - 1 and steps[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
+        if n < length.frames - 1 and steps[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
             output.props["_SceneChangeNext"] = 1
         if running:
             yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
 
     inputs = [source, frames.pictures.node, fields.pictures.node, *frames.nodes.values(), *fields.nodes.values()]
-    return create_node("Render", render, inputs, length=source.length, like=clip)
+    return create_node("Render", render, inputs, length=clip.num_frames, like=clip)
 
 
 def _describe(

@@ -6,7 +6,7 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ..core.stage import Needs, Stage, reach_of
+from ..core.stage import Needs, Reach, Stage, reach_of
 from .frames import Reader
 from .graph import SOURCE, Pipeline
 from .pictures import Pictures
@@ -27,14 +27,15 @@ class Scan:
         wanted = reads.transforms, reads.links
         self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in wanted if ahead]
         self._leading = threading.Lock()
-        self.nodes = schedule([*reads, *self._upcoming], clips, source.length)
+        self.nodes = schedule([*reads, *self._upcoming], clips, source.extent)
         self.pictures = Pictures(source.clip, reader, -reads.source.first if has_room else 1)
         self._needs = Needs(reads)
         # The stages up to the flow, each with the frames by which it lags behind the decoder.
         early = [stage for stage in reversed(reach_of([reads.pairs])) if stage not in clips]
         self._lags = {stage: reach_of([stage.own()])[SOURCE].after for stage in (SOURCE, *early)}
-        furthest = self._needs.reach[SOURCE].after + ahead
-        self._decoded = [early[0].span(furthest - CATCH_UP * reader.per_frame, furthest)] if ahead else []
+        self._small, furthest = early[0], self._needs.reach[SOURCE].after + ahead
+        self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
+        self._decoded = [self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)] if ahead else []
         self._at_once = vs.core.num_threads * reader.per_frame  # as many as are painted at once, and so no wait is long
 
     def has_analysed(self, n: int) -> bool:
@@ -45,20 +46,25 @@ class Scan:
         """The first source frame that frame `n` needs."""
         return max(self._needs.frames(SOURCE, n * self.reader.per_frame).start // self.reader.per_frame, 0)
 
+    def has_shrunk(self, n: int) -> bool:
+        number = n * self.reader.per_frame
+        return not self.nodes[self._small].span(number, number).missing()
+
     def read_window(self, n: int) -> Work[None]:
         """After a seek the stages would ask for frames out of order, and each step back costs a decoder a whole GOP.
 
         The flow follows just behind, so that other threads have work while the decoder runs.
         """
         number, run = n * self.reader.per_frame, SEEK_RUN * self.reader.per_frame
-        whole, length = self._needs.frames(SOURCE, number), self.nodes[SOURCE].length
+        whole, length = self._needs.frames(SOURCE, number), self.nodes[SOURCE].extent.count()
         needed = {stage: self._needs.frames(stage, number) for stage in self._lags}
         for start in range(max(whole.start, 0), min(whole.stop, length), run):
             spans = []
             for stage, lag in self._lags.items():
                 first, last = max(start - lag, needed[stage].start, 0), min(start + run - 1 - lag, needed[stage][-1])
                 spans += [self.nodes[stage].span(first, last)] if first <= last else []
-            yield spans
+            is_known = not self.nodes[self._small].span(start, start + run - 1).missing()
+            yield [span for span in spans if span.slots or not is_known]
 
     def decoded_ahead(self, n: int) -> list[Span]:
         """Each frame has one more decoded and shrunk. Otherwise all threads would wait while a batch's frames are."""

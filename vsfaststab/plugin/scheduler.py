@@ -19,24 +19,44 @@ type Work[T] = Generator[Sequence["Span"], Any, T]
 type Answer = dict[str, Any]  # as native/bridge/stage.c describes it
 
 
+@dataclass
+class Length:
+    """Of a clip, in frames. A stream's is cut down once its end is found, before any frame reaches that far."""
+
+    frames: int
+
+
+class Extent(NamedTuple):
+    length: Length
+    per_frame: int = 1  # frame numbers to a frame
+
+    def count(self, spacing: int = 1) -> int:
+        """Of frame numbers. The last key may lie beyond the clip's end."""
+        numbers = self.length.frames * self.per_frame
+        return numbers + (1 - numbers) % spacing
+
+
 @dataclass(frozen=True, eq=False)
 class Node:
     """Values by frame number, from a clip: each of its frames serves `stride` frame numbers."""
 
     clip: vs.VideoNode
-    length: int
+    extent: Extent
     values: Results | Callable[[vs.VideoFrame, int], Any]  # a stage's results, or how to read a clip of pictures
     stride: int = 1
     spacing: int = 1
     offset: int = 0  # of a stage's frame numbers in the core, which works on lower ones first
 
     @classmethod
-    def of_clip(cls, clip: vs.VideoNode, per_frame: int, read: Callable[[vs.VideoFrame, int], Any]) -> "Node":
-        return cls(clip, clip.num_frames * per_frame, read, per_frame)
+    def of_clip(
+        cls, clip: vs.VideoNode, per_frame: int, read: Callable[[vs.VideoFrame, int], Any], length: Length | None = None
+    ) -> "Node":
+        return cls(clip, Extent(length or Length(clip.num_frames), per_frame), read, per_frame)
 
     def span(self, first: int, last: int) -> "Span":
         """The values from `first` to `last` as far as they exist, or the very last if all lie beyond it."""
-        first, last = min(max(first, 0), self.length - 1), min(last, self.length - 1)
+        end = self.extent.count(self.spacing) - 1
+        first, last = min(max(first, 0), end), min(last, end)
         first += -first % self.spacing
         batches = range(first // self.stride, last // self.stride + 1)
         slots = self.values.slots(batches) if isinstance(self.values, Results) else []
@@ -75,7 +95,7 @@ class Nodes(dict[Stage[Any], Node]):
         return stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in stage.arguments))
 
 
-def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], length: int) -> Nodes:
+def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], extent: Extent) -> Nodes:
     """A node for every stage that an output frame's reads lead to, with a cache to suit the stage's reach."""
     nodes = Nodes(clips)
     for stage, reach in reversed(reach_of(reads).items()):
@@ -84,12 +104,12 @@ def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], lengt
         keep = reach.before + 2 * reach.after + 2 * vs.core.num_threads
         if stage not in clips:
             # A node that knew all the nodes would know itself, in a cycle through the core that is never freed.
-            nodes[stage] = _stage_node(stage, Nodes({r.stage: nodes[r.stage] for r in stage.reads}), length, keep)
+            nodes[stage] = _stage_node(stage, Nodes({r.stage: nodes[r.stage] for r in stage.reads}), extent, keep)
     return nodes
 
 
-def _stage_node(stage: Stage[Any], inputs: Nodes, length: int, keep: int) -> Node:
-    stride, length = stage.batch * stage.spacing, length + (1 - length) % stage.spacing
+def _stage_node(stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> Node:
+    stride = stage.batch * stage.spacing
     results = Results(-(-keep // stride) + 2)
     # A decoder runs on one thread at a time, so it must not queue behind work that any thread can do.
     offset = keep
@@ -98,12 +118,13 @@ def _stage_node(stage: Stage[Any], inputs: Nodes, length: int, keep: int) -> Nod
         index = number - offset
         (slot,) = results.slots(range(index, index + 1))
         if slot.values is None:
-            slot.values = yield from inputs.run(stage, range(index * stride, min(index * stride + stage.batch, length)))
+            frames = range(index * stride, min(index * stride + stage.batch, extent.count(stage.spacing)))
+            slot.values = yield from inputs.run(stage, frames)
         results.keep(index, slot)
         return {"done": 1}
 
-    clip = create_node(stage.name, work, inputs.values(), length=offset - (-length // stride))
-    return Node(clip, length, results, stride, stage.spacing, offset)
+    clip = create_node(stage.name, work, inputs.values(), length=offset - (-extent.count(stage.spacing) // stride))
+    return Node(clip, extent, results, stride, stage.spacing, offset)
 
 
 def _requests(work: Work[Answer], numbers: Mapping[Node, int]) -> Generator[Answer, Any, Answer]:

@@ -1,0 +1,92 @@
+"""One input, stabilized into one output. A range is cut from the whole result, so it equals that part of a full run."""
+
+import contextlib
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import vapoursynth as vs
+
+from ..core.geometry import Array
+from ..media import delivery, rendering
+from ..media.combing import Order
+from ..media.containers import SEQUENCE, choose_container
+from ..media.decoded import alpha_clip
+from ..media.ffmpeg import find_ffmpeg
+from ..media.mask import mask_clip
+from ..media.messages import warn
+from ..media.opening import STANDARD_STREAM, open_source
+from ..media.output import partial_file, partial_sequence, standard_output
+from ..media.passthrough import VIDEO_CODEC, Passthrough
+from ..media.source import Source
+from ..media.writer import Target, write_video
+from ..plugin.limits import MAX_LENGTH
+
+
+@dataclass(frozen=True)
+class Settings:
+    options: dict[str, Any]
+    user: Passthrough
+    overwrite: bool
+    compare: bool
+    frames: range | None
+    mask: Array | None
+    order: Order | None
+    rate: Fraction | None
+    protected: list[Path]  # files that are read, and never replaced
+
+
+def stabilize_one(path: Path, output: Path, settings: Settings) -> int:
+    """Returns the number of frames."""
+    from ..plugin.build import build_filter  # loads onnxruntime, which `doctor` must be able to do without
+
+    user, numbers = settings.user, range(MAX_LENGTH) if settings.frames is None else settings.frames
+    container = choose_container(None if output == STANDARD_STREAM else output, user)
+    ffmpeg = find_ffmpeg(container.video[0] if container.video and not user.has(*VIDEO_CODEC) else None)
+    with contextlib.ExitStack() as stack:
+        destination = None
+        if output == STANDARD_STREAM:
+            destination = stack.enter_context(standard_output())
+        elif container.muxer != SEQUENCE:
+            destination = stack.enter_context(partial_file(output, settings.protected, settings.overwrite))
+        source = stack.enter_context(open_source(path, settings.rate, settings.order, settings.frames is not None))
+        if destination is None:
+            wanted = _picture_numbers(source, numbers, user)
+            destination = stack.enter_context(partial_sequence(output, wanted, settings.protected, settings.overwrite))
+
+        mask = None if settings.mask is None else mask_clip(settings.mask, source.turn)
+        steadier = build_filter(source.clip, mask, **settings.options)
+        rendering.prepare(source, steadier, numbers, settings.options.get("tripod"))
+        _warn_of_picture(source)
+        # Turned afterwards, since fields, chroma siting and the rolling shutter all follow the stored rows.
+        clip, (form, picture) = source.upright(steadier.clip), source.turn.shown(source.form, source.picture)
+        if settings.compare:
+            clip, form = _beside(source.upright(source.clip), clip, form.has_alpha), form._replace(width=2 * form.width)
+        plan = delivery.plan(ffmpeg, form, picture, container, user, is_turned=source.turn.quarters % 2 == 1)
+        frames = rendering.render(delivery.convert(clip, form, picture, plan), source, steadier, numbers)
+        with contextlib.closing(frames):
+            count = write_video(frames, numbers, source, plan, Target(ffmpeg, container, user, destination))
+        source.warn_of_faults(numbers[:count])
+    return count
+
+
+def _picture_numbers(source: Source, frames: range, user: Passthrough) -> range:
+    """Those that the output may take. A range keeps the numbers that it has in a full run."""
+    chosen = user.value("-start_number") or ""
+    first = int(chosen) if chosen.isdecimal() else source.first_number + frames.start
+    return range(first, first + max(min(frames.stop, source.reader.length or frames.stop) - frames.start, 1))
+
+
+def _warn_of_picture(source: Source) -> None:
+    if source.scanning.remark:
+        warn(f"{source.name} {source.scanning.remark}")
+    (width, height), form = source.form.even_size, source.form
+    if (width, height) != (form.width, form.height):
+        warn(f"{form.width}x{form.height} is cropped to {width}x{height}, to fit its subsampling")
+    source.picture.warn_of_losses()
+
+
+def _beside(left: vs.VideoNode, right: vs.VideoNode, has_alpha: bool) -> vs.VideoNode:
+    stacked = vs.core.std.StackHorizontal([left, right])
+    return stacked.std.ClipToProp(_beside(alpha_clip(left), alpha_clip(right), False)) if has_alpha else stacked

@@ -1,0 +1,51 @@
+"""`faststab join`: chunks that were stabilized on their own, as one file with their source's other tracks."""
+
+import argparse
+import os
+from pathlib import Path
+
+from ..media.companions import companions, origin_of
+from ..media.containers import choose_container, muxer_arguments
+from ..media.encoder import encoder_pipe
+from ..media.ffmpeg import QUIET, find_ffmpeg, url
+from ..media.opening import open_source
+from ..media.output import partial_file
+from ..media.passthrough import Passthrough
+from ..media.probe import check_file
+from ..media.tags import movie_flags
+from ..media.tracks import Trial
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("source", type=Path, help="The video that the chunks were made from.")
+    parser.add_argument("output", type=Path, help="The file to write.")
+    parser.add_argument("chunks", type=Path, nargs="+", help="In order, each written with: -- -an -sn -copyts")
+
+
+def run(args: argparse.Namespace) -> int:
+    ffmpeg, user = find_ffmpeg(), Passthrough(())
+    container = choose_container(args.output, Passthrough(("-c:v", "copy")))
+    with (
+        partial_file(args.output, [args.source, *args.chunks], overwrite=False) as destination,
+        open_source(args.source, order="progressive", keep_index=True) as source,
+    ):
+        listing, copying = destination.scratch / "chunks.txt", ["-c:v", "copy"]
+        listing.write_bytes(b"".join(map(_entry, args.chunks)))
+        reading = ["-f", "concat", "-safe", "0", "-i", url(listing)]
+        trial = Trial(ffmpeg, container, reading, copying, destination.scratch / f"trial{destination.suffix}")
+        others = companions(source, 0, origin_of(source), user, trial, destination.scratch)
+        flags = movie_flags(source.header, container, is_piped=False)
+        command = [ffmpeg, *QUIET, "-n", "-copyts", *reading, *others.reading, "-map", "0:v", *copying, *others.writing]
+        command += [*muxer_arguments(container), *(["-movflags", flags] if flags else []), destination.url]
+        with encoder_pipe(command, may_stop_early=True):
+            pass
+    return 0
+
+
+def _entry(chunk: Path) -> bytes:
+    """Each chunk carries its frames' own times, and an inpoint and a duration of 0 stop ffmpeg from adding to them."""
+    check_file(chunk)
+    name = os.fsencode(url(chunk))
+    if b"\n" in name or b"\r" in name:
+        raise ValueError(f"ffmpeg cannot join a chunk whose path holds a line break; got {chunk}")
+    return b"file '%s'\ninpoint 0\nduration 0\n" % name.replace(b"'", b"'\\''")

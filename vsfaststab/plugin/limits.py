@@ -1,0 +1,34 @@
+"""What clips the filter takes."""
+
+import vapoursynth as vs
+
+from ..options import Options
+
+MIN_SIDE, MAX_SIDE = 16, 16384  # pixels; the kernels address a plane in 31 bits
+MAX_ASPECT = 128  # a longer strip's small picture, whose short side has a floor, would be huge
+MAX_LENGTH = 10**9  # frames, whose fields must still be numbered in 31 bits
+
+
+def check_clip(name: str, clip: object) -> None:
+    if not isinstance(clip, vs.VideoNode):
+        raise ValueError(f"{name} must be a video clip; got {type(clip).__name__}")
+    if clip.format.color_family == vs.UNDEFINED or not clip.width:
+        raise ValueError(f"{name} must have a constant format and size; got a variable one")
+
+
+def check_source(clip: vs.VideoNode, options: Options) -> None:
+    form = clip.format
+    if form.sample_type == vs.INTEGER and form.bits_per_sample > 16:
+        raise ValueError(f"clip must have 8 to 16 bits a sample, or floats; got {form.name}")
+    if not MIN_SIDE <= min(clip.width, clip.height) <= max(clip.width, clip.height) <= MAX_SIDE:
+        raise ValueError(f"clip must be from {MIN_SIDE} to {MAX_SIDE} pixels a side; got {clip.width}x{clip.height}")
+    if not 1 / MAX_ASPECT <= clip.width / clip.height <= MAX_ASPECT:
+        raise ValueError(
+            f"clip must be at most {MAX_ASPECT} times as long as it is wide; got {clip.width}x{clip.height}"
+        )
+    if clip.width >> form.subsampling_w < 4 or clip.height >> form.subsampling_h < 2:
+        raise ValueError(f"clip must have chroma planes of 4x2 or more; got {form.name} at {clip.width}x{clip.height}")
+    if clip.num_frames > MAX_LENGTH:
+        raise ValueError(f"clip must have at most {MAX_LENGTH} frames; got {clip.num_frames}")
+    if options.tripod is not None and options.tripod >= clip.num_frames:
+        raise ValueError(f"tripod must be a frame number from 0 to {clip.num_frames - 1}; got {options.tripod}")
