@@ -55,7 +55,7 @@ def open_file(path: Path) -> InputContainer:
         if lacks_index(path):
             raise ValueError(
                 f"{path} has no index (its moov box is missing), so ffmpeg cannot read it; if it is a partial copy, "
-                "copy it again, and if the recording broke off, rebuild it with untrunc and a sound file of that camera"
+                "copy it again; if the recording broke off, rebuild it with untrunc and an intact file of that camera"
             ) from None
         raise ValueError(f"{path} is not a video file, or is damaged: {error.strerror}") from None
 
