@@ -3,8 +3,12 @@
  * A public function keeps its argument map in a thread-local and calls vsfaststab.plugin.entry. That passes a Python
  * callable back to `InternalCall`, which runs it on the kept map, so VapourSynth's own binding converts every value. */
 
+#ifdef _WIN32
+#include <windows.h>
+#else
 #define _GNU_SOURCE
 #include <dlfcn.h>
+#endif
 #include <stdio.h>
 
 #include "filters.h"
@@ -18,7 +22,16 @@ typedef struct {
 static _Thread_local Call *pending;
 
 /* Python's stable ABI, looked up in the host so that the library also loads where there is no Python. */
-#define PYTHON(name, result, ...) result (*name)(__VA_ARGS__) = (result(*)(__VA_ARGS__))dlsym(RTLD_DEFAULT, #name)
+static void *python_function(const char *name) {
+#ifdef _WIN32
+    HMODULE python = GetModuleHandleW(L"python3.dll");
+    return python ? (void *)GetProcAddress(python, name) : NULL;
+#else
+    return dlsym(RTLD_DEFAULT, name);
+#endif
+}
+
+#define PYTHON(name, result, ...) result (*name)(__VA_ARGS__) = (result(*)(__VA_ARGS__))python_function(#name)
 
 /* Python would otherwise map a stack for each callback and unmap it again, which interrupts every other core. The
  * state is never freed, since a thread that ends may not wait for the GIL: that leaves a few kilobytes a thread. */
@@ -64,7 +77,7 @@ static void VS_CC enter_python(const VSMap *in, VSMap *out, void *function, VSCo
     PYTHON(PyImport_ImportModule, void *, const char *);
     PYTHON(PyObject_CallMethod, void *, void *, const char *, const char *, ...);
     PYTHON(Py_DecRef, void, void *);
-    if (!Py_IsInitialized || !Py_IsInitialized() || !dlsym(RTLD_DEFAULT, "PyErr_GetRaisedException")) {
+    if (!Py_IsInitialized || !Py_IsInitialized() || !python_function("PyErr_GetRaisedException")) {
         fail(out, function, "this host runs no Python 3.12 or later; call it from a .vpy script or from Python", api);
         return;
     }

@@ -94,7 +94,7 @@ void EXPORTED(carry)(const Job *job) {
     const int cells = job->rows * job->columns;
     for (int hop = 0; hop < job->count; hop++) {
         float *state = job->states + (hop + 1L) * STATE * cells;
-        const float *measured = job->measured + (long)hop * MEASURED * cells;
+        const float *measured = job->measured + (int64_t)hop * MEASURED * cells;
         advect(job, job->hops + hop, state - STATE * cells, state);
         call_witnesses(job, state, measured);
         for (int row = 0; row < job->rows; row++)

@@ -22,7 +22,7 @@ typedef struct {
 enum { COVER, COVERED_RETREAT, COVERED_MISMATCH, WIDTH, SPARE, SHEETS };
 
 INLINE float *on_sheet(const Job *job, int sheet, int row, int column) {
-    return job->sheets + ((long)sheet * (job->rows + 2 * GAP) + row + GAP) * (job->columns + GAP) + column;
+    return job->sheets + ((int64_t)sheet * (job->rows + 2 * GAP) + row + GAP) * (job->columns + GAP) + column;
 }
 
 /* The band's places, and elsewhere those of the pose alone. */

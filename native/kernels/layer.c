@@ -53,8 +53,8 @@ static void squared_misses(const Draws *draws, Similarity pose, float *misses) {
 
 /* The roll and zoom of the draws, by least median of squares and then least squares on those that agree. */
 static double complex robust_linear(const Draws *draws) {
-#define FROM(n) CMPLX(draws->x[n], draws->y[n])
-#define TO(n) CMPLX(draws->to_x[n], draws->to_y[n])
+#define FROM(n) __builtin_complex((double)draws->x[n], (double)draws->y[n])
+#define TO(n) __builtin_complex((double)draws->to_x[n], (double)draws->to_y[n])
     float misses[DRAWS], kept[DRAWS], record = __builtin_inff();
     for (int trial = 0; trial < TRIALS; trial++) {
         const int a = trial * STRIDE % DRAWS, b = (a + PARTNER + 3 * trial) % DRAWS;

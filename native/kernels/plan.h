@@ -41,7 +41,7 @@ typedef struct {
 } Prices;
 
 INLINE float *row_of(const Plan *plan, int neighbour, int row) {
-    return plan->trails + ((long)neighbour * ROWS + row) * plan->nodes;
+    return plan->trails + ((int64_t)neighbour * ROWS + row) * plan->nodes;
 }
 
 /* How far places lie inside the picture, and clear of what covers it. */

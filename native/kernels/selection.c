@@ -17,7 +17,7 @@ typedef struct {
 static void show_costs(const Plan *plan, const Job *job, int neighbour) {
     for (int node = 0; node < plan->nodes; node += LANES) {
         Floats cost = get(row_of(plan, neighbour, COST) + node), depth = depth_at(plan, row_of(plan, neighbour, X), node);
-        set(job->shown + (long)neighbour * plan->nodes + node, at_depth(&job->prices, cost, depth));
+        set(job->shown + (int64_t)neighbour * plan->nodes + node, at_depth(&job->prices, cost, depth));
     }
 }
 
@@ -45,14 +45,14 @@ static void set_bar(const Plan *plan, const Job *job, float *bar) {
     for (int node = 0; node < plan->nodes; node += LANES) {
         Floats depth = depth_at(plan, plan->points, node), cost = at_depth(&job->prices, all(job->prices.own), depth);
         for (int n = 0; n < plan->count; n++)
-            cost = least(cost, (1 + job->side_blend) * get(job->shown + (long)n * plan->nodes + node));
+            cost = least(cost, (1 + job->side_blend) * get(job->shown + (int64_t)n * plan->nodes + node));
         set(bar + node, choose(depth < 0, cost, all(UNNEEDED)));
     }
 }
 
 static void lower(const Plan *plan, const Job *job, int neighbour, float *per_best) {
     for (int node = 0; node < plan->nodes; node += LANES)
-        set(per_best + node, most(get(per_best + node), 1 / get(job->shown + (long)neighbour * plan->nodes + node)));
+        set(per_best + node, most(get(per_best + node), 1 / get(job->shown + (int64_t)neighbour * plan->nodes + node)));
 }
 
 INLINE int is_on(const Plan *plan, const Job *job, int neighbour, int side) {
@@ -75,7 +75,7 @@ static void pick(const Plan *plan, Job *job, int side, const float *bar, float *
         for (int n = 0; n < plan->count; n++) {
             Floats savings = all(0);
             for (int node = 0; is_open[n] && node < plan->nodes; node += LANES)
-                savings += most(1 - get(job->shown + (long)n * plan->nodes + node) * get(per_best + node), all(0));
+                savings += most(1 - get(job->shown + (int64_t)n * plan->nodes + node) * get(per_best + node), all(0));
             const float saved = total(savings);
             is_open[n] = saved > enough; /* savings only shrink */
             if (saved > record)
@@ -89,7 +89,7 @@ static void pick(const Plan *plan, Job *job, int side, const float *bar, float *
 }
 
 void EXPORTED(select)(const Plan *plan, const Overlap *overlap, Job *job) {
-    float *bar = job->shown + (long)plan->count * plan->nodes, *per_best = bar + plan->nodes;
+    float *bar = job->shown + (int64_t)plan->count * plan->nodes, *per_best = bar + plan->nodes;
     job->chosen_count = 0;
     for (int n = 0; n < plan->count; n++)
         expect_costs(plan, job, n);

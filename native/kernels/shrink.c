@@ -19,7 +19,7 @@ INLINE Floats bounded_sample(const char *from, int type) {
 /* Sums `run` rows of `parts` vectors of the plane. */
 INLINE void sum_down(const Plane *plane, int type, int run, int y, int x, int parts, float *line) {
     const int size = sample_size(type), is_narrow = parts == 1 && plane->width < LANES;
-    const char *from = plane->data + (long)y * plane->stride + x * size;
+    const char *from = plane->data + (int64_t)y * plane->stride + x * size;
     Floats sums[4] = {0}, spare = all(0);
     for (int n = 0; n < run; n++, from += plane->stride) {
         __builtin_prefetch(from + run * plane->stride);

@@ -1,26 +1,18 @@
-"""`faststab doctor`: try each part that a run needs."""
+"""`faststab doctor`: try each part that a run needs. Each check imports its own, so a broken one is one finding."""
 
 import argparse
 import platform
 import shutil
 import sys
 from collections.abc import Callable
-from importlib import metadata
 from typing import Any
 
-import av
 import vapoursynth as vs
 
 from ..media.ffmpeg import find_ffmpeg, pixel_formats, version_text
 from ..media.messages import describe
-from ..media.video_codec import QUALITY
+from . import flavours
 from .flags import add_option_flags, chosen_options
-
-# Each group's wheels install the same files, so one overwrites another.
-_RIVALS = (
-    ("onnxruntime-gpu", "onnxruntime"),
-    ("opencv-python-headless", "opencv-python", "opencv-contrib-python", "opencv-contrib-python-headless"),
-)
 
 
 class Problem(Exception):
@@ -33,17 +25,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(args: argparse.Namespace) -> int:
     options = chosen_options(args)
-    checks: dict[str, Callable[[], str]] = {
-        "python": lambda: f"{platform.python_version()} ({sys.executable})",
-        "plug-in": _plugin,
-        "packages": _packages,
-        "provider": lambda: _provider(options),
-        "filter": lambda: _filter(options),
-        "source": _source,
-        "ffmpeg": _ffmpeg,
-    }
+    checks: list[tuple[str, Callable[[], str]]] = [
+        ("python", lambda: f"{platform.python_version()} ({sys.executable})"),
+        ("plug-in", _plugin),
+        ("packages", lambda: flavours.check(flavours.ONNXRUNTIME)),
+        ("packages", lambda: flavours.check(flavours.OPENCV)),
+        ("provider", lambda: _provider(options)),
+        ("filter", lambda: _filter(options)),
+        ("source", _source),
+        ("ffmpeg", _ffmpeg),
+    ]
     status = 0
-    for name, check in checks.items():
+    for name, check in checks:
         try:
             print(f"ok    {name:9} {check()}")
         except Exception as error:  # a broken installation can raise anything, and the other checks still matter
@@ -60,21 +53,8 @@ def _plugin() -> str:
     return ", ".join(f"{name} {value}" for name, value in versions.items())
 
 
-def _packages() -> str:
-    found = []
-    for rivals in _RIVALS:
-        installed = [name for name in rivals if any(metadata.distributions(name=name))]
-        if len(installed) > 1:
-            raise Problem(
-                f"{' and '.join(installed)} overwrite each other; "
-                f"run: pip uninstall {' '.join(installed)} && pip install {installed[0]}"
-            )
-        found += [f"{name} {metadata.version(name)}" for name in installed]
-    return ", ".join(found)
-
-
 def _provider(options: dict[str, Any]) -> str:
-    from ..inference import Networks  # here, so that a broken onnxruntime is one finding
+    from ..inference import Networks
 
     provider = Networks(**options).provider
     if "cpu" in provider.lower() and options.get("device") != "cpu" and shutil.which("nvidia-smi"):
@@ -91,6 +71,8 @@ def _filter(options: dict[str, Any]) -> str:
 
 
 def _source() -> str:
+    import av
+
     if not hasattr(vs.core, "bs"):
         raise Problem("the BestSource plug-in is not loaded; run: pip install vapoursynth-bestsource")
     version = vs.core.bs.version
@@ -98,6 +80,8 @@ def _source() -> str:
 
 
 def _ffmpeg() -> str:
+    from ..media.video_codec import QUALITY
+
     ffmpeg = find_ffmpeg()
     release = version_text(ffmpeg).partition(" Copyright")[0].removeprefix("ffmpeg version ")
     encoders = [encoder for encoder in QUALITY if pixel_formats(ffmpeg, encoder)]

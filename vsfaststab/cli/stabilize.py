@@ -2,6 +2,7 @@
 
 import argparse
 import gc
+import glob
 import os
 import re
 from fractions import Fraction
@@ -49,7 +50,7 @@ def run(args: argparse.Namespace) -> int:
     user = Passthrough(tuple(args.ffmpeg_arguments))
     if user.has("-y"):
         raise ValueError("pass --overwrite before --, in place of ffmpeg's -y")
-    inputs, output = [_path(name) for name in args.input], _path(args.output)
+    inputs, output = [_path(name) for word in args.input for name in _expand(word)], _path(args.output)
     settings = Settings(
         options=chosen_options(args),
         user=user,
@@ -97,6 +98,13 @@ def _name_for(path: Path) -> str:
     """Its own, or as Matroska if there is no default encoder for its kind."""
     is_sequence = not os.path.lexists(path) and Pattern.of(path)
     return path.name if is_sequence or path.suffix.lower() in CONTAINERS else f"{path.stem}.mkv"
+
+
+def _expand(word: str) -> list[str]:
+    """Windows leaves wildcards to the program. No name there can hold one, but a name may hold brackets."""
+    if os.name != "nt" or not re.search(r"[*?]", word):
+        return [word]
+    return sorted(glob.glob(word.replace("[", "[[]"))) or [word]  # noqa: PTH207, since the pattern may be absolute
 
 
 def _path(name: str) -> Path:

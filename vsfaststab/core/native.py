@@ -44,7 +44,7 @@ WIDEST_VECTOR = 16  # floats
 
 @cache
 def _library() -> ctypes.CDLL:
-    suffix = ".dylib" if sys.platform == "darwin" else ".so"
+    suffix = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
     return ctypes.CDLL(str(Path(__file__).with_name(f"libkernels{suffix}")))
 
 

@@ -1,6 +1,5 @@
 """onnxruntime's execution providers, and sessions on them."""
 
-import os
 import zlib
 from collections.abc import Mapping
 from pathlib import Path
@@ -8,6 +7,7 @@ from typing import NamedTuple
 
 import onnxruntime as ort
 
+from ..core.cache import cache_home
 from ..core.stage import BATCH
 
 CPU, CUDA, TENSORRT = "CPUExecutionProvider", "CUDAExecutionProvider", "TensorrtExecutionProvider"
@@ -24,7 +24,7 @@ class Provider(NamedTuple):
 
 
 def engine_cache() -> Path:
-    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "vsfaststab" / "tensorrt"
+    return cache_home() / "vsfaststab" / "tensorrt"
 
 
 def provider_chain(device: str, device_id: int) -> list[Provider]:

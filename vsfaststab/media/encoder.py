@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from .matroska import Write
+from .waiting import wait_for
 
 STANDARD_OUTPUT = "pipe:1"
 
@@ -47,7 +48,7 @@ def encoder_pipe(command: list[str], may_stop_early: bool) -> Iterator[Write]:
             pipe.close()
         except OSError:
             stopped_early = True
-        process.wait()
+        wait_for(process)
     finally:
         process.kill()
         process.wait()
@@ -70,6 +71,6 @@ def _collect(log: IO[bytes], errors: list[str]) -> None:
     """Keep the first lines, which name the cause. They stay in memory, since the disk may be full."""
     with log:
         for raw in log:
-            line = re.sub(r" @ (0x)?[0-9a-f]+\]", "]", raw.decode(errors="replace").strip())
+            line = re.sub(r" @ (0x)?[0-9a-fA-F]+\]", "]", raw.decode(errors="replace").strip())
             if not _NOISE.search(line) and (len(errors) < _KEPT_LINES or _WRITE_FAILURE.search(line)):
                 errors.append(line)

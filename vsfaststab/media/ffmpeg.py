@@ -1,6 +1,7 @@
 """Find an ffmpeg and ask it questions."""
 
 import functools
+import os
 import re
 import shutil
 import subprocess
@@ -57,7 +58,8 @@ def pixel_formats(ffmpeg: str, encoder: str) -> frozenset[str]:
 
 
 def _candidates() -> Iterator[str]:
-    if on_path := shutil.which("ffmpeg"):
+    # Never an ffmpeg.bat: cmd would run it, and take parts of a file name for commands.
+    if on_path := shutil.which("ffmpeg.exe" if os.name == "nt" else "ffmpeg"):
         yield on_path
     try:
         yield imageio_ffmpeg.get_ffmpeg_exe()

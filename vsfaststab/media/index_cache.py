@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import av
 
+from ..core.cache import cache_home
 from .clock import Survey
 from .decoder import Index
 
@@ -25,8 +26,7 @@ class Entry(NamedTuple):
 def _place(path: Path) -> Path:
     status = path.stat()
     key = f"{LAYOUT}|{av.__version__}|{path.resolve()}|{status.st_size}|{status.st_mtime_ns}"
-    folder = Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache").absolute() / "faststab"
-    return folder / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:32]}.json"
+    return cache_home() / "faststab" / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:32]}.json"
 
 
 def load(path: Path) -> Entry | None:
@@ -39,7 +39,7 @@ def load(path: Path) -> Entry | None:
 def save(path: Path, entry: Entry) -> None:
     """Other jobs see it whole or not at all."""
     survey, frames, faults = entry
-    with contextlib.suppress(OSError, RuntimeError):  # no home, or a read-only one
+    with contextlib.suppress(OSError, RuntimeError):  # no home, a read-only one, or on Windows an entry in use
         place = _place(path)
         place.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=place.parent) as private:

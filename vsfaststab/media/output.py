@@ -1,9 +1,13 @@
 """Where the result goes. A file, or a sequence of them, appears under its name only once it is complete."""
 
 import contextlib
+import itertools
 import os
+import secrets
+import shutil
 import sys
 import tempfile
+import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -11,6 +15,8 @@ from typing import NamedTuple
 from .encoder import STANDARD_OUTPUT
 from .ffmpeg import url
 from .sequence import Pattern
+
+PAUSES = (0.1, 0.2, 0.4, 0.8, 1.5)  # seconds between tries to rename a file that is in use
 
 
 class Destination(NamedTuple):
@@ -33,16 +39,67 @@ def check_output(output: Path, sources: Sequence[Path], overwrite: bool) -> None
         raise ValueError(f"{output} exists; pass --overwrite to replace it")
 
 
+class _NotPlacedError(OSError):
+    """A finished output could not be given its name, and waits in its hidden folder."""
+
+
 @contextlib.contextmanager
-def _hidden_folders(beside: Path) -> Iterator[tuple[Path, Path]]:
+def _hidden_folders(output: Path) -> Iterator[tuple[Path, Path]]:
     """One for the output, and one for scratch files."""
+    # Not tempfile's: on Windows that is private to its owner, and so is any file that is moved out of it.
+    folder = output.parent / f".faststab-{secrets.token_hex(4)}"
     try:
-        hidden = tempfile.TemporaryDirectory(prefix=".faststab-", dir=beside, ignore_cleanup_errors=True)
+        folder.mkdir()
     except OSError as error:
-        raise OSError(f"cannot write in {beside}: {error.strerror}") from None
-    with hidden as folder:
-        (scratch := Path(folder, "scratch")).mkdir()
-        yield Path(folder), scratch
+        raise OSError(f"cannot write in {output.parent}: {error.strerror}") from None
+    scratch = folder / "scratch"
+    spent = folder
+    try:
+        scratch.mkdir()
+        _try_name(output.name, scratch)
+        yield folder, scratch
+    except _NotPlacedError:
+        spent = scratch
+        raise
+    finally:
+        shutil.rmtree(spent, ignore_errors=True)
+
+
+def _try_name(name: str, folder: Path) -> None:
+    """A name that the disk refuses must fail now, and not after the work."""
+    try:
+        (folder / name).touch()
+        is_taken_as_given = any(folder.iterdir()) and not (os.name == "nt" and ":" in name)
+        (folder / name).unlink()
+    except OSError as error:
+        raise ValueError(f'"{name}" cannot be the name of a file here: {error.strerror}') from None
+    if not is_taken_as_given:  # on Windows: a device, such as nul, or a stream within another file
+        raise ValueError(f'"{name}" cannot be the name of a file here')
+
+
+def _place(partial: Path, output: Path) -> None:
+    """On Windows a virus scanner holds a new file for a moment, and a player holds an old one for long."""
+    for pause in PAUSES if os.name == "nt" else ():
+        with contextlib.suppress(PermissionError):
+            partial.replace(output)
+            return
+        time.sleep(pause)
+    partial.replace(output)
+
+
+def _rescue(finished: Path, output: Path, error: Exception) -> OSError:
+    """Give a finished file, or a folder of pictures, a free name beside the one that it cannot have."""
+    stem, suffix = (output.stem, output.suffix) if finished.is_file() else ("faststab", "")
+    names = (output.with_name(f"{stem} ({n}){suffix}") for n in itertools.count(2))
+    free = next(name for name in names if not os.path.lexists(name))
+    cause = f"cannot write {output}: {error.strerror}" if isinstance(error, OSError) else str(error)
+    if isinstance(error, PermissionError):
+        cause += " (is it open in another program?)"
+    try:
+        finished.rename(free)
+    except OSError:
+        return _NotPlacedError(f"{cause}; what is finished is kept as {finished}")
+    return OSError(f"{cause}; what is finished is kept as {free}")
 
 
 def _flush(path: Path) -> None:
@@ -62,14 +119,17 @@ def standard_output() -> Iterator[Destination]:
 def partial_file(output: Path, sources: Sequence[Path], overwrite: bool) -> Iterator[Destination]:
     """A file in a hidden folder beside `output`, which becomes `output` if the block succeeds."""
     check_output(output, sources, overwrite)
-    with _hidden_folders(output.parent) as (folder, scratch):
+    with _hidden_folders(output) as (folder, scratch):
         partial = folder / f"partial{output.suffix}"  # ffmpeg may go by the extension
         yield Destination(url(partial), scratch, output.suffix)
         if {*folder.iterdir()} != {partial, scratch} or partial.stat().st_size == 0:
             raise OSError("ffmpeg did not write exactly one file; check the arguments after --")
         _flush(partial)
-        check_output(output, sources, overwrite)  # the name may have been taken meanwhile
-        partial.replace(output)
+        try:
+            check_output(output, sources, overwrite)  # the name may have been taken meanwhile
+            _place(partial, output)
+        except (ValueError, OSError) as error:
+            raise _rescue(partial, output, error) from None
 
 
 @contextlib.contextmanager
@@ -86,7 +146,7 @@ def partial_sequence(output: Path, numbers: range, sources: Sequence[Path], over
             check_output(path, [path] if path.resolve() in inputs else sources, overwrite)
 
     check(numbers)
-    with _hidden_folders(output.parent) as (folder, scratch):
+    with _hidden_folders(pattern.path(numbers.start)) as (folder, scratch):
         partial = Pattern(folder, "", 1, output.suffix)
         name = url(folder / "_").removesuffix("_").replace("%", "%%") + "%d" + output.suffix.replace("%", "%%")
         yield Destination(name, scratch, output.suffix, ("-start_number", str(numbers.start)))
@@ -94,6 +154,10 @@ def partial_sequence(output: Path, numbers: range, sources: Sequence[Path], over
             raise OSError("ffmpeg wrote no picture; check the arguments after --")
         for number in written:
             _flush(partial.path(number))
-        check(range(written[0], written[-1] + 1))
-        for number in written:
-            partial.path(number).replace(pattern.path(number))
+        try:
+            check(range(written[0], written[-1] + 1))
+            for number in written:
+                _place(partial.path(number), pattern.path(number))
+        except (ValueError, OSError) as error:
+            shutil.rmtree(scratch, ignore_errors=True)
+            raise _rescue(folder, output, error) from None

@@ -16,6 +16,7 @@ import vapoursynth as vs
 from .feed import PipeFeed
 from .source import Source
 from .timing import MAX_REORDERING
+from .waiting import result_of
 
 if TYPE_CHECKING:
     from ..plugin.build import Filter
@@ -52,10 +53,10 @@ def render(clip: vs.VideoNode, source: Source, steadier: Filter, numbers: range)
                     break
             pending.append(clip.get_frame_async(n))
             if len(pending) > vs.core.num_threads:
-                yield pending.popleft().result()
+                yield result_of(pending.popleft())
                 feed.forget_before(n - len(pending) - steadier.behind)
         while pending:
-            yield pending.popleft().result()
+            yield result_of(pending.popleft())
     except Exception:
         concurrent.futures.wait(pending)  # or they would go on reading a source that is being closed
         raise

@@ -1,5 +1,6 @@
 """A YUV4MPEG2 stream, with the formats and tags that FFmpeg adds to it."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from fractions import Fraction
@@ -38,6 +39,8 @@ def read_header(stream: IO[bytes], name: str) -> Header:
     line = stream.readline(MAX_LINE)
     if not line:
         raise ValueError(f"{name} is empty")
+    if line.removeprefix(codecs.BOM_UTF8).startswith(MAGIC) and line.endswith(b"\r\n"):
+        raise ValueError(f'{name} was spoilt as text, as PowerShell before 7.4 does; run the pipe in: cmd /c "..."')
     if not MAGIC.startswith(line[: len(MAGIC)]):
         raise ValueError(f"{name} is not Y4M, the one format read from a pipe; write it with: ffmpeg -f yuv4mpegpipe")
     if not line.endswith(b"\n"):

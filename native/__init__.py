@@ -1,0 +1,1 @@
+"""The C sources, and what compiles them into a wheel. Not installed."""

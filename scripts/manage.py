@@ -1,0 +1,152 @@
+"""Sets this checkout up in .venv, unless that is up to date, and then does one job with it.
+
+    manage.py run IN OUT [FLAG...]    stabilize a file, with the flags of `faststab stabilize`
+    manage.py run                     write a shaky sample and a before-and-after video into the current folder
+    manage.py test [ARGUMENT...]      run ruff, mypy and pytest, which gets the arguments
+    manage.py setup [EXTRAS]          only install; for example: dev, or cuda,plot
+    manage.py wheels [TAG...]         write the sdist and the wheels into dist/, and leave .venv alone
+
+Set PYTHON to choose the interpreter of a new .venv, and CC to choose the C compiler.
+"""
+
+from __future__ import annotations  # any Python 3.8 can run this file, and looks for a newer one
+
+import hashlib
+import os
+import re
+import shutil
+import signal
+import subprocess
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import NoReturn
+
+ROOT = Path(__file__).resolve().parents[1]
+VENV, WHEELS_VENV = ROOT / ".venv", ROOT / ".venv-wheels"
+PIP_INSTALL = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
+PRINT_IF_RECENT = "import os, sys; sys.version_info >= (3, 12) and sys.stdout.buffer.write(os.fsencode(sys.executable))"
+
+
+def fail(cause: str) -> NoReturn:
+    sys.exit(f"setup: {cause}")
+
+
+def program(venv: Path, name: str) -> Path:
+    return venv / "Scripts" / f"{name}.exe" if os.name == "nt" else venv / "bin" / name
+
+
+def recent_python(*command: str | Path) -> str:
+    """The interpreter that `command` starts, if it is 3.12 or later."""
+    try:
+        done = subprocess.run([*command, "-c", PRINT_IF_RECENT], stdin=subprocess.DEVNULL, capture_output=True)
+    except OSError:
+        return ""
+    return "" if done.returncode else os.fsdecode(done.stdout)
+
+
+def candidates() -> Iterator[list[str]]:
+    yield [sys.executable]
+    for minor in range(12, 20):
+        yield ["py", f"-3.{minor}"] if os.name == "nt" else [f"python3.{minor}"]
+    # pyenv's shims refuse to run a version that is not selected.
+    pyenv = Path(os.environ.get("PYENV_ROOT") or Path("~/.pyenv").expanduser())
+    yield from ([str(path)] for path in sorted(pyenv.glob("versions/3.*/bin/python3")))
+
+
+def find_python() -> str:
+    if chosen := os.environ.get("PYTHON"):
+        return recent_python(chosen) or fail(f'PYTHON must be Python 3.12 or newer; got "{chosen}"')
+    found = next(filter(None, (recent_python(*command) for command in candidates())), None)
+    return found or fail("found no Python 3.12 or newer; install one, or set PYTHON to its path")
+
+
+def succeeds(*command: str | Path) -> bool:
+    """A step of the set-up, which leaves standard input and output to the video."""
+    return subprocess.call(command, cwd=ROOT, stdin=subprocess.DEVNULL, stdout=sys.stderr) == 0
+
+
+def environment(venv: Path) -> Path:
+    """Its Python."""
+    if not venv.exists() and not succeeds(python := find_python(), "-m", "venv", venv):
+        shutil.rmtree(venv, ignore_errors=True)
+        fail(f"{python} cannot make a virtual environment; on Debian and Ubuntu, install python3-venv")
+    if not recent_python(program(venv, "python")):
+        fail(f"{venv} has no working Python 3.12 or newer; delete it and run this again")
+    return program(venv, "python")
+
+
+def fingerprint() -> str:
+    """The install is editable, so only a move, the dependencies and what is compiled (the options too) outdate it."""
+    compiled = sorted(path for path in (ROOT / "native").rglob("*") if path.suffix in (".c", ".h", ".py"))
+    digest = hashlib.sha256()
+    for path in (ROOT / "pyproject.toml", ROOT / "vsfaststab" / "options.py", *compiled):
+        digest.update(os.fsencode(path) + path.read_bytes())
+    return digest.hexdigest()
+
+
+def setup(extras: str = "") -> Path:
+    python, stamp, wanted = environment(VENV), VENV / f".installed-{extras}", fingerprint()
+    if stamp.exists() and stamp.read_text() == wanted:
+        return python
+    print(f"setup: installing into {VENV}", file=sys.stderr, flush=True)
+    for old in VENV.glob(".installed-*"):
+        old.unlink()
+    os.environ.pop("FASTSTAB_TARGET", None)
+    if not succeeds(python, *PIP_INSTALL, "--editable", f".[{extras}]" if extras else "."):
+        fail("pip could not install the package; its reason is above")
+    if not succeeds(python, "-m", "vapoursynth", "config"):
+        fail("could not tell vspipe which Python to use; the reason is above")
+    for each in (stamp, VENV / ".installed-"):  # an install with extras also serves a call that asks for none
+        each.write_text(wanted)
+    return python
+
+
+def become(*command: str | Path) -> NoReturn:
+    if os.name == "posix":
+        os.execv(command[0], command)
+    for name in ("SIGINT", "SIGBREAK"):  # the command hears these too, and needs time to clean up
+        signal.signal(signal.Signals[name], lambda *_: None)
+    sys.exit(subprocess.call(command))
+
+
+def run(arguments: list[str]) -> NoReturn:
+    python, folder = setup(), Path.cwd()
+    if arguments:
+        become(program(VENV, "faststab"), "stabilize", *arguments)
+    os.chdir(ROOT)
+    become(python, "-m", "scripts.sample", folder)
+
+
+def test(arguments: list[str]) -> NoReturn:
+    python = setup("dev")
+    os.chdir(ROOT)
+    os.environ["PATH"] = os.pathsep.join([str(python.parent), os.environ.get("PATH", os.defpath)])
+    for check in (["ruff", "check"], ["ruff", "format", "--check"], ["mypy"]):
+        if status := subprocess.call([python, "-m", *check]):
+            sys.exit(status)
+    become(python, "-m", "pytest", "--numprocesses", "2", "--dist", "worksteal", *arguments)
+
+
+def wheels(tags: list[str]) -> NoReturn:
+    python = environment(WHEELS_VENV)
+    if not succeeds(python, *PIP_INSTALL, "build"):
+        fail("pip could not install build; its reason is above")
+    os.chdir(ROOT)
+    become(python, "-m", "scripts.wheels", *tags)
+
+
+def install(arguments: list[str]) -> None:
+    if not re.fullmatch("([a-z]+(,[a-z]+)*)?", extras := " ".join(arguments)):
+        fail(f'expected extras such as dev or cuda,plot; got "{extras}"')
+    setup(extras)
+
+
+if __name__ == "__main__":
+    jobs = {"run": run, "test": test, "setup": install, "wheels": wheels}
+    if len(sys.argv) < 2 or sys.argv[1] not in jobs:
+        sys.exit(__doc__)
+    try:
+        jobs[sys.argv[1]](sys.argv[2:])
+    except KeyboardInterrupt:
+        sys.exit(128 + signal.SIGINT)

@@ -1,0 +1,1 @@
+"""The parts of `scripts/test_windows.sh` that run on Linux."""
