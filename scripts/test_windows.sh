@@ -5,7 +5,7 @@ set -euo pipefail
 
 CDPATH='' cd -- "$(dirname -- "${BASH_SOURCE[0]}")/.."
 root=$PWD
-work=$root/.venv-wine
+work=${XDG_CACHE_HOME:-$HOME/.cache}/vsfaststab/wine # not in the checkout, since a prefix links to /
 pins=$root/scripts/wine/python.sha256
 
 for program in wine micromamba; do
@@ -44,7 +44,7 @@ install_python() {
 
 if ! cmp --quiet -- "$pins" "$work/installed"; then
     rm -rf -- "$work"
-    mkdir -- "$work"
+    mkdir -p -- "$work"
     install_python
     cp -- "$pins" "$work/installed"
 fi

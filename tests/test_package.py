@@ -1,18 +1,22 @@
-"""What a user installs: the wheel that is built from the sdist, away from the checkout."""
+"""What a user installs: the wheel that is built from the sdist, away from the checkout and with no compiler."""
 
 import json
 import os
+import re
 import shutil
 import subprocess
 import sys
+import tomllib
 import zipfile
 from importlib.metadata import distribution
 from pathlib import Path
 
 import numpy as np
 import pytest
+from packaging.requirements import Requirement
 
 from onnx_export.synthetic.clips import shaky_frames
+from tests.processor import best_level
 from vsfaststab.metrics import steadiness
 
 ROOT = Path(__file__).parents[1]
@@ -35,6 +39,7 @@ clip = vs.core.faststab.Stabilize(blank.std.ModifyFrame(blank, draw))
 np.save("steady.npy", [np.array(frame[0]) for frame in clip.frames()])
 print(json.dumps({
     "files": [vs.core.faststab.plugin_path, sys.modules["vsfaststab"].__file__],
+    "kernels": vs.core.faststab.Version()["kernels"],
     "modules": list(sys.modules),
 }))
 """
@@ -50,7 +55,7 @@ def python(*arguments, **options):
 def wheel(tmp_path_factory):
     folder = tmp_path_factory.mktemp("dist")
     # Asked for neither kind, build makes the sdist and then the wheel from that.
-    python("-m", "build", "--no-isolation", "--outdir", folder, ROOT, cwd=folder)
+    python("-m", "build", "--no-isolation", "--outdir", folder, ROOT, cwd=folder, env=os.environ | {"CC": "false"})
     (path,) = folder.glob("*.whl")
     return path
 
@@ -61,6 +66,30 @@ def test_the_wheel_holds_the_models_and_no_training_code(wheel):
     assert {path.stem for path in paths if path.suffix == ".onnx"} == {"flow", "pose", "smooth", "outpaint"}
     assert {path.parts[0] for path in paths if ".dist-info" not in path.parts[0]} == {"vsfaststab", "vapoursynth"}
     assert not wheel.stem.endswith("-any")
+    libraries = [path for path in paths if path.suffix in (".so", ".dylib", ".dll", ".lib", ".pdb", ".o")]
+    assert sorted(path.with_suffix("").as_posix() for path in libraries) == [
+        "vapoursynth/plugins/libfaststab",
+        "vsfaststab/core/libkernels",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("system", "machine", "opencv", "runtime"),
+    [
+        ("win32", "AMD64", "opencv-python", "onnxruntime-gpu"),
+        ("darwin", "arm64", "opencv-python", "onnxruntime"),
+        ("darwin", "x86_64", "opencv-python", "onnxruntime"),
+        ("linux", "x86_64", "opencv-python-headless", "onnxruntime-gpu"),
+        ("linux", "aarch64", "opencv-python-headless", "onnxruntime"),
+    ],
+)
+def test_each_platform_gets_one_flavour_and_the_manual_lists_the_rest(system, machine, opencv, runtime):
+    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    there = {"sys_platform": system, "platform_machine": machine}
+    names = {each.name for each in listed if not each.marker or each.marker.evaluate(there)}
+    manual = (ROOT / "docs" / "install.md").read_text(encoding="utf-8")
+    rest = re.search(r"pip install --no-deps \.\npython -m pip install (.*)", manual)[1]
+    assert names == {opencv, runtime, *(Requirement(word.strip('"')).name for word in rest.split())}
 
 
 def test_the_installed_wheel_stabilizes(wheel, tmp_path):
@@ -80,6 +109,7 @@ def test_the_installed_wheel_stabilizes(wheel, tmp_path):
     loaded = json.loads(python("-S", "-c", RENDER, cwd=tmp_path, env={**os.environ, "PYTHONPATH": search_path}))
 
     assert all(Path(file).resolve().is_relative_to(site.resolve()) for file in loaded["files"]), loaded["files"]
+    assert loaded["kernels"] == best_level()
     assert not {"torch", "onnx_export"} & set(loaded["modules"])
     steady = np.load(tmp_path / "steady.npy")
     assert steady.shape == shaky.shape

@@ -28,9 +28,8 @@ MAX_DIFFERENCE = 1  # levels: the two C libraries round differently
 def output_of(*command: str | Path, feed: bytes = b"") -> bytes:
     done = subprocess.run(command, input=feed, capture_output=True)
     if done.returncode:
-        sys.exit(
-            f"{command} exited with {done.returncode}:\n{(done.stdout + done.stderr)[-4000:].decode('utf-8', 'replace')}"
-        )
+        said = (done.stdout + done.stderr)[-4000:].decode(errors="replace")
+        sys.exit(f"{command} exited with {done.returncode}:\n{said}")
     return done.stdout
 
 
@@ -57,7 +56,7 @@ def main(folder: Path, scripts: Path) -> None:
     linux = samples("linux.y4m")
     for name in ("файл.y4m", "vspipe.y4m", "pipe.y4m"):
         difference = np.abs(samples(name) - linux)
-        print(f"{name}: {np.mean(difference > 0):.3%} of samples differ from Linux's, by at most {difference.max()}")
+        print(f"{name}: {np.count_nonzero(difference)} of {linux.size} samples differ, by at most {difference.max()}")
         if difference.max() > MAX_DIFFERENCE:
             sys.exit(f"{name} differs by more than {MAX_DIFFERENCE}")
 

@@ -21,6 +21,7 @@ WIDTH, HEIGHT = 160, 96
 LOSSLESS = ("--", "-c:v", "ffv1")
 UNMOVED = ("--max-shift", 0, "--max-angle", 0, "--max-scale", 0, "--warp", 0)
 posix = pytest.mark.skipif(os.name != "posix", reason="needs a POSIX shell and signals")
+windows = pytest.mark.skipif(os.name != "nt", reason="needs Windows")
 
 
 def ffmpeg(*arguments, feed=None, level="error"):

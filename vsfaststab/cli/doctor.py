@@ -11,6 +11,7 @@ import vapoursynth as vs
 
 from ..media.ffmpeg import find_ffmpeg, pixel_formats, version_text
 from ..media.messages import describe
+from ..media.quality import QUALITY
 from . import flavours
 from .flags import add_option_flags, chosen_options
 
@@ -80,8 +81,6 @@ def _source() -> str:
 
 
 def _ffmpeg() -> str:
-    from ..media.video_codec import QUALITY
-
     ffmpeg = find_ffmpeg()
     release = version_text(ffmpeg).partition(" Copyright")[0].removeprefix("ffmpeg version ")
     encoders = [encoder for encoder in QUALITY if pixel_formats(ffmpeg, encoder)]

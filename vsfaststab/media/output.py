@@ -1,6 +1,7 @@
 """Where the result goes. A file, or a sequence of them, appears under its name only once it is complete."""
 
 import contextlib
+import errno
 import itertools
 import os
 import secrets
@@ -68,13 +69,12 @@ def _hidden_folders(output: Path) -> Iterator[tuple[Path, Path]]:
 def _try_name(name: str, folder: Path) -> None:
     """A name that the disk refuses must fail now, and not after the work."""
     try:
+        if os.name == "nt" and ":" in name:  # Windows would make a hidden stream within another file
+            raise OSError(errno.EINVAL, "it holds a colon")
         (folder / name).touch()
-        is_taken_as_given = any(folder.iterdir()) and not (os.name == "nt" and ":" in name)
         (folder / name).unlink()
     except OSError as error:
         raise ValueError(f'"{name}" cannot be the name of a file here: {error.strerror}') from None
-    if not is_taken_as_given:  # on Windows: a device, such as nul, or a stream within another file
-        raise ValueError(f'"{name}" cannot be the name of a file here')
 
 
 def _place(partial: Path, output: Path) -> None:

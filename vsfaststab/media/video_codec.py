@@ -5,16 +5,8 @@ from .decoded import Form
 from .ffmpeg import pixel_formats
 from .passthrough import VIDEO_CODEC, Passthrough
 from .picture import Picture
+from .quality import QUALITY
 
-# Visually lossless, or for FFV1 lossless.
-QUALITY = {
-    "libx264": ["-crf", "16"],
-    "libx265": ["-crf", "16"],
-    "libvpx-vp9": ["-crf", "15", "-b:v", "0", "-row-mt", "1", "-cpu-used", "2"],
-    "ffv1": ["-level", "3"],
-    "mpeg2video": ["-q:v", "2"],
-    "mjpeg": ["-q:v", "2"],
-}
 _RATE_CONTROL = ("-b:v", "-b", "-qp", "-qp:v", "-q:v", "-qscale:v")
 _FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores", "prores_ks", "dnxhd", "h264_nvenc")
 
