@@ -27,7 +27,7 @@ for ((core = 0; core < $(getconf _NPROCESSORS_CONF); core++)); do
     echo
 done >"$work/root/proc/cpuinfo"
 
-cp -r -- tests onnx_export pyproject.toml "$work/run"
+cp -r -- tests scripts onnx_export pyproject.toml "$work/run"
 cd -- "$work/run"
 PYTHONPATH=$work/site qemu-aarch64 -cpu cortex-a72 -L "$work/root" "$work/python/bin/python3.12" -m pytest \
     tests/core/test_native.py tests/*/test_*kernel*.py \

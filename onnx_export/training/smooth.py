@@ -24,6 +24,7 @@ from ..synthetic.textures import smooth_noise
 from .batches import Examples, run
 from .loop import Loss
 from .measured import EFFORT, HISTORY, Measured, as_evidence, measured_clips, trained
+from .perspective import perspective_terms
 
 CLIPS, RUN = 5, 7  # a batch is CLIPS runs of RUN frames
 SIGMA = 3.5  # frames: the fine warp's window at the usual rate
@@ -34,13 +35,6 @@ OBJECTS = 0.3  # of that in all there is to see: a face that bobs with the camer
 LASTING = 0.3  # of an error that lasts through a run, which would become sway
 BENDING, STRETCHING = 0.02, 0.02  # of the warp's second and first differences
 RUBBER = 1.5  # and of its departure from a change of perspective, in the log's units
-
-
-def perspective_terms(shape: tuple[int, ...]) -> Array:
-    """The eight small motions of a homography, each as x and y for every node."""
-    points = lattice(shape, 2 / max(shape))
-    linear = [axis * term for axis in (1, 1j) for term in (np.ones(shape), points.real, points.imag)]
-    return as_pairs(np.array([*linear, points * points.real, points * points.imag])).reshape(8, -1)
 
 
 def measured_steps(measured: Measured, pose: Network) -> list[Step]:

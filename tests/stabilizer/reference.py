@@ -3,7 +3,7 @@
 import cv2
 import numpy as np
 
-from onnx_export.training.smooth import perspective_terms
+from onnx_export.training.perspective import perspective_terms
 from scripts.ablation.stand_ins import weighted_median
 from tests.motion.reference import faded
 from tests.render.reference import at_points
