@@ -12,6 +12,8 @@ from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.options import USUAL
 from vsfaststab.outpaint.flow import UNSTATED_DOUBT
 
+from .median import weighted_median
+
 type Tensors = Mapping[str, Array]
 
 
@@ -66,9 +68,3 @@ def carried_alone(inputs: Tensors) -> Tensors:
 
 def no_outpainting(inputs: Tensors) -> Tensors:
     return {"wide_residual": np.zeros_like(inputs["residual"])}
-
-
-def weighted_median(values: Array, weights: Array) -> float:
-    order = np.argsort(values, axis=None)
-    total = np.cumsum(weights.ravel()[order])
-    return float(values.ravel()[order[np.searchsorted(total, total[-1] / 2)]])

@@ -78,6 +78,7 @@ def test_the_process_exits_cleanly_with_frames_in_flight(tmp_path, tools):
     assert (done.returncode, done.stderr) == (1, "faststab: error: ffmpeg failed: out of luck\n")
 
 
+@posix
 @pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
 def test_full_disk(tmp_path, short_video, each_ffmpeg, tools, refused):
     # The last argument is the file to write. Every write to /dev/full fails as on a full disk.

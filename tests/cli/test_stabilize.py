@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import vsfaststab
-from tests.cli.media import HEIGHT, LOSSLESS, WIDTH, ffmpeg, gray, listing, make, packets, stabilize
+from tests.cli.media import HEIGHT, LOSSLESS, WIDTH, ffmpeg, gray, listing, make, packets, posix, stabilize
 from vsfaststab.media.containers import CONTAINERS
 from vsfaststab.media.opening import open_video
 
@@ -168,7 +168,14 @@ def test_tracks_chapters_and_tags_are_kept_or_named(tmp_path, each_ffmpeg, capfd
         assert len(warnings) == (1 if suffix == ".mkv" else 3)
 
 
-@pytest.mark.parametrize("name", ['-it\'s "a" [clip]; $(x) 100%d', "pipe:0,\\ 動画 видео"])
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param('-it\'s "a" [clip]; $(x) 100%d', marks=posix),
+        pytest.param("pipe:0,\\ 動画 видео", marks=posix),
+        "-it's [a] & ^b; %PATH% 100%d 動画 видео",  # as awkward as Windows allows
+    ],
+)
 def test_awkward_names(tmp_path, short_video, each_ffmpeg, monkeypatch, name):
     monkeypatch.chdir(tmp_path)
     shutil.copy(short_video, f"{name}.mp4")

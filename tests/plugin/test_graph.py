@@ -191,6 +191,7 @@ def test_vspipe_gets_nothing_but_frames_on_standard_output(tmp_path):
     assert result.stdout == bytes([77]) * (160 * 96 * 5)
 
 
+@pytest.mark.skipif(sys.platform == "win32", reason="Ctrl-C there goes to a whole console")
 def test_ctrl_c_stops_vspipe(tmp_path):
     with subprocess.Popen(vspipe(tmp_path, 10**6), stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         assert process.stdout.read(1)

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 
 from onnx_export.training.perspective import perspective_terms
-from scripts.ablation.stand_ins import weighted_median
+from scripts.ablation.median import weighted_median
 from tests.motion.reference import faded
 from tests.render.reference import at_points
 from vsfaststab.core.geometry import CELL, COARSE, as_complex, as_pairs, pool, weighted_pool
