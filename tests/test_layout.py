@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "vsfaststab"
-LAYERS = ["core", "inference", "motion", "overlays", "stabilizer", "outpaint", "render", "plugin", "media", "cli"]
+METHOD = ["motion", "overlays", "stabilizer", "outpaint", "deblur", "render"]
+LAYERS = ["core", "inference", *METHOD, "plugin", "media", "cli"]
 LIBRARIES = {"vapoursynth": {"plugin", "media", "cli"}, "onnxruntime": {"inference", "plugin"}}
 
 

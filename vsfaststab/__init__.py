@@ -36,6 +36,7 @@ def stabilize(
     debug: bool = Options.debug,
     mask: vs.VideoNode | None = None,
     max_scale: float | None = Options.max_scale,
+    deblur: float | None = Options.deblur,
 ) -> vs.VideoNode:
     """The typed twin of `core.faststab.Stabilize`; docs/options.md describes the options.
 

@@ -29,13 +29,16 @@ class Effort:
     iterations: int
     fill_radius: int  # frames at 30 a second
     blends_sides: bool  # whether a margin cross-fades the past and the future, or takes the nearest view alone
+    deblur: float = 0
 
 
 QUICK, USUAL, CLOSE = Search(2, 6), Search(2, 4), Search(1, 5, 1)
 PRESETS = {
     "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=2, fill_radius=12, blends_sides=False),
     "balanced": Effort(USUAL, 480 * 270, mask_chain=3, pose_turns=2, iterations=2, fill_radius=30, blends_sides=True),
-    "quality": Effort(CLOSE, 720 * 405, mask_chain=5, pose_turns=3, iterations=3, fill_radius=45, blends_sides=True),
+    "quality": Effort(
+        CLOSE, 720 * 405, mask_chain=5, pose_turns=3, iterations=3, fill_radius=45, blends_sides=True, deblur=1
+    ),
 }
 
 
@@ -95,6 +98,7 @@ class Options:
     model_dir: str | None = _option(None, Rule(str, "A folder of ONNX files that replace the shipped ones."))
     debug: bool = _option(False, Rule(bool, "Draw the mask, the motion and the filled margin."))
     max_scale: float | None = _option(None, Rule(float, "Soft limit on the change of scale, as a share.", (0, 0.5)))
+    deblur: float | None = _option(None, Rule(float, "How much of the blur of shake is taken out.", (0, 1)))
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -104,7 +108,8 @@ class Options:
 
     def effort(self) -> Effort:
         """The preset, with the options that override it."""
-        chosen = {name: value for name in ("iterations", "fill_radius") if (value := getattr(self, name)) is not None}
+        names = "iterations", "fill_radius", "deblur"
+        chosen = {name: value for name in names if (value := getattr(self, name)) is not None}
         return replace(PRESETS[self.preset], **chosen)
 
 

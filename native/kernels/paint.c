@@ -49,9 +49,32 @@ static void paint_tile(Job *job, const Tile *tile) {
     }
 }
 
+/* Blends the one layer into what the output holds. Its `blend` is a mesh of (share, brightness correction). */
+static void lend_tile(Job *job, const Tile *tile) {
+    const Layer *layer = job->layers + 1;
+    const Ramp share = read_mesh(job, tile, layer->blend, 0);
+    if (!above(most(at(share, 0), at(share, tile->rows - 1)), 0))
+        return;
+    const Ramp brightness = read_mesh(job, tile, layer->blend, 1);
+    const Place place = read_place(job, tile, layer);
+    const int size = sample_size(job->type);
+    Floats values[TILE_ROWS];
+    sample_rows(job, &layer->plane, &place, 0, tile->rows, values);
+    for (int row = 0; row < tile->rows; row++) {
+        const char *from = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * size;
+        Floats spare = all(0);
+        if (tile->count < LANES)
+            from = memcpy(&spare, from, tile->count * size);
+        const Floats own = load(from, job->type);
+        const Floats lent = layer->gain * values[row] + layer->offset + job->brightness_scale * at(brightness, row);
+        values[row] = own + clamp(at(share, row), 0, 1) * (lent - own);
+    }
+    put_tile(job, tile, values);
+}
+
 INLINE int cell_of(float index, int nodes) { return index < 0 ? 0 : index < nodes - 2 ? (int)index : nodes - 2; }
 
-static void paint_plane(Job *job) {
+INLINE void paint_plane(Job *job, void (*paint)(Job *, const Tile *)) {
     Tile tile = {.down_step = job->node_dy};
     for (; tile.y < job->output.height; tile.y += tile.rows) {
         int cell = cell_of(job->node_y + job->node_dy * tile.y, job->frame.mesh_rows);
@@ -68,7 +91,7 @@ static void paint_plane(Job *job) {
             const int start = 2 * column[0] < last_start ? 2 * column[0] : last_start;
             tile.first = 2 * cell * job->frame.mesh_columns + start, tile.offsets = 2 * column - start;
             tile.is_near = start >= 0 && tile.offsets[LANES - 1] + 3 < LANES;
-            paint_tile(job, &tile);
+            paint(job, &tile);
         }
     }
 }
@@ -89,7 +112,7 @@ static Layer layer_of(const Source *source, int index, const Channel *own) {
     return layer;
 }
 
-void EXPORTED(paint)(Painting *frame) {
+INLINE void paint_planes(Painting *frame, void (*paint)(Job *, const Tile *)) {
     const float across = (frame->mesh_columns - 1) / (2 * frame->half_x), down = (frame->mesh_rows - 1) / (2 * frame->half_y);
     for (int index = 0; index < frame->sources->channel_count; index++) {
         const Channel *own = frame->sources->channels + index;
@@ -105,8 +128,13 @@ void EXPORTED(paint)(Painting *frame) {
             job.frame.backdrop_share = 0;
         else if (frame->backdrops)
             job.backdrop = frame->backdrops + index * 2 * frame->mesh_rows * frame->mesh_columns;
-        paint_plane(&job);
+        paint_plane(&job, paint);
         if (!index)
             frame->outside_count = job.frame.outside_count, frame->hole_count = job.frame.hole_count;
     }
 }
+
+void EXPORTED(paint)(Painting *frame) { paint_planes(frame, paint_tile); }
+
+/* The sources are the frame itself, and the neighbour that lends to it. */
+void EXPORTED(lend)(Painting *frame) { paint_planes(frame, lend_tile); }

@@ -36,6 +36,7 @@ _ARGUMENTS = {
     "select": "ppp",
     "fuse": "pp",
     "paint": "p",
+    "lend": "p",
 }
 _DATA_OFFSET = object.__basicsize__  # NumPy's ABI has an array's data pointer first, after the object's header
 SAMPLE_TYPES = {np.uint8: 0, np.uint16: 1, np.float16: 2, np.float32: 3}  # as in native/kernels/sampling.h

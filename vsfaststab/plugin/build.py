@@ -29,7 +29,7 @@ def _affordable_frames(clip: vs.VideoNode) -> int:
 
 def _ring_frames(reads: Pipeline) -> int:
     """The source frames from the newest that is analysed to the oldest that a margin may show."""
-    return reach_of(reads)[SOURCE].after - reads.source.first + 1
+    return reach_of(reads.all)[SOURCE].after - reads.source.first + 1
 
 
 class Filter(NamedTuple):

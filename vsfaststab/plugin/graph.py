@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from ..core.geometry import Array
 from ..core.planes import SourceFrame
 from ..core.stage import Read, Stage
+from ..deblur import loans
 from ..inference import Networks
 from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
@@ -27,7 +28,12 @@ class Pipeline(NamedTuple):
     links: Read[Any]  # by that fill
     pairs: Read[Any]  # with the masks, only by the debug overlay
     masks: Read[Any]
-    source: Read[Any]  # the frame itself, and those that its fill names
+    source: Read[Any]  # the frame itself, and those that its fill and its loans name
+    loans: Read[Any] | None  # with `deblur`
+
+    @property
+    def all(self) -> list[Read[Any]]:
+        return [read for read in self if read is not None]
 
 
 def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, has_mask: bool) -> Pipeline:
@@ -70,7 +76,12 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
 
     # Section 5: flow outpainting, then frame selection and margin fusion.
     wide_flows = flow_outpainting.stage(flows, steps, networks.outpaint, rate)
-    links = neighbours.stage(steps, wide_flows, exposure.stage(small, flows, steps), details, small)
+    exposures = exposure.stage(small, flows, steps)
+    links = neighbours.stage(steps, wide_flows, exposures, details, small)
     fills = fusion.stage(transforms, links, radius, rate, effort.blends_sides)
-    near, sources = fusion.around_original(links, radius), fusion.around_original(SOURCE, radius)
-    return Pipeline(transforms.own(), steps.around(1), fills.own(), near, flows.own(), shared.own(), sources)
+
+    # Beyond the paper: sharper neighbours lend their detail to the frames that shake has blurred.
+    lending = loans.radius_at(rate) if effort.deblur else 0
+    lent = loans.stage(transforms, small, flows, steps, exposures, lending, effort.deblur).own() if lending else None
+    near, sources = fusion.around_original(links, radius), fusion.around_original(SOURCE, max(radius, lending))
+    return Pipeline(transforms.own(), steps.around(1), fills.own(), near, flows.own(), shared.own(), sources, lent)

@@ -12,7 +12,7 @@ from ..inference import Networks
 from ..options import Options
 from ..outpaint.fusion import has_margin
 from ..render.debug import draw_analysis
-from ..render.frame import paint_frame
+from ..render.frame import deblur_frame, paint_frame
 from ..render.kernel import Coverage, Picture
 from ..stabilizer.transform import Transform
 from .frames import alpha_of, is_interlaced, layout_of
@@ -33,6 +33,10 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
             neighbours = yield from scan.pictures.fetch([layer.frame for layer in fill.layers])
         coverage = paint_frame(canvas, own, neighbours, transform, fill, options, networks.inpaint)
+        if scan.reads.loans:
+            (loans,) = yield from scan.nodes.run(scan.reads.loans.stage, here)
+            donors = yield from scan.pictures.fetch([loan.frame for loan in loans])
+            coverage = coverage._replace(deblurred=deblur_frame(canvas, own, donors, transform, loans, options.kernel))
         if options.debug:
             pairs, masks = yield [scan.nodes.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
             draw_analysis(canvas.planes, transform, masks[n].mask, pairs[n].match)
@@ -89,3 +93,4 @@ def _describe(
     output.props["FastStabConfidence"] = float(min((step.confidence * step.agreement for step in beside), default=0))
     output.props["FastStabFilled"] = sum(each.outside for each in coverage) / len(coverage)
     output.props["FastStabInpainted"] = sum(each.unseen for each in coverage) / len(coverage)
+    output.props["FastStabDeblurred"] = sum(each.deblurred for each in coverage) / len(coverage)

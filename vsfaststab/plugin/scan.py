@@ -27,9 +27,9 @@ class Scan:
         wanted = reads.transforms, reads.links
         self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in wanted if ahead]
         self._leading = threading.Lock()
-        self.nodes = schedule([*reads, *self._upcoming], clips, source.extent)
+        self.nodes = schedule([*reads.all, *self._upcoming], clips, source.extent)
         self.pictures = Pictures(source.clip, reader, -reads.source.first if has_room else 1)
-        self._needs = Needs(reads)
+        self._needs = Needs(reads.all)
         # The stages up to the flow, each with the frames by which it lags behind the decoder.
         early = [stage for stage in reversed(reach_of([reads.pairs])) if stage not in clips]
         self._lags = {stage: reach_of([stage.own()])[SOURCE].after for stage in (SOURCE, *early)}

@@ -4,12 +4,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..deblur.loans import Loan
 from ..inference import Inpainter
 from ..options import Options
 from ..outpaint.fusion import Fill
 from ..outpaint.holes import inpaint
 from ..stabilizer.transform import Transform
-from .kernel import Coverage, Edge, Picture, paint
+from .kernel import Coverage, Edge, Picture, lend, paint
 
 _EDGES = {"fill": Edge.REPEAT, "zoom": Edge.MIRROR, "mirror": Edge.MIRROR, "black": Edge.BLANK}
 
@@ -33,8 +34,19 @@ def paint_frame(
     inner, *sources = [picture.between(bars) for picture in (output, own, *neighbours)]
     holes = np.zeros(inner.planes[0].samples.shape, np.uint8) if inpainter else None
     route = fill or transform.source_points
-    outside, unseen = paint(inner, sources, mesh, route, options.kernel, _EDGES[options.border], holes)
+    outside, unseen, _ = paint(inner, sources, mesh, route, options.kernel, _EDGES[options.border], holes)
     if inpainter and holes is not None and unseen:
         inpaint(inpainter, inner.planes, holes)
     share = inner.planes[0].samples.size / output.planes[0].samples.size
     return Coverage(outside * share, unseen * share)
+
+
+def deblur_frame(
+    output: Picture, own: Picture, donors: Sequence[Picture], transform: Transform, loans: Sequence[Loan], kernel: str
+) -> float:
+    """`donors` are the frames of the loans. Returns the share of the frame that they replace."""
+    bars, kept = transform.area.bars, np.ones(1, np.float32)
+    for donor, loan in zip(donors, loans, strict=True):
+        lend(output.between(bars), own.between(bars), donor.between(bars), transform.mesh, loan, kernel)
+        kept = kept * (1 - loan.blend[..., 0])
+    return (1 - float(kept.mean())) * output.between(bars).planes[0].samples.size / output.planes[0].samples.size

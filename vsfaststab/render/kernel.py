@@ -14,6 +14,7 @@ from ..core.geometry import CELL, Array, lattice, sample, smeared
 from ..core.layout import Bars, Layout
 from ..core.mesh import Mesh
 from ..core.planes import Plane, between_bars
+from ..deblur.loans import Loan
 from ..outpaint import holes as invention
 from ..outpaint import selection
 from ..outpaint.fusion import Fill
@@ -37,6 +38,7 @@ class Coverage(NamedTuple):
 
     outside: float = 0
     unseen: float = 0
+    deblurred: float = 0
 
 
 class Picture:
@@ -128,3 +130,18 @@ def paint(
     native.function("paint")(ctypes.byref(job))
     size = output.planes[0].samples.size
     return Coverage(job.outside_count / size, job.hole_count / size)
+
+
+def lend(output: Picture, own: Picture, donor: Picture, mesh: Mesh, loan: Loan, kernel: str) -> None:
+    """Blend a sharper neighbour into the painted frame. The loan's meshes span `mesh`, with nodes of their own."""
+    shape, centre, half = loan.points.shape, mesh.centre, mesh.half_size
+    meshes = native.packed(loan.points, np.complex64, shape), native.packed(loan.blend, np.float32, (*shape, 2))
+    gain, offsets = loan.exposure
+    parts = [
+        _SOURCE.pack(source.address, *map(native.address, meshes), 0, 0, 0, len(source.planes), 0, gain, *offsets)
+        for source in (own, donor)
+    ]
+    table = np.frombuffer(b"".join(parts), np.uint8)
+    job = _Painting(TAPS[kernel], Edge.REPEAT, *shape, len(parts), centre.real, centre.imag, half.real, half.imag)
+    job.outputs, job.sources = output.address, native.address(table)
+    native.function("lend")(ctypes.byref(job))

@@ -1,0 +1,1 @@
+"""Private: taking out the blur of shake, with detail from sharper neighbours."""

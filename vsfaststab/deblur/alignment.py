@@ -1,0 +1,37 @@
+"""The flow from a frame to its donor, from the flows of the steps between them.
+
+Those are the flows on which the camera was measured, so a loan lies where the stabilizer believes that it does.
+A fresh match between a blurred and a sharp frame is no better.
+"""
+
+import cv2
+import numpy as np
+
+from ..core.geometry import CELL, MIN_POOLED, Array, as_complex, as_pairs, sample
+from ..core.timeline import Window
+from ..motion.flow import Match, chained
+from ..motion.pairs import Pair
+from .sweep import Candidate
+
+SIGMA = 0.8  # cells: more would round off the edges of near things, and less leaves noise that shows as wobble
+ROUNDS = 2  # of the fixed-point iteration that inverts a flow
+
+
+def flow_to(donor: Candidate, frame: int, pairs: Window[Pair]) -> Array:
+    """At CELL spacing, on the frame's lattice."""
+    found = chained([pairs[n].match for n in range(min(frame, donor.frame), max(frame, donor.frame))])
+    if donor.frame < frame:
+        found = _inverse(found)
+    rigid, weights = donor.pose.flow(found.points), found.pooling_weights + MIN_POOLED
+    sums, total = (
+        cv2.GaussianBlur(each, (5, 5), SIGMA) for each in (as_pairs((found.flow - rigid) * weights), weights)
+    )
+    return np.asarray(rigid + as_complex(sums) / total, np.complex64)
+
+
+def _inverse(found: Match) -> Match:
+    back = -found.flow
+    for _ in range(ROUNDS):
+        back = -sample(found.flow, CELL, found.points + back)
+    confidence, texture = (sample(each, CELL, found.points + back) for each in (found.confidence, found.texture))
+    return Match(back, confidence, texture)

@@ -1,0 +1,71 @@
+"""How the camera moved while a frame was exposed, and which frames around it show the same scene in the same light."""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..core.geometry import COARSE, Array, Similarity
+from ..core.stage import Stage, per_frame
+from ..core.timeline import MAX_REPEATS, Step, Window, walk
+from ..motion.small_picture import SmallFrame
+from ..outpaint.exposure import SHADOW, Exposure
+from .slopes import structure_of
+
+FLASH = 0.15  # the log of a change of brightness between two frames that no automatic exposure makes
+MIN_CONFIDENCE = 0.05  # of a step; under it the frames on its two sides cannot be aligned
+
+
+class Sweep(NamedTuple):
+    speed: float  # pixels a frame
+    direction: float  # radians, either way
+    brightness: float  # its log
+    slopes: Array
+
+
+class Candidate(NamedTuple):
+    frame: int
+    time: float  # negative in the past
+    pose: Similarity  # candidate_from_frame
+    exposure: Exposure  # frame_from_candidate
+
+
+def stage(small: Stage[SmallFrame], steps: Stage[Step]) -> Stage[Sweep]:
+    return per_frame("Sweep", sweep_at, small.own(), steps.around(MAX_REPEATS + 1)).batched()
+
+
+def sweep_at(frame: int, small: Window[SmallFrame], steps: Window[Step]) -> Sweep:
+    own = small[frame]
+    corner = complex(*own.colours.shape[1::-1]) * COARSE / 4  # halfway out, where a roll has its usual speed
+    probes = np.array([corner, -corner, corner.conjugate(), -corner.conjugate()])
+    beside = [next(walk(steps, frame, MAX_REPEATS + 1, way), None) for way in (-1, 1)]
+    velocities = np.array([each.pose.flow(probes) / each.time for each in beside if each and each.time] or [0 * probes])
+    # Where the camera turns back the two steps cancel, yet it does not stand still for the whole exposure.
+    squared = (np.mean(np.abs(velocities.mean(axis=0)) ** 2) + np.mean(np.abs(velocities) ** 2)) / 2
+    brightness = math.log(max(own.picture.floor + own.picture.level * cv2.mean(own.picture.pixels)[0], 0) + SHADOW)
+    return Sweep(math.sqrt(squared), float(np.angle(np.sum(velocities**2))) / 2, brightness, structure_of(own.picture))
+
+
+def candidates(
+    frame: int, radius: int, steps: Window[Step], exposures: Window[Exposure], sweeps: Window[Sweep]
+) -> Iterator[Candidate]:
+    """Outwards on each side, up to a cut, a flash or a failed match."""
+    for way in (-1, 1):
+        gain, offsets, last = 1.0, np.zeros(3), frame
+        for each in walk(steps, frame, radius, way):
+            # Of the steps since the last picture, all but one lead to a repeat.
+            between = range(min(last, each.frame), max(last, each.frame))
+            change = next((exposures[n] for n in between if not steps[n].repeat), Exposure())
+            jump = max(abs(math.log(change.gain)), abs(sweeps[each.frame].brightness - sweeps[last].brightness))
+            if jump > FLASH or each.confidence < MIN_CONFIDENCE:
+                break
+            if way > 0:
+                gain /= change.gain
+                offsets = offsets - gain * np.array(change.offsets)
+            else:
+                offsets = offsets + gain * np.array(change.offsets)
+                gain *= change.gain
+            last = each.frame
+            yield Candidate(each.frame, each.time, each.pose, Exposure(gain, tuple(offsets.tolist())))
