@@ -31,6 +31,8 @@ LIGHT_SIGMA, MAX_LIGHT = 2, 8  # cells over which a donor's brightness is matche
 TINT = 0.03, 0.06  # of the range: differences of colour that a patch may not have
 KEPT = 0.3, 0.6  # shares of the frame's detail that test 2 asks for
 BENEFIT = 0.4, 1.2  # added detail over the difference, in test 3; any pure blur gives at least 1
+OWN_MOTION = 0.2, 0.4  # shares of the camera's speed, over which a thing's own motion rules a patch out
+DELIVERY = 0.1, 0.3  # shares of its added detail that must pass; a few patches would only add wobble
 MIN_SLOWING = 0.15  # of a donor that replaces a lamp's streak, in place of test 3
 
 
@@ -45,7 +47,7 @@ class Judge:
     """Of one frame's donors in turn: each must beat those before it."""
 
     def __init__(self, own: SmallFrame, speed: float) -> None:
-        self._own, self._sigma = own, float(np.clip(SIGMA_SHARE * speed, *SIGMA_LIMITS))
+        self._own, self._speed, self._sigma = own, speed, float(np.clip(SIGMA_SHARE * speed, *SIGMA_LIMITS))
         self._pixels = own.picture.pixels.astype(np.float32)
         self._detail = _fine(self._pixels)
         self._energy = _patches(self._detail**2)
@@ -69,7 +71,9 @@ class Judge:
             lamps, self._streaks * (donor.slowing > MIN_SLOWING), smoothstep(added / difference, *BENEFIT)
         )
 
-        share = likeness * self._same_tint(donor, theirs, flow) * kept * benefit
+        share = likeness * kept * benefit * self._same_tint(donor, theirs, flow) * self._still(donor, flow)
+        offered = np.where(lamps, self._streaks * own, np.maximum(added, 0))
+        share *= smoothstep(float(np.vdot(share, offered)) / (float(offered.sum()) + 1e-9), *DELIVERY)
         self._best, self._streaks = self._best + share * added, self._streaks * (1 - share)
         return Offer(share, light * ~lamps * self._own.picture.level)
 
@@ -92,11 +96,17 @@ class Judge:
         )
         return 1 - smoothstep(slip, *SLIP), cv2.resize(light, slip.shape[::-1])
 
-    def _same_tint(self, donor: Donor, theirs: SmallFrame, flow: Array) -> Array | float:
+    def _still(self, donor: Donor, flow: Array) -> Array:
+        """What moves by itself has a blur of its own, and is the most likely to change its shape."""
+        _, time, pose, _ = donor.candidate
+        own_motion = np.abs(flow - pose.flow(lattice(flow.shape, CELL))) / abs(time)
+        return cv2.resize(1 - smoothstep(own_motion / self._speed, *OWN_MOTION), self._energy.shape[::-1])
+
+    def _same_tint(self, donor: Donor, theirs: SmallFrame, flow: Array) -> Array:
         """The small picture is grey, and coloured lights change."""
         own, (gain, offsets) = self._own.colours, donor.candidate.exposure
         if own.shape[2] == 1:
-            return 1
+            return np.ones_like(self._energy)
         lent = sample(theirs.colours, COARSE, lattice(own.shape[:2], COARSE) + pool(flow))
         change = gain * lent + np.array(offsets, np.float32) - own
         # In YUV the first plane is light, which test 1 has seen to; in RGB a tint changes another plane too, or light.

@@ -10,11 +10,12 @@ import numpy as np
 from ..core.geometry import COARSE, Array, Similarity
 from ..core.stage import Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Step, Window, walk
-from ..motion.small_picture import SmallFrame
+from ..motion.small_picture import USUAL_LEVELS, SmallFrame
 from ..outpaint.exposure import SHADOW, Exposure
 from .slopes import structure_of
 
 FLASH = 0.15  # the log of a change of brightness between two frames that no automatic exposure makes
+HIGHLIGHT_SLACK = 1.02  # a ratio of brightness that cannot be seen
 MIN_CONFIDENCE = 0.05  # of a step; under it the frames on its two sides cannot be aligned
 
 
@@ -22,6 +23,7 @@ class Sweep(NamedTuple):
     speed: float  # pixels a frame
     direction: float  # radians, either way
     brightness: float  # its log
+    highlights: float  # the brightness that few pixels pass
     slopes: Array
 
 
@@ -44,8 +46,10 @@ def sweep_at(frame: int, small: Window[SmallFrame], steps: Window[Step]) -> Swee
     velocities = np.array([each.pose.flow(probes) / each.time for each in beside if each and each.time] or [0 * probes])
     # Where the camera turns back the two steps cancel, yet it does not stand still for the whole exposure.
     squared = (np.mean(np.abs(velocities.mean(axis=0)) ** 2) + np.mean(np.abs(velocities) ** 2)) / 2
-    brightness = math.log(max(own.picture.floor + own.picture.level * cv2.mean(own.picture.pixels)[0], 0) + SHADOW)
-    return Sweep(math.sqrt(squared), float(np.angle(np.sum(velocities**2))) / 2, brightness, structure_of(own.picture))
+    speed, direction = math.sqrt(squared), float(np.angle(np.sum(velocities**2))) / 2
+    pixels, floor, level = own.picture
+    mean, highlights = (max(floor + level * grey, 0) + SHADOW for grey in (cv2.mean(pixels)[0], 128 + USUAL_LEVELS / 2))
+    return Sweep(speed, direction, math.log(mean), highlights, structure_of(own.picture))
 
 
 def candidates(
@@ -68,4 +72,11 @@ def candidates(
                 offsets = offsets + gain * np.array(change.offsets)
                 gain *= change.gain
             last = each.frame
-            yield Candidate(each.frame, each.time, each.pose, Exposure(gain, tuple(offsets.tolist())))
+            exposure = Exposure(_spared(gain, sweeps[frame], sweeps[each.frame]), tuple(offsets.tolist()))
+            yield Candidate(each.frame, each.time, each.pose, exposure)
+
+
+def _spared(gain: float, own: Sweep, theirs: Sweep) -> float:
+    """No more of a gain than the highlights bear out. A sky that has clipped stays as it is, and would get a halo."""
+    seen = own.highlights / theirs.highlights
+    return min(max(gain, min(seen / HIGHLIGHT_SLACK, 1)), max(seen * HIGHLIGHT_SLACK, 1))
