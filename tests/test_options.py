@@ -47,6 +47,6 @@ def test_the_plug_in_and_the_typed_twin_take_the_same_arguments():
 def test_released_arguments_keep_their_positions():
     released = (
         "clip smoothing preset warp iterations tripod max_shift max_angle scene_detect border fill_radius kernel "
-        "device device_id model_dir debug mask max_scale"
+        "device device_id model_dir debug mask max_scale deblur"
     )
     assert " ".join(ARGUMENTS).startswith(released)

@@ -25,6 +25,7 @@ def random_options(rng, length):
         "border",
         "fill_radius",
         "kernel",
+        "deblur",
     ):
         rule = RULES[name]
         if rng.random() < 0.4:

@@ -114,3 +114,16 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
 
 def at_points(field, spacing, points):
     return interpolate(field, points / spacing + complex(field.shape[1] - 1, field.shape[0] - 1) / 2, "bilinear")
+
+
+def lend(mesh, own, donor, loan, kernel):
+    first, step = mesh.locate(layout := own.layout)
+    x, y = np.meshgrid(np.arange(layout.width), np.arange(layout.height))
+    among_nodes = first + x * step.real + 1j * y * step.imag
+    points, share, brightness = (
+        interpolate(each, among_nodes, "bilinear") for each in (loan.points, *loan.blend.transpose(2, 0, 1))
+    )
+    offset, (gain, offsets) = points - layout.origin, loan.exposure
+    lent = interpolate(donor.samples, offset.real / layout.step.real + 1j * offset.imag / layout.step.imag, kernel)
+    lent = own.zero + gain * (lent - donor.zero) + own.span * (offsets[0] + brightness)
+    return np.clip(own.samples + share * (lent - own.samples), *own.limits)

@@ -8,8 +8,10 @@ from vsfaststab.core.geometry import lattice
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.planes import Plane
+from vsfaststab.deblur.loans import Loan
+from vsfaststab.outpaint.exposure import Exposure
 from vsfaststab.outpaint.fusion import Fill, Layer, Side
-from vsfaststab.render.kernel import TAPS, Edge, Picture, paint
+from vsfaststab.render.kernel import TAPS, Edge, Picture, lend, paint
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
 pytestmark = pytest.mark.usefixtures("each_level")
@@ -92,6 +94,19 @@ def test_filling(dtype, seed, has_overlay, pairs):
     fill = Fill(own, layers, field((2, 2), (3, 3)), field((0, 1), (0, 0))[None], side_blend=1.5)
     sources = [random_plane(rng, layout, dtype) for _ in range(1 + 2 * pairs)]
     check(mesh, own.points, sources, "bicubic", Edge.REPEAT, fill)
+
+
+@pytest.mark.parametrize("dtype", PEAKS)
+def test_lending(dtype):
+    rng, layout = np.random.default_rng(0), Layout.of_frame(131, 70)
+    mesh, (own, donor) = mesh_over(layout), (random_plane(rng, layout, dtype) for _ in range(2))
+    share, brightness = rng.uniform(-1, 1, mesh.nodes.shape).clip(0), rng.uniform(0, 0.1, mesh.nodes.shape)
+    share[:3] = 0
+    loan = Loan(0, random_points(rng, mesh), np.dstack([share, brightness]), Exposure(0.9, (0.02, 0, 0)))
+    canvas = np.pad(own.samples, 1, constant_values=1)
+    lend(Picture([own._replace(samples=canvas[1:-1, 1:-1])]), Picture([own]), Picture([donor]), mesh, loan, "bicubic")
+    error = np.abs(canvas - np.pad(reference.lend(mesh, own, donor, loan, "bicubic"), 1, constant_values=1))
+    assert error.max() < 2e-3 * PEAKS[dtype] + 0.5 * (PEAKS[dtype] > 1)
 
 
 @pytest.mark.parametrize("wild", [np.nan, np.inf, -1e30])

@@ -20,6 +20,8 @@ from .slopes import near_lamps, slopes_of
 
 PATCH = 4  # pixels between the nodes at which a loan's share is set
 WINDOW, WIDE_WINDOW = 0.8, 1  # sigmas in patches: for tests 1 and 2, and on top of that for test 3
+TAIL_SHARE = 0.5  # patches of that for each pixel of test 1's sigma, to take in the whole smear of an edge
+TAIL_DETAIL = 0.2  # of the detail added nearby, that test 2 puts down to the end of such a smear
 FINE = 0.7, 2  # sigmas in pixels, between which lies the detail that blur takes and noise does not swamp
 QUIETEST, NOISE_LIMITS = 10, (0.05, 2)  # the percentile of patches whose detail is noise, and its squared grey levels
 ROUNDING = 0.25 / 255  # of white: fine detail that rounding to 8 bits leaves in the darkest scene
@@ -29,6 +31,7 @@ FLAT_NOISES, FLAT_SQUARE = 20, 10  # what it allows in a flat patch: so many noi
 LAMP_TOLERANCE = 11  # times as much around a lamp, whose streak is far brighter than the lamp blurred
 LIGHT_SIGMA, MAX_LIGHT = 2, 8  # cells over which a donor's brightness is matched, and by at most so many grey levels
 TINT = 0.03, 0.06  # of the range: differences of colour that a patch may not have
+TINT_SLIP = 0.15  # of the colour's change across a cell, by which interpolating such coarse cells may err
 KEPT = 0.3, 0.6  # shares of the frame's detail that test 2 asks for
 BENEFIT = 0.4, 1.2  # added detail over the difference, in test 3; any pure blur gives at least 1
 OWN_MOTION = 0.2, 0.4  # shares of the camera's speed, over which a thing's own motion rules a patch out
@@ -51,7 +54,8 @@ class Judge:
         self._pixels = own.picture.pixels.astype(np.float32)
         self._detail = _fine(self._pixels)
         self._energy = _patches(self._detail**2)
-        self._best = _blurred(self._energy, WIDE_WINDOW)
+        self._tail = max(TAIL_SHARE * self._sigma, WIDE_WINDOW)
+        self._best = _blurred(self._energy, self._tail)
         self._lamps = near_lamps(own.picture, PATCH)
         self._streaks = self._lamps.astype(np.float32)  # what is left of them
 
@@ -64,9 +68,10 @@ class Judge:
 
         likeness, light = self._likeness(pixels, noise)
         expected = np.where(lamps, np.sqrt(own * lent), own)
-        kept = smoothstep((common + 2 * noise) / (expected + 2 * noise), *KEPT)
-        added = _blurred(lent, WIDE_WINDOW) - self._best
-        difference = np.maximum(_blurred(own + lent - 2 * common, WIDE_WINDOW) - 2 * noise, 0) + noise / 2
+        added = _blurred(lent, self._tail) - self._best
+        slack = 2 * noise + TAIL_DETAIL * np.maximum(added, 0)
+        kept = smoothstep((common + slack) / (expected + slack), *KEPT)
+        difference = np.maximum(_blurred(own + lent - 2 * common, self._tail) - 2 * noise, 0) + noise / 2
         benefit = np.where(
             lamps, self._streaks * (donor.slowing > MIN_SLOWING), smoothstep(added / difference, *BENEFIT)
         )
@@ -100,7 +105,7 @@ class Judge:
         """What moves by itself has a blur of its own, and is the most likely to change its shape."""
         _, time, pose, _ = donor.candidate
         own_motion = np.abs(flow - pose.flow(lattice(flow.shape, CELL))) / abs(time)
-        return cv2.resize(1 - smoothstep(own_motion / self._speed, *OWN_MOTION), self._energy.shape[::-1])
+        return self._falling(own_motion / self._speed, OWN_MOTION)
 
     def _same_tint(self, donor: Donor, theirs: SmallFrame, flow: Array) -> Array:
         """The small picture is grey, and coloured lights change."""
@@ -109,9 +114,15 @@ class Judge:
             return np.ones_like(self._energy)
         lent = sample(theirs.colours, COARSE, lattice(own.shape[:2], COARSE) + pool(flow))
         change = gain * lent + np.array(offsets, np.float32) - own
-        # In YUV the first plane is light, which test 1 has seen to; in RGB a tint changes another plane too, or light.
-        tint = np.abs(change[..., 1:]).max(axis=2)
-        return cv2.resize(1 - smoothstep(tint, *TINT), self._energy.shape[::-1])
+        # A change of light alone, which is test 1's, is in the first plane of YUV and alike in all planes of RGB.
+        tint = np.minimum(np.abs(change[..., 1:]).max(axis=2), np.ptp(change, axis=2))
+        tint -= TINT_SLIP * cv2.morphologyEx(lent, cv2.MORPH_GRADIENT, np.ones((3, 3)))[..., 1:].max(axis=2)
+        return self._falling(tint, TINT)
+
+    def _falling(self, cells: Array, limits: tuple[float, float]) -> Array:
+        """For each patch, from 1 to 0 as a coarser field passes the limits."""
+        share: Array = 1 - smoothstep(cv2.resize(cells, self._energy.shape[::-1]), *limits)
+        return share
 
 
 def _blurred(values: Array, sigma: float) -> Array:

@@ -30,6 +30,7 @@ ALONG_SHARE, ONE_WAY_SHARE = 0.25, 0.4  # of the best direction's gain, by which
 MIN_GAIN = 0.1  # for those shares: a smaller gain has no direction to speak of
 DIP_SHARE = 0.4  # of a candidate's gain, that both sides must offer for the frame to count as a dip
 SOFTER = -0.05  # the gain under which a much slower neighbour shows that speed is not what changes the sharpness
+TREND, TREND_LEAD = 0.8, 0.1  # share of the change of sharpness that time explains in a focus pull, and more than speed
 FAR_COST = 0.15  # of its merit, that the furthest candidate loses, since things have moved more by then
 CHANCE = 1.02  # a cell offers this much more than its equal, by noise and misalignment
 KEPT_SHARE = 0.6  # of what a donor offers that it is expected to deliver
@@ -102,6 +103,14 @@ def _is_shake(mine: Array, theirs: Array, base: Array, offers: Array, slowings: 
     is_one_way = most - least > ONE_WAY_SHARE * np.maximum(most, MIN_GAIN)
     dip = min(max(overall[times * way > 0], default=0) for way in (-1, 1))
     is_dip = dip > DIP_SHARE * _gain(np.maximum(offers, base), base)
-    has_other_cause = dip < 0 and np.any((slowings > MUCH_SLOWER) & (overall < SOFTER))
+    has_other_cause = dip <= 0 and _follows_time(overall, slowings, times)
     explained: Array = (slowings > MUCH_FASTER) & (is_dip | ((is_swept | is_one_way) & (not has_other_cause)))
     return explained
+
+
+def _follows_time(gains: Array, slowings: Array, times: Array) -> bool:
+    """Whether the sharpness changes regardless of the camera's speed."""
+    by_time, by_speed = (
+        np.dot(gains, x) ** 2 / (np.dot(gains, gains) * np.dot(x, x) + 1e-12) for x in (times, slowings)
+    )
+    return bool(by_time > max(TREND, by_speed + TREND_LEAD) or np.any((slowings > MUCH_SLOWER) & (gains < SOFTER)))

@@ -8,7 +8,8 @@ from ..motion.shrinking import block_means
 from ..motion.small_picture import SmallPicture
 
 SOBEL_GAIN = 8  # of the filter, on a slope of one level a pixel
-NIGHT = 0.3  # of white; what clips in a small picture whose levels end below this is a lamp in the dark
+NIGHT, LIT = 0.12, 0.5  # of white: the mean of a dark scene, and what stands out in it even if it does not clip
+LAMP_WIDTH = 7  # pixels; anything as thick is a lit subject, and not a lamp or its streak
 
 
 def structure_of(picture: SmallPicture) -> Array:
@@ -23,7 +24,10 @@ def slopes_of(pixels: Array, scale: float = 1) -> list[Array]:
 
 def near_lamps(picture: SmallPicture, spacing: int) -> Array:
     """The cells in and beside lamps. Those clip, so blur draws them out into streaks that have more detail."""
-    if picture.floor + 255 * picture.level >= NIGHT:
-        return np.zeros([side // spacing for side in picture.pixels.shape], bool)
-    clipped = block_means((picture.pixels == 255).view(np.uint8), spacing)
-    return cv2.dilate(clipped, np.ones((3, 3))) > 0
+    pixels, floor, level = picture
+    if floor + level * cv2.mean(pixels)[0] >= NIGHT:
+        return np.zeros([side // spacing for side in pixels.shape], bool)
+    lit = (pixels >= min((LIT - floor) / level, 255)).view(np.uint8)
+    subjects = cv2.morphologyEx(lit, cv2.MORPH_OPEN, np.ones((LAMP_WIDTH, LAMP_WIDTH), np.uint8))
+    near_lit, near_subjects = (cv2.dilate(block_means(each, spacing), np.ones((3, 3))) > 0 for each in (lit, subjects))
+    return near_lit & ~near_subjects
