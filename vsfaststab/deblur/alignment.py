@@ -13,7 +13,7 @@ from ..motion.flow import Match, chained
 from ..motion.pairs import Pair
 from .sweep import Candidate
 
-SIGMA = 0.8  # cells: more would round off the edges of near things, and less leaves noise that shows as wobble
+SIGMA = 0.7  # cells: more would round off the edges of near things, and less leaves noise that shows as wobble
 ROUNDS = 2  # of the fixed-point iteration that inverts a flow
 
 

@@ -31,10 +31,10 @@ MIN_GAIN = 0.1  # for those shares: a smaller gain has no direction to speak of
 DIP_SHARE = 0.4  # of a candidate's gain, that both sides must offer for the frame to count as a dip
 SOFTER = -0.05  # the gain under which a much slower neighbour shows that speed is not what changes the sharpness
 TREND, TREND_LEAD = 0.8, 0.1  # share of the change of sharpness that time explains in a focus pull, and more than speed
-FAR_COST = 0.15  # of its merit, that the furthest candidate loses, since things have moved more by then
+FAR_COST = 0.3  # of its merit, that the furthest candidate loses, since things have moved more by then
 CHANCE = 1.02  # a cell offers this much more than its equal, by noise and misalignment
 KEPT_SHARE = 0.6  # of what a donor offers that it is expected to deliver
-WORTH = 0.025, 0.06  # merits over which a donor fades in
+WORTH = 0.035, 0.08  # merits over which a donor fades in
 
 
 class Donor(NamedTuple):
