@@ -76,5 +76,5 @@ def test_the_ablation_prints_every_table(tmp_path):
     command = [sys.executable, "-m", "scripts.ablation", "--clips", "1", "--run", tmp_path]
     printed = subprocess.run(command, cwd=EXAMPLES.parents[1], capture_output=True, text=True, check=True).stdout
     rows = {line.split("|")[1].strip(): line.split("|")[2] for line in printed.splitlines() if line}
-    assert {"flow", "pose", "smooth", "outpaint", "margins"} <= rows.keys()
+    assert {"flow", "pose", "smooth", "outpaint", "margins", "deblur"} <= rows.keys()
     assert float(rows["whole method"]) > float(rows["pose alone"])
