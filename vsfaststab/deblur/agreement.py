@@ -72,9 +72,8 @@ class Judge:
         slack = 2 * noise + TAIL_DETAIL * np.maximum(added, 0)
         kept = smoothstep((common + slack) / (expected + slack), *KEPT)
         difference = np.maximum(_blurred(own + lent - 2 * common, self._tail) - 2 * noise, 0) + noise / 2
-        benefit = np.where(
-            lamps, self._streaks * (donor.slowing > MIN_SLOWING), smoothstep(added / difference, *BENEFIT)
-        )
+        for_lamps = self._streaks * (donor.slowing > MIN_SLOWING)
+        benefit = np.where(lamps, for_lamps, smoothstep(added / difference, *BENEFIT))
 
         share = likeness * kept * benefit * self._same_tint(donor, theirs, flow) * self._still(donor, flow)
         offered = np.where(lamps, self._streaks * own, np.maximum(added, 0))
@@ -96,9 +95,8 @@ class Judge:
         difference -= cv2.resize(light, (columns, rows))
         x, y = slopes_of(_blurred(pixels, self._sigma), self._sigma)
         allowed = _patches(x * x + y * y) + FLAT_NOISES * noise + FLAT_SQUARE
-        slip = np.sqrt(_patches(difference * difference) / allowed) / np.where(
-            self._lamps, np.float32(LAMP_TOLERANCE), 1
-        )
+        slip = np.sqrt(_patches(difference * difference) / allowed)
+        slip[self._lamps] /= LAMP_TOLERANCE
         return 1 - smoothstep(slip, *SLIP), cv2.resize(light, slip.shape[::-1])
 
     def _still(self, donor: Donor, flow: Array) -> Array:

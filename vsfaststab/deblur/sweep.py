@@ -73,7 +73,8 @@ def candidates(
                 gain *= change.gain
             last = each.frame
             exposure = Exposure(_spared(gain, sweeps[frame], sweeps[each.frame]), tuple(offsets.tolist()))
-            yield Candidate(each.frame, each.time, each.pose, exposure)
+            if each.time:  # or it is the same picture, further back in a long freeze
+                yield Candidate(each.frame, each.time, each.pose, exposure)
 
 
 def _spared(gain: float, own: Sweep, theirs: Sweep) -> float:
