@@ -19,6 +19,7 @@ from .scan import LEAD, Scan
 from .scheduler import Length, Node, internal
 
 MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
+SMALL_CACHE = 4  # output frames that the core then keeps at first, not 20; it keeps more if they are wanted again
 
 
 def _affordable_frames(clip: vs.VideoNode) -> int:
@@ -89,4 +90,6 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: 
     frames, fields = scan(1), scan(2)
     reach = Reach(*(max(own, field // 2 + 1) for own, field in zip(frames.reach, fields.reach, strict=True)))
     output = output_node(ring, frames, fields, networks, options)
+    if needed > affordable:
+        output.std.SetVideoCache(maxsize=SMALL_CACHE)
     return Filter(output, length, reach, -frames.reads.source.first, needed <= affordable)

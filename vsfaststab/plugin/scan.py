@@ -35,7 +35,7 @@ class Scan:
         self._lags = {stage: reach_of([stage.own()])[SOURCE].after for stage in (SOURCE, *early)}
         self._small, furthest = early[0], self._needs.reach[SOURCE].after + ahead
         self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
-        self._decoded = [self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)] if ahead else []
+        self._decoded = self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)
         self._at_once = vs.core.num_threads * reader.per_frame  # as many as are painted at once, and so no wait is long
 
     def has_analysed(self, n: int) -> bool:
@@ -67,14 +67,17 @@ class Scan:
             yield [span for span in spans if span.slots or not is_known]
 
     def decoded_ahead(self, n: int) -> list[Span]:
-        """Each frame has one more decoded and shrunk. Otherwise all threads would wait while a batch's frames are."""
+        """Each frame has one more decoded and shrunk, in order.
+
+        Otherwise all threads would wait while a batch's frames are, and a source filter that is asked out of order
+        would fill a cache of its own, of a gigabyte.
+        """
         number = n * self.reader.per_frame
-        for read in self._decoded:
-            span = self.nodes.span(read, range(number, number + 1))
-            if missing := span.missing():
-                first = missing[0] - span.node.offset
-                return [span.node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
-        return []
+        span = self.nodes.span(self._decoded, range(number, number + 1))
+        if not (missing := span.missing()):
+            return []
+        first = missing[0] - span.node.offset
+        return [span.node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
 
     def lead(self, numbers: range, has_margin: bool) -> Work[None]:
         """One frame at a time waits for the analysis of the next few, which other threads paint meanwhile.
