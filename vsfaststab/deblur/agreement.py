@@ -57,6 +57,7 @@ class Judge:
         self._tail = max(TAIL_SHARE * self._sigma, WIDE_WINDOW)
         self._best = _blurred(self._energy, self._tail)
         self._lamps = near_lamps(own.picture, PATCH)
+        self.has_lamps = bool(self._lamps.any())
         self._streaks = self._lamps.astype(np.float32)  # what is left of them
 
     def offer(self, donor: Donor, theirs: SmallFrame, flow: Array) -> Offer:

@@ -14,17 +14,19 @@ from ..motion.pairs import Pair
 from .sweep import Candidate
 
 SIGMA = 0.7  # cells: more would round off the edges of near things, and less leaves noise that shows as wobble
+NIGHT_SIGMA = 1.1  # among lamps, where a cell has little to match by, and streaks change their shape
 ROUNDS = 2  # of the fixed-point iteration that inverts a flow
 
 
-def flow_to(donor: Candidate, frame: int, pairs: Window[Pair]) -> Array:
+def flow_to(donor: Candidate, frame: int, pairs: Window[Pair], has_lamps: bool) -> Array:
     """At CELL spacing, on the frame's lattice."""
     found = chained([pairs[n].match for n in range(min(frame, donor.frame), max(frame, donor.frame))])
     if donor.frame < frame:
         found = _inverse(found)
     rigid, weights = donor.pose.flow(found.points), found.pooling_weights + MIN_POOLED
+    sigma = NIGHT_SIGMA if has_lamps else SIGMA
     sums, total = (
-        cv2.GaussianBlur(each, (5, 5), SIGMA) for each in (as_pairs((found.flow - rigid) * weights), weights)
+        cv2.GaussianBlur(each, (5, 5), sigma) for each in (as_pairs((found.flow - rigid) * weights), weights)
     )
     return np.asarray(rigid + as_complex(sums) / total, np.complex64)
 

@@ -73,7 +73,7 @@ def plan_loans(
     points, judge, loans = _finer(transform.source_points), Judge(small[frame], sweeps[frame].speed), []
     allowed = smoothstep(np.minimum(mesh.depth(points), _clear_of_overlays(mesh)), *CLEAR)
     for donor in chosen:
-        flow = flow_to(donor.candidate, frame, pairs)
+        flow = flow_to(donor.candidate, frame, pairs, judge.has_lamps)
         there = points + sample(flow, CELL, points)
         blend = sample(np.dstack(judge.offer(donor, small[donor.candidate.frame], flow)), PATCH, points)
         blend[..., 0] *= allowed * smoothstep(mesh.depth(there), *CLEAR) * smoothstep(donor.merit, *donors.WORTH)
