@@ -8,22 +8,18 @@
 
 #include "tiles.h"
 
-#define HIDDEN 1e5f    /* added to the cost of a neighbour that would show an overlay */
+#define HIDDEN 1e5f     /* added to the cost of a neighbour that would show an overlay */
 #define UNOFFERED 1e30f /* the cost of a side that has no layer */
-#define KEPT_COSTS 6   /* layers whose costs down a tile are kept; those of any more are worked out twice */
-#define SLANT_REACH 24 /* pixels for which a line is followed; further out, lines of different slants would cross */
+#define KEPT_COSTS 8    /* layers whose costs down a tile are kept; those of any more are worked out twice */
+#define SLANT_REACH 24  /* pixels for which a line is followed; further out, lines of different slants would cross */
 
 /* A layer down a tile. */
 typedef struct {
-    const Layer *layer;
     Place place;
     Ramp cost;
-    Floats floor; /* of its cost in any row */
+    Floats floor, shallowest; /* of its cost and its depth in any row */
+    int layer, side;
 } Offer;
-
-INLINE Offer read_offer(const Job *job, const Tile *tile, const Layer *layer) {
-    return (Offer){layer, read_place(job, tile, layer), read_mesh(job, tile, layer->blend, 0), all(0)};
-}
 
 /* The signed pixels that bring a position beyond either end of an axis back into the fold. */
 INLINE Floats folding(const Job *job, Floats position, int length, float step) {
@@ -48,181 +44,247 @@ static void carry_on(const Job *job, const Layer *layer, Floats *x, Floats *y) {
     }
 }
 
-INLINE Floats at_depth(const Job *job, const Layer *layer, Floats cost, Floats inside) {
-    if (layer->side == OWN) /* or it would win back what the seam gave up */
-        inside = least(inside, all(0));
-    Floats rim = clamp(1 - inside * (1 / job->frame.feather), 0, 1);
-    return cost * (1 + job->frame.edge_share * rim * rim) - job->frame.invented * least(inside, all(0));
-}
-
-INLINE Floats cost_at(const Job *job, const Offer *offer, int row) {
-    const Layer *layer = offer->layer;
-    Floats cost = at_depth(job, layer, at(offer->cost, row), depth(job, &layer->plane, offer->place, row));
-    if (job->frame.clearance.data && layer->side != OWN) {
-        Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
-        carry_on(job, layer, &x, &y);
-        cost += HIDDEN * clamp(1 - clearance(job, x, y), 0, 1);
-    }
-    return cost;
-}
-
-INLINE Floats weight_of(Floats cost, Floats cheapest, float blend) {
-    Floats weight = most(1 - (cost - cheapest) / (cheapest * blend), all(0));
-    return weight * weight;
-}
-
-/* One side's layers in a row of a tile. */
+/* The constants of step 1, where no store can be thought to change them. */
 typedef struct {
-    Floats cheapest, share, weight, value, invented;
-} Mix;
+    float per_feather, edge_share, invented, max_depth;
+} Prices;
 
-typedef Floats Column[TILE_ROWS];
+/* The frame itself is never deep, or it would win back what the seam gave up. */
+INLINE Prices prices_of(const Job *job, int side) {
+    return (Prices){1 / job->frame.feather, job->frame.edge_share, job->frame.invented, side == OWN ? 0 : job->frame.feather};
+}
 
-/* Of the rows that have a bit. */
-INLINE int first_of(uint32_t rows) { return __builtin_ctz(rows); }
-INLINE int count_of(uint32_t rows) { return 32 - __builtin_clz(rows) - first_of(rows); }
-
-/* Adds a layer to its side's mix, in the rows that have a bit. */
-static void mix_in(const Job *job, const Tile *tile, const Offer *offer, uint32_t rows, const Column weights, Mix mixes[][SIDES]) {
-    const Layer *layer = offer->layer;
-    const Ramp brightness = read_mesh(job, tile, layer->blend, 1);
-    const int first = first_of(rows), last = first + count_of(rows) - 1;
-    const Floats shallowest = least(within(job, &layer->plane, offer->place, first), within(job, &layer->plane, offer->place, last));
-    const int is_inside = !job->frame.clearance.data && !above(-shallowest, 0);
-    const Ramp backdrop = is_inside ? brightness : read_mesh(job, tile, job->backdrop, 0);
-    Column values;
-    if (is_inside)
-        sample_rows(job, &layer->plane, &offer->place, first, count_of(rows), values);
-    for (; rows; rows &= rows - 1) {
-        const int row = first_of(rows);
-        Mix *mix = &mixes[row][layer->side];
-        Floats beyond = all(0);
-        if (!is_inside) {
-            Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
-            beyond = most(-depth(job, &layer->plane, offer->place, row), all(0));
-            if (above(beyond * weights[row], 0))
-                carry_on(job, layer, &x, &y);
-            values[row] = layer->side == OWN ? own_sample(job, x, y) : variant(job)->sample(&layer->plane, x, y);
-        }
-        Floats value = values[row] * layer->gain + layer->offset + at(brightness, row) * job->brightness_scale;
-        if (!is_inside) {
-            const Floats share = job->frame.backdrop_share * least(beyond * (1 / job->frame.backdrop_depth), all(1));
-            value += share * (job->zero + job->span * at(backdrop, row) - value);
-            mix->invented += choose(beyond > 0, weights[row], all(0));
-        }
-        mix->weight += weights[row], mix->value += weights[row] * value;
-    }
+INLINE Floats at_depth(Prices prices, Floats cost, Floats depth) {
+    const Floats rim = 1 - clamp(depth, 0, prices.max_depth) * prices.per_feather;
+    return cost * (1 + prices.edge_share * rim * rim) - prices.invented * least(depth, all(0));
 }
 
 /* Lists the layers that may show in the lanes where `is_needed`, going by bounds on their costs down the tile. */
-static int shortlist(const Job *job, const Tile *tile, Ints is_needed, Offer *offers) {
-    const int last = tile->rows - 1;
+static int shortlist(const Job *job, const Tile *tile, Ints is_needed, Offer *offers, const Offer **listed) {
     Floats ceilings[SIDES] = {all(UNOFFERED), all(UNOFFERED), all(UNOFFERED)}; /* no row's cheapest layer on a side costs more */
     for (int n = 0; n < job->frame.layer_count; n++) {
         const Layer *layer = job->layers + n;
-        const Offer offer = offers[n] = read_offer(job, tile, layer);
-        const Floats top = at(offer.cost, 0), bottom = at(offer.cost, last);
-        const Floats shallowest = least(within(job, &layer->plane, offer.place, 0), within(job, &layer->plane, offer.place, last));
-        offers[n].floor = at_depth(job, layer, least(top, bottom), deepest(job, tile, &layer->plane, offer.place));
+        const Place place = read_place(job, tile, layer), inset = inset_of(job, &place);
+        const Ramp cost = read_mesh(job, tile, layer->blend, 0);
+        const Prices prices = prices_of(job, layer->side);
+        const Floats bottom = at(cost, tile->rows - 1), floor = at_depth(prices, least(cost.first, bottom), deepest(tile, &inset));
+        offers[n] = (Offer){place, cost, floor, shallowest(tile, &inset), n, layer->side};
         if (!job->frame.clearance.data)
-            ceilings[layer->side] = least(at_depth(job, layer, most(top, bottom), shallowest), ceilings[layer->side]);
+            ceilings[layer->side] = least(at_depth(prices, most(cost.first, bottom), offers[n].shallowest), ceilings[layer->side]);
     }
     const Floats overall = (1 + job->frame.side_blend) * least(least(ceilings[PAST], ceilings[FUTURE]), ceilings[OWN]);
     int count = 0;
-    for (int n = 0; n < job->frame.layer_count; n++) {
-        const Floats bar = (1 + job->frame.blend) * least(ceilings[offers[n].layer->side], overall);
-        if (above(choose(is_needed, bar - offers[n].floor, all(0)), 0))
-            offers[count++] = offers[n];
+    for (const Offer *offer = offers; offer < offers + job->frame.layer_count; offer++) {
+        const Floats bar = (1 + job->frame.blend) * least(ceilings[offer->side], overall);
+        listed[count] = offer;
+        count += above(choose(is_needed, bar - offer->floor, all(0)), 0) != 0;
     }
     return count;
 }
 
-/* Sets each side's cheapest cost and its share, in the rows that have a bit. */
-static void weigh_sides(const Job *job, uint32_t rows, const Offer *offers, int count, Column *costs, Mix mixes[][SIDES]) {
-    for (int n = 0; n < count; n++) {
-        const Offer offer = offers[n];
-        for (uint32_t left = rows; left; left &= left - 1) {
-            const int row = first_of(left);
-            Floats cost = cost_at(job, &offer, row), *cheapest = &mixes[row][offer.layer->side].cheapest;
-            *cheapest = least(cost, *cheapest);
-            if (n < KEPT_COSTS)
-                costs[n][row] = cost;
+static void find_covered_costs(const Job *job, const Offer *offer, Rows rows, Column costs) {
+    Column depths;
+    find_depths(job, &offer->place, rows, depths);
+    for (int row = rows.first; row < rows.stop; row++) {
+        Floats x = at(offer->place.x, row), y = at(offer->place.y, row);
+        costs[row] = at_depth(prices_of(job, offer->side), at(offer->cost, row), depths[row]);
+        if (offer->side != OWN) {
+            carry_on(job, job->layers + offer->layer, &x, &y);
+            costs[row] += HIDDEN * clamp(1 - clearance(job, x, y), 0, 1);
         }
-    }
-    for (; rows; rows &= rows - 1) {
-        Mix *mix = mixes[first_of(rows)];
-        Floats cheapest = least(least(mix[PAST].cheapest, mix[FUTURE].cheapest), mix[OWN].cheapest);
-        for (int side = 0; side < SIDES; side++)
-            if (above(UNOFFERED - mix[side].cheapest, 0))
-                mix[side].share = weight_of(mix[side].cheapest, cheapest, side == OWN ? job->frame.blend : job->frame.side_blend);
     }
 }
 
-static void count_holes(Job *job, const Tile *tile, int row, Floats inside, Ints is_invented) {
-    unsigned outside = showing(job, tile, row) & above(-inside, 0), unseen = outside & above(to_floats(-is_invented), 0);
-    job->frame.outside_count += __builtin_popcount(outside);
-    job->frame.hole_count += __builtin_popcount(unseen);
-    for (int lane = 0; job->frame.holes && unseen && lane < tile->count; lane++)
-        job->frame.holes[(ptrdiff_t)(tile->y + row) * job->output.width + tile->x + lane] = unseen >> lane & 1;
+/* Sets a layer's costs, and lowers the cheapest of its side to them. */
+static void find_costs(const Job *job, const Offer *offer, Rows rows, Column costs, Column cheapest) {
+    const Prices prices = prices_of(job, offer->side);
+    const Place inset = inset_of(job, &offer->place);
+    const Ramp cost = offer->cost;
+    if (job->frame.clearance.data) {
+        find_covered_costs(job, offer, rows, costs);
+        for (int row = rows.first; row < rows.stop; row++)
+            cheapest[row] = least(costs[row], cheapest[row]);
+    } else if (offer->side != OWN && !above(prices.max_depth - offer->shallowest, 0)) {
+        for (int row = rows.first; row < rows.stop; row++)
+            cheapest[row] = least(costs[row] = at(cost, row), cheapest[row]);
+    } else {
+        for (int row = rows.first; row < rows.stop; row++)
+            cheapest[row] = least(costs[row] = at_depth(prices, at(cost, row), within(&inset, row)), cheapest[row]);
+    }
+}
+
+/* Of a cost that is this many times the cheapest. */
+INLINE Floats weight_of(Floats ratio, float per_blend) {
+    const Floats weight = most(1 + per_blend - ratio * per_blend, all(0));
+    return weight * weight;
+}
+
+/* Sums down a tile, under weights. */
+typedef struct {
+    Column weight, invented, values[MAX_PLANES];
+} Mix;
+
+INLINE void clear(Rows rows, Mix *mix) {
+    for (int row = rows.first; row < rows.stop; row++)
+        mix->weight[row] = mix->invented[row] = mix->values[0][row] = mix->values[1][row] = mix->values[2][row] = all(0);
+}
+
+/* The values of a layer that is carried on beyond its edge or under an overlay, matched in exposure. */
+static void invent(const Job *job, const Tile *tile, const Offer *offer, Rows rows, const Column weights, const Column depths, Mix *mix) {
+    const Ramp brightness = read_mesh(job, tile, job->layers[offer->layer].blend, 1);
+    Ramp backdrops[MAX_PLANES];
+    for (int plane = 0; plane < job->planes; plane++)
+        backdrops[plane] = read_mesh(job, tile, job[plane].backdrop, 0);
+    for (int row = rows.first; row < rows.stop; row++) {
+        Floats x = at(offer->place.x, row), y = at(offer->place.y, row), beyond = most(-depths[row], all(0));
+        const Floats share = job->frame.backdrop_share * least(beyond * (1 / job->frame.backdrop_depth), all(1));
+        if (above(beyond * weights[row], 0))
+            carry_on(job, job->layers + offer->layer, &x, &y);
+        mix->invented[row] += choose(beyond > 0, weights[row], all(0));
+        for (int plane = 0; plane < job->planes; plane++) {
+            const Job *each = job + plane;
+            const Layer *layer = each->layers + offer->layer;
+            Floats value = offer->side == OWN ? own_sample(each, x, y) : variant(each)->sample(&layer->plane, x, y);
+            value = value * layer->gain + layer->offset + at(brightness, row) * each->brightness_scale;
+            value += share * (each->zero + each->span * at(backdrops[plane], row) - value);
+            mix->values[plane][row] += weights[row] * value;
+        }
+    }
+}
+
+/* Whether a layer shows anything but its own picture. If so, `depths` are set. */
+INLINE int is_invented(const Job *job, const Offer *offer, Rows rows, const Column weights, Column depths) {
+    if (!job->frame.clearance.data && !above(-offer->shallowest, 0))
+        return 0;
+    Floats beyond = all(0);
+    find_depths(job, &offer->place, rows, depths);
+    for (int row = rows.first; row < rows.stop; row++)
+        beyond = most(-depths[row] * weights[row], beyond);
+    return above(beyond, 0) != 0;
+}
+
+/* Adds a layer to its side's mix. `per_cheapest` is so large as to leave no weight where the side does not show. */
+static void mix_in(const Job *job, const Tile *tile, const Offer *offer, Rows rows, const Column costs, const Column per_cheapest, Mix *mix) {
+    const float per_blend = 1 / job->frame.blend;
+    Column weights, depths, values[MAX_PLANES];
+    uint32_t shows = 0;
+    for (int row = rows.first; row < rows.stop; row++) {
+        mix->weight[row] += weights[row] = weight_of(costs[row] * per_cheapest[row], per_blend);
+        shows |= bit_for(row, weights[row]);
+    }
+    if (!shows)
+        return;
+    rows = rows_of(shows);
+    if (is_invented(job, offer, rows, weights, depths)) {
+        invent(job, tile, offer, rows, weights, depths, mix);
+        return;
+    }
+    const Ramp brightness = read_mesh(job, tile, job->layers[offer->layer].blend, 1);
+    sample_rows(job, tile, offer->layer, &offer->place, rows, values);
+    for (int plane = 0; plane < job->planes; plane++) {
+        const Layer *layer = job[plane].layers + offer->layer;
+        const float gain = layer->gain, scale = job[plane].brightness_scale;
+        const Ramp offset = {layer->offset + brightness.first * scale, brightness.step * scale};
+        for (int row = rows.first; row < rows.stop; row++)
+            mix->values[plane][row] += weights[row] * (values[plane][row] * gain + at(offset, row));
+    }
+}
+
+/* Adds the mix of one side to that of all. `shares` are spoilt. */
+INLINE void add_side(const Job *job, Rows rows, const Mix *side, Column shares, Mix *mix) {
+    for (int row = rows.first; row < rows.stop; row++) {
+        mix->weight[row] += shares[row];
+        shares[row] /= most(side->weight[row], all(1e-12f));
+        mix->invented[row] += shares[row] * side->invented[row];
+    }
+    for (int plane = 0; plane < job->planes; plane++)
+        for (int row = rows.first; row < rows.stop; row++)
+            mix->values[plane][row] += shares[row] * side->values[plane][row];
 }
 
 /* Mixes the layers wherever some of the frame's own picture is `lost`. */
-static void mix_layers(const Job *job, const Tile *tile, uint32_t rows, const Column lost, Mix mixes[][SIDES]) {
+static void mix_layers(const Job *job, const Tile *tile, Rows rows, const Column lost, Mix *mix) {
     Offer offers[job->frame.layer_count];
-    Column costs[KEPT_COSTS], weights;
+    const Offer *listed[job->frame.layer_count];
+    Column costs[KEPT_COSTS + 1], cheapest[SIDES], per_overall, per_cheapest, shares;
     Ints is_needed = {0};
-    for (uint32_t left = rows; left; left &= left - 1) {
-        is_needed |= lost[first_of(left)] > 0;
-        for (int side = 0; side < SIDES; side++)
-            mixes[first_of(left)][side] = (Mix){all(UNOFFERED), all(0), all(0), all(0), all(0)};
+    for (int row = rows.first; row < rows.stop; row++) {
+        is_needed |= lost[row] > 0;
+        cheapest[PAST][row] = cheapest[FUTURE][row] = cheapest[OWN][row] = all(UNOFFERED);
     }
-    const int count = shortlist(job, tile, is_needed, offers);
-    weigh_sides(job, rows, offers, count, costs, mixes);
+    const int count = shortlist(job, tile, is_needed, offers, listed);
+    int is_offered[SIDES] = {0};
     for (int n = 0; n < count; n++) {
-        uint32_t shows = 0;
-        for (uint32_t left = rows; left; left &= left - 1) {
-            const int row = first_of(left);
-            const Mix *mix = &mixes[row][offers[n].layer->side];
-            const Floats cost = n < KEPT_COSTS ? costs[n][row] : cost_at(job, offers + n, row);
-            weights[row] = choose(mix->share * lost[row] > 0, weight_of(cost, mix->cheapest, job->frame.blend), all(0));
-            shows |= (uint32_t)(above(weights[row], 0) != 0) << row;
+        find_costs(job, listed[n], rows, costs[n < KEPT_COSTS ? n : KEPT_COSTS], cheapest[listed[n]->side]);
+        is_offered[listed[n]->side] = 1;
+    }
+    for (int row = rows.first; row < rows.stop; row++)
+        per_overall[row] = 1 / least(least(cheapest[PAST][row], cheapest[FUTURE][row]), cheapest[OWN][row]);
+    clear(rows, mix);
+    for (int side = 0; side < SIDES; side++) {
+        if (!is_offered[side])
+            continue;
+        const float per_blend = 1 / (side == OWN ? job->frame.blend : job->frame.side_blend);
+        for (int row = rows.first; row < rows.stop; row++) {
+            shares[row] = weight_of(cheapest[side][row] * per_overall[row], per_blend);
+            per_cheapest[row] = choose(shares[row] * lost[row] > 0, 1 / cheapest[side][row], all(1e9f));
         }
-        if (shows)
-            mix_in(job, tile, offers + n, shows, weights, mixes);
+        Mix own;
+        clear(rows, &own);
+        for (int n = 0; n < count; n++)
+            if (listed[n]->side == side) {
+                if (n >= KEPT_COSTS)
+                    find_costs(job, listed[n], rows, costs[KEPT_COSTS], cheapest[side]);
+                mix_in(job, tile, listed[n], rows, costs[n < KEPT_COSTS ? n : KEPT_COSTS], per_cheapest, &own);
+            }
+        add_side(job, rows, &own, shares, mix);
     }
 }
 
-static void fill_tile(Job *job, const Tile *tile, Place own, Ramp inset, Ramp feather) {
-    const Plane *plane = &job->layers->plane;
-    Mix mixes[TILE_ROWS][SIDES];
-    Column lost, values;
+static void count_holes(Job *job, const Tile *tile, Rows rows, const Column depths, const Mix *mix) {
+    int outside_count = 0, hole_count = 0;
+    for (int row = rows.first; row < rows.stop; row++) {
+        const unsigned outside = showing(job, tile, row) & above(-depths[row], 0);
+        const unsigned unseen = outside & above(2 * mix->invented[row] - mix->weight[row], 0);
+        outside_count += __builtin_popcount(outside), hole_count += __builtin_popcount(unseen);
+        for (int lane = 0; job->frame.holes && unseen && lane < tile->count; lane++)
+            job->frame.holes[(ptrdiff_t)(tile->y + row) * job->output.width + tile->x + lane] = unseen >> lane & 1;
+    }
+    job->frame.outside_count += outside_count, job->frame.hole_count += hole_count;
+}
+
+static void fill_tile(Job *job, const Tile *tile, const Place *own, Ramp inset, Ramp feather) {
+    const Rows every = {0, tile->rows};
+    Column depths, lost, values[MAX_PLANES];
     uint32_t filled = 0, kept = 0;
-    for (int row = 0; row < tile->rows; row++) {
-        lost[row] = 1 - clamp((depth(job, plane, own, row) - at(inset, row)) / at(feather, row), 0, 1), values[row] = all(0);
-        filled |= (uint32_t)(above(lost[row], 0) != 0) << row, kept |= (uint32_t)(above(1 - lost[row], 0) != 0) << row;
+    find_depths(job, own, every, depths);
+    for (int row = 0; row < every.stop; row++) {
+        lost[row] = 1 - clamp((depths[row] - at(inset, row)) / at(feather, row), 0, 1);
+        filled |= bit_for(row, lost[row]), kept |= bit_for(row, 1 - lost[row]);
+        values[0][row] = values[1][row] = values[2][row] = all(0);
     }
-    if (filled)
-        mix_layers(job, tile, filled, lost, mixes);
-    if (job->frame.clearance.data)
-        for (; kept; kept &= kept - 1)
-            values[first_of(kept)] = own_sample(job, at(own.x, first_of(kept)), at(own.y, first_of(kept)));
+    if (kept && job->frame.clearance.data)
+        for (int plane = 0; plane < job->planes; plane++)
+            for (int row = rows_of(kept).first; row < rows_of(kept).stop; row++)
+                values[plane][row] = own_sample(job + plane, at(own->x, row), at(own->y, row));
     else if (kept)
-        sample_rows(job, plane, &own, first_of(kept), count_of(kept), values);
-    for (; filled; filled &= filled - 1) {
-        const int row = first_of(filled);
-        Floats shares = all(0), fill = all(0), invented = all(0);
-        for (const Mix *mix = mixes[row]; mix < mixes[row] + SIDES; mix++)
-            if (above(mix->share, 0)) {
-                Floats share = mix->share / most(mix->weight, all(1e-12f));
-                shares += mix->share, fill += share * mix->value, invented += share * mix->invented;
+        sample_rows(job, tile, 0, own, rows_of(kept), values);
+    if (filled) {
+        const Rows rows = rows_of(filled);
+        Mix mix;
+        mix_layers(job, tile, rows, lost, &mix);
+        for (int plane = 0; plane < job->planes; plane++)
+            for (int row = rows.first; row < rows.stop; row++) {
+                const Floats value = values[plane][row], fill = mix.values[plane][row] / mix.weight[row];
+                values[plane][row] = choose(lost[row] > 0, value + lost[row] * (fill - value), value);
             }
-        values[row] = choose(lost[row] > 0, values[row] + lost[row] * (fill / shares - values[row]), values[row]);
         if (job->counts_holes)
-            count_holes(job, tile, row, depth(job, plane, own, row), invented > 0.5f * shares);
+            count_holes(job, tile, rows, depths, &mix);
     }
-    if (job->frame.clearance.data)
-        for (int row = 0; row < tile->rows; row++)
-            put_under(job, tile, row, values[row]);
-    else
-        put_tile(job, tile, values);
+    for (int plane = 0; plane < job->planes; plane++)
+        if (job->frame.clearance.data)
+            for (int row = 0; row < tile->rows; row++)
+                put_under(job + plane, tile, row, values[plane][row]);
+        else
+            put_tile(job + plane, tile, values[plane]);
 }

@@ -11,65 +11,78 @@ INLINE Floats mirrored(Floats position, int length) {
     return length - 0.5f - magnitude(folded - (float)length);
 }
 
+/* A tile that shows nothing but the frame. */
+INLINE void copy_tile(const Job *job, const Tile *tile, const Place *own) {
+    const Rows every = {0, tile->rows};
+    if (tile->count == LANES && sample_bytes(job, tile, 0, own, every, NULL, UINT8))
+        return;
+    Column values[MAX_PLANES];
+    sample_rows(job, tile, 0, own, every, values);
+    for (int plane = 0; plane < job->planes; plane++)
+        put_tile(job + plane, tile, values[plane]);
+}
+
+/* A tile that reaches beyond the frame or under an overlay, with no fill. */
+static void edge_tile(Job *job, const Tile *tile, const Place *own) {
+    const Place inset = inset_of(job, own);
+    for (int row = 0; row < tile->rows; row++) {
+        Floats x = at(own->x, row), y = at(own->y, row), inside = within(&inset, row);
+        if (job->frame.border == MIRROR)
+            x = mirrored(x, job->layers->plane.width), y = mirrored(y, job->layers->plane.height);
+        job->frame.outside_count += __builtin_popcount(showing(job, tile, row) & above(-inside, 0));
+        for (const Job *each = job; each < job + job->planes; each++) {
+            const Floats value = own_sample(each, x, y);
+            put_under(each, tile, row, job->frame.border == BLANK ? choose(inside < 0, all(each->zero), value) : value);
+        }
+    }
+}
+
 static void paint_tile(Job *job, const Tile *tile) {
-    const Plane plane = job->layers->plane;
-    Place own = read_place(job, tile, job->layers);
-    Floats shallowest = least(depth(job, &plane, own, 0), depth(job, &plane, own, tile->rows - 1));
+    const Place own = read_place(job, tile, job->layers), own_inset = inset_of(job, &own);
+    Floats depth = shallowest(tile, &own_inset);
     int is_covered = 0;
     if (job->frame.clearance.data) {
         unsigned shows = 0;
         for (int row = 0; row < tile->rows; row++) {
-            shallowest = least(shallowest, depth(job, &plane, own, row));
+            depth = least(depth, clearance(job, at(own.x, row), at(own.y, row)));
             shows |= showing(job, tile, row), is_covered |= above(1 - shown(job, tile, row), 0);
         }
         if (!shows)
             return;
     }
-    if (job->frame.border == FILL && above(-shallowest, -SEAM_REACH)) {
+    if (job->frame.border == FILL && above(-depth, -SEAM_REACH)) {
         Ramp inset = read_mesh(job, tile, job->frame.seam, 0), feather = read_mesh(job, tile, job->frame.seam, 1);
         Floats reach = most(at(inset, 0) + at(feather, 0), at(inset, tile->rows - 1) + at(feather, tile->rows - 1));
-        if (above(reach - shallowest, 0)) {
-            fill_tile(job, tile, own, inset, feather);
+        if (above(reach - depth, 0)) {
+            fill_tile(job, tile, &own, inset, feather);
             return;
         }
     }
-    if (!is_covered && !above(-shallowest, 0)) {
-        Floats values[TILE_ROWS];
-        sample_rows(job, &plane, &own, 0, tile->rows, values);
-        put_tile(job, tile, values);
-        return;
-    }
-    for (int row = 0; row < tile->rows; row++) {
-        Floats x = at(own.x, row), y = at(own.y, row);
-        if (job->frame.border == MIRROR)
-            x = mirrored(x, plane.width), y = mirrored(y, plane.height);
-        Floats value = own_sample(job, x, y), inside = within(job, &plane, own, row);
-        job->frame.outside_count += __builtin_popcount(showing(job, tile, row) & above(-inside, 0));
-        put_under(job, tile, row, job->frame.border == BLANK ? choose(inside < 0, all(job->zero), value) : value);
-    }
+    if (is_covered || above(-depth, 0))
+        edge_tile(job, tile, &own);
+    else
+        copy_tile(job, tile, &own);
 }
 
 /* Blends the one layer into what the output holds. Its `blend` is a mesh of (share, brightness correction). */
 static void lend_tile(Job *job, const Tile *tile) {
-    const Layer *layer = job->layers + 1;
-    const Ramp share = read_mesh(job, tile, layer->blend, 0);
+    const Ramp share = read_mesh(job, tile, job->layers[1].blend, 0);
     if (!above(most(at(share, 0), at(share, tile->rows - 1)), 0))
         return;
-    const Ramp brightness = read_mesh(job, tile, layer->blend, 1);
-    const Place place = read_place(job, tile, layer);
-    const int size = sample_size(job->type);
-    Floats values[TILE_ROWS];
-    sample_rows(job, &layer->plane, &place, 0, tile->rows, values);
-    for (int row = 0; row < tile->rows; row++) {
-        const char *from = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * size;
-        Floats spare = all(0);
-        if (tile->count < LANES)
-            from = memcpy(&spare, from, tile->count * size);
-        const Floats own = load(from, job->type);
-        const Floats lent = layer->gain * values[row] + layer->offset + job->brightness_scale * at(brightness, row);
-        values[row] = own + clamp(at(share, row), 0, 1) * (lent - own);
+    const Ramp brightness = read_mesh(job, tile, job->layers[1].blend, 1);
+    const Place place = read_place(job, tile, job->layers + 1);
+    Column values[MAX_PLANES];
+    sample_rows(job, tile, 1, &place, (Rows){0, tile->rows}, values);
+    for (int plane = 0; plane < job->planes; plane++) {
+        const Job *each = job + plane;
+        const Layer *layer = each->layers + 1;
+        for (int row = 0; row < tile->rows; row++) {
+            const Floats lent = layer->gain * values[plane][row] + layer->offset + each->brightness_scale * at(brightness, row);
+            const Floats own = held(each, tile, row);
+            values[plane][row] = own + clamp(at(share, row), 0, 1) * (lent - own);
+        }
+        put_tile(each, tile, values[plane]);
     }
-    put_tile(job, tile, values);
 }
 
 INLINE int cell_of(float index, int nodes) { return index < 0 ? 0 : index < nodes - 2 ? (int)index : nodes - 2; }
@@ -112,25 +125,41 @@ static Layer layer_of(const Source *source, int index, const Channel *own) {
     return layer;
 }
 
-INLINE void paint_planes(Painting *frame, void (*paint)(Job *, const Tile *)) {
+static Job job_of(const Painting *frame, int index, Layer *layers) {
     const float across = (frame->mesh_columns - 1) / (2 * frame->half_x), down = (frame->mesh_rows - 1) / (2 * frame->half_y);
-    for (int index = 0; index < frame->sources->channel_count; index++) {
-        const Channel *own = frame->sources->channels + index;
-        Layer layers[frame->layer_count];
-        for (int n = 0; n < frame->layer_count; n++)
-            layers[n] = layer_of(frame->sources + n, index, own);
-        Job job = {*frame, frame->outputs[index].plane, frame->smears[index], own->type,
-                   (own->origin_x - frame->centre_x + frame->half_x) * across, own->step_x * across,
-                   (own->origin_y - frame->centre_y + frame->half_y) * down, own->step_y * down,
-                   own->step_x, own->step_y, own->low, own->high, own->zero, own->span, own->role == LIGHT ? own->span : 0,
-                   layers, frame->seam, !index};
-        if (own->role == ALPHA)
-            job.frame.backdrop_share = 0;
-        else if (frame->backdrops)
-            job.backdrop = frame->backdrops + index * 2 * frame->mesh_rows * frame->mesh_columns;
-        paint_plane(&job, paint);
+    const Channel *own = frame->sources->channels + index;
+    for (int n = 0; n < frame->layer_count; n++)
+        layers[n] = layer_of(frame->sources + n, index, own);
+    Job job = {*frame, frame->outputs[index].plane, frame->smears[index], own->type,
+               (own->origin_x - frame->centre_x + frame->half_x) * across, own->step_x * across,
+               (own->origin_y - frame->centre_y + frame->half_y) * down, own->step_y * down,
+               own->step_x, own->step_y, 1 / own->step_x, 1 / own->step_y,
+               own->low, own->high, own->zero, own->span, own->role == LIGHT ? own->span : 0, layers, frame->seam, !index};
+#if HAS_BYTE_STRIPS
+    job.has_byte_strips = own->type == UINT8 && frame->taps == 4 && own->plane.width >= ROW_BYTES;
+#endif
+    if (own->role == ALPHA)
+        job.frame.backdrop_share = 0;
+    else if (frame->backdrops)
+        job.backdrop = frame->backdrops + index * 2 * frame->mesh_rows * frame->mesh_columns;
+    return job;
+}
+
+/* The planes of one role have one layout and type, in every frame. */
+INLINE void paint_planes(Painting *frame, void (*paint)(Job *, const Tile *)) {
+    const Channel *channels = frame->sources->channels;
+    Layer layers[MAX_PLANES][frame->layer_count];
+    Job jobs[MAX_PLANES];
+    for (int index = 0, planes; index < frame->sources->channel_count; index += planes) {
+        for (planes = 0; planes < MAX_PLANES && index + planes < frame->sources->channel_count; planes++) {
+            if (channels[index + planes].role != channels[index].role)
+                break;
+            jobs[planes] = job_of(frame, index + planes, layers[planes]);
+        }
+        jobs->planes = planes;
+        paint_plane(jobs, paint);
         if (!index)
-            frame->outside_count = job.frame.outside_count, frame->hole_count = job.frame.hole_count;
+            frame->outside_count = jobs->frame.outside_count, frame->hole_count = jobs->frame.hole_count;
     }
 }
 

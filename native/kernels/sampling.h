@@ -136,12 +136,13 @@ INLINE void read_words(const Plane *plane, int bytes, Ints offsets, Ints top, in
 /* The plane at (x, y), with its edge repeated. The plane must be at least four samples wide. */
 INLINE Floats interpolate(const Plane *plane, Floats x, Floats y, int type, int taps) {
     const int size = sample_size(type), per_word = 4 / size;
-    x = clamp(x, 0, plane->width - 1), y = clamp(y, 0, plane->height - 1);
-    Ints left = truncated(x), top = truncated(y);
+    const int beyond = taps / 2 - 1; /* samples from the edge, from where all taps read the same one */
+    x = clamp(x, -beyond, plane->width - 1 + beyond), y = clamp(y, -beyond, plane->height - 1 + beyond);
+    Ints left = truncated(x + (float)beyond) - beyond, top = truncated(y + (float)beyond) - beyond;
     Floats across[7], down[7], sum = all(0);
     tap_weights(x - to_floats(left), across, taps);
     tap_weights(y - to_floats(top), down, taps);
-    left -= taps / 2 - 1, top -= taps / 2 - 1;
+    left -= beyond, top -= beyond;
 
     /* Tiles are walked downwards, which the processor's own prefetcher does not expect. */
     __builtin_prefetch(plane->data + (top[0] + taps - 1) * plane->stride + left[0] * size + 96);

@@ -1,7 +1,10 @@
 /* Resamples a strip, one vector wide and many rows high, where the warp is gentle.
  *
  * Nearly everywhere the warp differs from a whole-sample shift by under two samples throughout a strip. All its rows
- * then read at the same offsets, so the source is turned into floats once, and the loop over the rows has no branch. */
+ * then read at the same offsets. As in Catmull and Smith (1980), each line of the source is first resampled across,
+ * where a column of the output crosses it, and those are then resampled down. So the kernel leans as the column does. */
+
+#include <stddef.h>
 
 #include "sampling.h"
 
@@ -17,10 +20,7 @@ typedef struct {
     Ramp x, y;
 } Place;
 
-INLINE Floats at(Ramp ramp, int row) { return ramp.first + ramp.step * (float)row; }
-
-/* A row of the source as each tap sees it. Loads that straddle cache lines would cost more than these copies. */
-typedef Floats Line[MAX_TAPS + 1];
+INLINE Floats at(Ramp ramp, float row) { return ramp.first + ramp.step * row; }
 
 /* The reads along one axis. */
 typedef struct {
@@ -46,49 +46,50 @@ INLINE void phase_weights(Floats phase, Floats *weights, int taps, int is_wide) 
         delay(weights, is_late, taps);
 }
 
-INLINE void read_line(const char *from, Line line, int type, int taps) {
-    __builtin_prefetch(from + 128); /* strips are walked downwards, which the processor does not expect */
+INLINE void filter_lines(const Plane *plane, Span x, int top, int count, Floats *lines, int type, int taps, int is_wide) {
+    const int stride = plane->stride;
+    const char *from = plane->data + top * stride + x.start * sample_size(type);
+    for (int line = 0; line < count; line++, from += stride) {
+        Floats weights[MAX_TAPS + 1], sum = all(0);
+        __builtin_prefetch(from + 128); /* strips are walked downwards, which the processor does not expect */
+        phase_weights(at(x.phase, line), weights, taps, is_wide);
 #pragma GCC unroll 7
-    for (int i = 0; i < taps; i++)
-        line[i] = load(from + i * sample_size(type), type);
+        for (int tap = 0; tap < taps + is_wide; tap++)
+            sum += weights[tap] * load(from + tap * sample_size(type), type);
+        lines[line] = sum;
+    }
 }
 
-INLINE void filter_strip(const Plane *plane, Span x, Span y, int rows, Floats *values, int type, int taps, int is_wide, int is_tall) {
-    const int stride = plane->stride, columns = taps + is_wide, last = taps + is_tall - 1;
-    const char *from = plane->data + y.start * stride + x.start * sample_size(type);
-    Line lines[TILE_ROWS + MAX_TAPS];
-    for (int j = 0; j < last; j++, from += stride)
-        read_line(from, lines[j], type, columns);
-    for (int row = 0; row < rows; row++, from += stride) {
-        Floats across[MAX_TAPS + 1], down[MAX_TAPS + 1], sum = all(0);
-        read_line(from, lines[row + last], type, columns);
-        phase_weights(at(x.phase, row), across, taps, is_wide), phase_weights(at(y.phase, row), down, taps, is_tall);
+INLINE void join_lines(const Floats *lines, Span y, int rows, Floats *values, int taps, int is_wide) {
+    for (int row = 0; row < rows; row++) {
+        Floats weights[MAX_TAPS + 1], sum = all(0);
+        phase_weights(at(y.phase, row), weights, taps, is_wide);
 #pragma GCC unroll 7
-        for (int j = 0; j <= last; j++) {
-            Floats line = across[0] * lines[row + j][0];
-#pragma GCC unroll 7
-            for (int i = 1; i < columns; i++)
-                line += across[i] * lines[row + j][i];
-            sum += down[j] * line;
-        }
+        for (int tap = 0; tap < taps + is_wide; tap++)
+            sum += weights[tap] * lines[row + tap];
         values[row] = sum;
     }
 }
 
-/* As `interpolate` for each of `rows` from `first`. False, with nothing done, near an edge or under a strong warp. */
+/* The plane at each of `rows` from `first`. False, with nothing done, near an edge or under a strong warp. */
 INLINE int resample_strip(const Plane *plane, const Place *place, int first, int rows, Floats *values, int type, int taps) {
-    const Ramp across = {at(place->x, first) - to_floats(lane_numbers()), place->x.step};
     const Ramp down = {at(place->y, first), place->y.step - 1};
+    const Floats shear = place->x.step / place->y.step;
     Span x, y;
-    if (!find_span(across, rows, taps, &x) || !find_span(down, rows, taps, &y))
+    if (!find_span(down, rows, taps, &y))
         return 0;
-    if (x.start + LANES + taps - 1 + x.is_wide > plane->width || y.start + rows + taps - 1 + y.is_wide > plane->height)
+    const int count = rows + taps - 1 + y.is_wide;
+    const Ramp across = {at(place->x, first) - to_floats(lane_numbers()) + shear * ((float)y.start - down.first), shear};
+    if (!find_span(across, count, taps, &x) || x.start + LANES + taps - 1 + x.is_wide > plane->width || y.start + count > plane->height)
         return 0;
-    switch (2 * x.is_wide + y.is_wide) {
-    case 0: filter_strip(plane, x, y, rows, values + first, type, taps, 0, 0); break;
-    case 1: filter_strip(plane, x, y, rows, values + first, type, taps, 0, 1); break;
-    case 2: filter_strip(plane, x, y, rows, values + first, type, taps, 1, 0); break;
-    default: filter_strip(plane, x, y, rows, values + first, type, taps, 1, 1);
-    }
+    Floats lines[TILE_ROWS + MAX_TAPS];
+    if (x.is_wide)
+        filter_lines(plane, x, y.start, count, lines, type, taps, 1);
+    else
+        filter_lines(plane, x, y.start, count, lines, type, taps, 0);
+    if (y.is_wide)
+        join_lines(lines, y, rows, values + first, taps, 1);
+    else
+        join_lines(lines, y, rows, values + first, taps, 0);
     return 1;
 }

@@ -3,11 +3,10 @@
  * Within a tile every mesh value is linear in the row, so no full-size map is ever stored.
  * vsfaststab/render/kernel.py mirrors the first three structures. */
 
-#include <stddef.h>
+#include "byte_strips.h"
 
-#include "strips.h"
-
-#define MIN_STRIP 3 /* rows; fewer are quicker one by one */
+#define MIN_STRIP 3  /* rows; fewer are quicker one by one */
+#define MAX_PLANES 3 /* of one layout */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
 enum { LIGHT, CHROMA, ALPHA };
@@ -53,16 +52,17 @@ typedef struct {
     int side;
 } Layer;
 
-/* The painting of one plane. */
+/* The painting of one plane. Those of the same layout follow it, and share its tiles. */
 typedef struct {
     Painting frame;
     Plane output, smear;
     int type;
     float node_x, node_dx, node_y, node_dy; /* mesh index of output sample (0, 0), and its steps */
-    float step_x, step_y, low, high, zero, span, brightness_scale;
+    float step_x, step_y, per_x, per_y, low, high, zero, span, brightness_scale;
     const Layer *layers;
     const float *backdrop;
     int counts_holes; /* only the first plane does */
+    int has_byte_strips, planes;
 } Job;
 
 typedef struct {
@@ -73,6 +73,8 @@ typedef struct {
     Floats across;
     float down, down_step;
 } Tile;
+
+typedef Floats Column[TILE_ROWS];
 
 /* `part` is 0 or 1, of the mesh's pairs. */
 INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh, int part) {
@@ -89,7 +91,7 @@ INLINE Ramp read_mesh(const Job *job, const Tile *tile, const float *mesh, int p
 
 INLINE Place read_place(const Job *job, const Tile *tile, const Layer *layer) {
     Ramp x = read_mesh(job, tile, layer->points, 0), y = read_mesh(job, tile, layer->points, 1);
-    float per_x = 1 / job->step_x, per_y = 1 / job->step_y;
+    const float per_x = job->per_x, per_y = job->per_y;
     return (Place){{(x.first - layer->origin_x) * per_x, x.step * per_x},
                    {(y.first - layer->origin_y) * per_y, y.step * per_y}};
 }
@@ -112,35 +114,48 @@ INLINE Floats shown(const Job *job, const Tile *tile, int row) {
 
 /* The same as a bit for each lane. */
 INLINE unsigned showing(const Job *job, const Tile *tile, int row) {
-    return above(shown(job, tile, row), 0) & ((1u << tile->count) - 1);
+    const unsigned lanes = (1u << tile->count) - 1;
+    return job->frame.clearance.data ? lanes & above(shown(job, tile, row), 0) : lanes;
 }
 
-/* How far a position lies from the nearer end of an axis, in geometry's pixels. */
-INLINE Floats along(Floats position, int length, float step) {
-    return (length * 0.5f - magnitude(position - (length - 1) * 0.5f)) * step;
+/* How far a position lies from the end of an axis that is nearer at the top of the tile, in geometry's pixels. */
+INLINE Ramp along(Ramp position, int length, float step) {
+    const Floats from_middle = position.first - (length - 1) * 0.5f;
+    return (Ramp){(length * 0.5f - magnitude(from_middle)) * step, position.step * choose(from_middle < 0, all(step), all(-step))};
 }
 
-/* How far inside its plane a place lies. */
-INLINE Floats within(const Job *job, const Plane *plane, Place place, int row) {
-    return least(along(at(place.x, row), plane->width, job->step_x), along(at(place.y, row), plane->height, job->step_y));
+/* How far a place lies inside the planes, on each axis. */
+INLINE Place inset_of(const Job *job, const Place *place) {
+    const Plane *plane = &job->layers->plane;
+    return (Place){along(place->x, plane->width, job->step_x), along(place->y, plane->height, job->step_y)};
 }
 
-/* No less than that in any row of the tile. */
-INLINE Floats deepest(const Job *job, const Tile *tile, const Plane *plane, Place place) {
-    Floats found = all(1e30f);
-    for (int axis = 0; axis < 2; axis++) {
-        const Ramp ramp = axis ? place.y : place.x;
-        const int length = axis ? plane->height : plane->width;
-        const Floats first = at(ramp, 0), last = at(ramp, tile->rows - 1);
-        const Floats middlemost = least(most(all((length - 1) * 0.5f), least(first, last)), most(first, last));
-        found = least(found, along(middlemost, length, axis ? job->step_y : job->step_x));
-    }
-    return found;
+INLINE Floats within(const Place *inset, float row) { return least(at(inset->x, row), at(inset->y, row)); }
+
+/* The least of that in any row of the tile. */
+INLINE Floats shallowest(const Tile *tile, const Place *inset) { return least(within(inset, 0), within(inset, tile->rows - 1)); }
+
+/* No less than the most. */
+INLINE Floats deepest(const Tile *tile, const Place *inset) {
+    return least(most(inset->x.first, at(inset->x, tile->rows - 1)), most(inset->y.first, at(inset->y, tile->rows - 1)));
 }
 
-/* The same, and clear of the overlays. */
-INLINE Floats depth(const Job *job, const Plane *plane, Place place, int row) {
-    return least(within(job, plane, place, row), clearance(job, at(place.x, row), at(place.y, row)));
+/* Rows of a tile, up to `stop`. */
+typedef struct {
+    int first, stop;
+} Rows;
+
+/* From the first that has a bit to the last. */
+INLINE Rows rows_of(uint32_t bits) { return (Rows){__builtin_ctz(bits), 32 - __builtin_clz(bits)}; }
+INLINE uint32_t bit_for(int row, Floats any) { return (uint32_t)(above(any, 0) != 0) << row; }
+
+/* How far a place lies inside the planes, and clear of the overlays. */
+INLINE void find_depths(const Job *job, const Place *place, Rows rows, Column depths) {
+    const Place inset = inset_of(job, place);
+    for (int row = rows.first; row < rows.stop; row++)
+        depths[row] = within(&inset, row);
+    for (int row = rows.first; job->frame.clearance.data && row < rows.stop; row++)
+        depths[row] = least(depths[row], clearance(job, at(place->x, row), at(place->y, row)));
 }
 
 INLINE void put(const Job *job, const Tile *tile, int first, int rows, const Floats *values, int type) {
@@ -162,13 +177,19 @@ static void put_tile(const Job *job, const Tile *tile, const Floats *values) {
     }
 }
 
+/* What the output holds in a row. */
+INLINE Floats held(const Job *job, const Tile *tile, int row) {
+    const int size = sample_size(job->type);
+    const char *from = job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * size;
+    Floats spare = all(0);
+    return load(tile->count < LANES ? memcpy(&spare, from, tile->count * size) : from, job->type);
+}
+
 /* As `put`, under the overlays, which the output already holds. */
 static void put_under(const Job *job, const Tile *tile, int row, Floats value) {
-    Floats share = shown(job, tile, row), overlay = all(0);
+    const Floats share = shown(job, tile, row);
     if (above(1 - share, 0)) {
-        const int size = sample_size(job->type);
-        memcpy(&overlay, job->output.data + (ptrdiff_t)(tile->y + row) * job->output.stride + tile->x * size, tile->count * size);
-        overlay = load((char *)&overlay, job->type);
+        const Floats overlay = held(job, tile, row);
         value = choose(share > 0, choose(share < 1, overlay + share * (value - overlay), value), overlay);
     }
     put(job, tile, row, 1, &value, job->type);
@@ -195,17 +216,44 @@ static const Variant variants[4][3] = {PAIRS(UINT8), PAIRS(UINT16), PAIRS(HALF),
 
 INLINE const Variant *variant(const Job *job) { return &variants[job->type][job->frame.taps / 2 - 1]; }
 
-/* Sets `rows` of the values from `first`. Under a stronger warp, shorter strips may still do. */
-static void sample_rows(const Job *job, const Plane *plane, const Place *place, int first, int rows, Floats *values) {
-    if (rows >= MIN_STRIP && variant(job)->strip(plane, place, first, rows, values))
+/* Under a stronger warp, shorter strips may still do. */
+static void sample_plane(const Job *job, const Plane *plane, const Place *place, Rows rows, Column values) {
+    const int count = rows.stop - rows.first;
+    if (count >= MIN_STRIP && variant(job)->strip(plane, place, rows.first, count, values))
         return;
-    if (rows >= 4 * MIN_STRIP) {
-        sample_rows(job, plane, place, first, rows / 2, values);
-        sample_rows(job, plane, place, first + rows / 2, rows - rows / 2, values);
+    if (count >= 4 * MIN_STRIP) {
+        sample_plane(job, plane, place, (Rows){rows.first, rows.first + count / 2}, values);
+        sample_plane(job, plane, place, (Rows){rows.first + count / 2, rows.stop}, values);
         return;
     }
-    for (int row = first; row < first + rows; row++)
+    for (int row = rows.first; row < rows.stop; row++)
         values[row] = variant(job)->sample(plane, at(place->x, row), at(place->y, row));
+}
+
+/* Writes some rows of a layer by byte strips, if they serve: as FLOAT into `values`, or as UINT8 into the output. */
+INLINE int sample_bytes(const Job *job, const Tile *tile, int layer, const Place *place, Rows rows, Column *values, int type) {
+#if HAS_BYTE_STRIPS
+    for (int column = 0; job->has_byte_strips && column < LANES; column += BYTE_COLUMNS) {
+        ByteStrip strip;
+        if (!find_byte_strip(place, column, rows.first, rows.stop - rows.first, &strip))
+            return 0;
+        for (int plane = 0; plane < job->planes; plane++) {
+            const Plane *from = &job[plane].layers[layer].plane, *to = &job[plane].output;
+            if (type == FLOAT)
+                resample_bytes(from, &strip, (float *)(values[plane] + rows.first) + column, sizeof(Floats), FLOAT);
+            else
+                resample_bytes(from, &strip, to->data + (ptrdiff_t)tile->y * to->stride + tile->x + column, to->stride, UINT8);
+        }
+    }
+#endif
+    return job->has_byte_strips;
+}
+
+/* Some rows of a layer, in each of the job's planes. */
+static void sample_rows(const Job *job, const Tile *tile, int layer, const Place *place, Rows rows, Column *values) {
+    if (!sample_bytes(job, tile, layer, place, rows, values, FLOAT))
+        for (int plane = 0; plane < job->planes; plane++)
+            sample_plane(job + plane, &job[plane].layers[layer].plane, place, rows, values[plane]);
 }
 
 /* The frame's own picture, with what the overlays hide smeared over. */

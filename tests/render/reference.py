@@ -19,15 +19,32 @@ def _weights(kernel, t):
     return {k - 1: np.polyval(catmull_rom[k][::-1], t) + sharpening * (-1, 1, 1, -1)[k] for k in range(4)}
 
 
-def interpolate(samples, index, kernel):
-    rows, columns = samples.shape
-    x, y = np.clip(index.real, 0, columns - 1), np.clip(index.imag, 0, rows - 1)
-    left, top = x.astype(int), y.astype(int)
-    return sum(
-        down * across * samples[np.clip(top + j, 0, rows - 1), np.clip(left + i, 0, columns - 1)]
-        for j, down in _weights(kernel, y - top).items()
-        for i, across in _weights(kernel, x - left).items()
-    )
+def interpolate(samples, index, kernel, lean=None):
+    """With the edge repeated. `lean` is how far across each line is read, for a line down."""
+
+    def taps(places, length):
+        whole = np.floor(places).astype(int)
+        return [(k, np.clip(whole + k, 0, length - 1), w) for k, w in _weights(kernel, places - whole).items()]
+
+    total, upright = 0, taps(index.real, samples.shape[1])
+    for k, row, down in taps(index.imag, len(samples)):
+        line = upright if lean is None else taps(index.real + lean * (k - index.imag % 1), samples.shape[1])
+        total = total + down * sum(across * samples[row, column] for _, column, across in line)
+    return total
+
+
+def both_ways(samples, index, kernel, lean):
+    """The lower and the higher value: a strip's kernel leans, and a lone sample's does not."""
+    return np.sort([interpolate(samples, index, kernel, each) for each in (None, lean)], axis=0)
+
+
+def lean_of(mesh, points, layout):
+    """Of the output's columns in the source, at each sample."""
+    first, step = mesh.locate(layout)
+    x, y = np.meshgrid(np.arange(layout.width), np.arange(layout.height))
+    cells = first.real + x * step.real + 1j * np.floor(first.imag + y * step.imag)
+    down = interpolate(np.diff(points, axis=0), cells, "bilinear")
+    return down.real / layout.step.real / (down.imag / layout.step.imag)
 
 
 def at_depth(costs, depths):
@@ -35,8 +52,8 @@ def at_depth(costs, depths):
     return costs * (1 + selection.EDGE_SHARE * rim**2) - selection.INVENTED_COST * np.minimum(depths, 0)
 
 
-def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
-    """`overlay` is what the output held before."""
+def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0):
+    """As `both_ways`. `overlay` is what the output held before."""
     bare, clearance = mesh._replace(clearance=None), mesh.clearance
     own, layout = sources[0], sources[0].layout
     first, step = mesh.locate(layout)
@@ -55,8 +72,11 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
     def clear(index):
         return np.inf if clearance is None else at_points(clearance, 1, place_of(index))
 
+    def sample(source, index, nodes):
+        return both_ways(source.samples, index, kernel, lean_of(mesh, nodes, layout))
+
     def own_sample(index):
-        value = interpolate(own.samples, index, kernel)
+        value = sample(own, index, points)
         if clearance is None:
             return value
         smear = at_points(hidden_guess(own, clearance), CELL, place_of(index))
@@ -71,7 +91,7 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
         index = across + 1j * down
     value = own_sample(index)
     if edge == Edge.BLANK:
-        value[depth < 0] = own.zero
+        value[:, depth < 0] = own.zero
     if fill is None:
         return finished(value)
 
@@ -86,6 +106,9 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
             places[1 - axis] = places[1 - axis] + np.clip(way, -24, 24) * slant / steps[1 - axis]
         return places[0] + 1j * places[1]
 
+    def mixed(values, weights):
+        return (values * weights[:, None]).sum(0) / weights.sum(0)
+
     def weight_of(cost, cheapest, blend):
         return np.maximum(1 - (cost / cheapest - 1) / blend, 0) ** 2
 
@@ -95,19 +118,19 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1):
         if layer is fill.own:
             seen, hidden, inside = own_sample(there), 0, np.minimum(inside, 0)
         else:
-            seen = own.zero + (interpolate(source.samples, there, kernel) - own.zero) * layer.gain
+            seen = own.zero + (sample(source, there, layer.points) - own.zero) * layer.gain
             hidden = 1e5 * np.clip(1 - clear(there), 0, 1)
-        seen = seen + own.span * (layer.offsets[0] + dense(layer.blend[..., 1]))
+        seen = seen + own.span * (layer.offsets[plane] + (own.role == "light") * dense(layer.blend[..., 1]))
         faded = holes.BACKDROP_SHARE * np.clip(-inside / holes.BACKDROP_DEPTH, 0, 1)
-        values.append(seen + faded * (own.zero + own.span * dense(fill.backdrops[0][..., 0]) - seen))
+        values.append(seen + faded * (own.zero + own.span * dense(fill.backdrops[plane][..., 0]) - seen))
         costs.append(at_depth(dense(layer.blend[..., 0]), inside) + hidden)
     costs, values, shares, mixes = np.array(costs), np.array(values), [], []
     for side in Side:
         rows = [layer.side == side for layer in layers]
         cheapest = costs[rows].min(0)
-        mixes.append(np.average(values[rows], 0, weight_of(costs[rows], cheapest, selection.BLEND)))
+        mixes.append(mixed(values[rows], weight_of(costs[rows], cheapest, selection.BLEND)))
         shares.append(weight_of(cheapest, costs.min(0), selection.BLEND if side == Side.OWN else fill.side_blend))
-    margin = np.average(mixes, 0, shares)
+    margin = mixed(np.array(mixes), np.array(shares))
     kept = np.clip((np.minimum(depth, clear(index)) - dense(fill.seam[..., 0])) / dense(fill.seam[..., 1]), 0, 1)
     return finished(margin + kept * (value - margin))
 
@@ -124,6 +147,7 @@ def lend(mesh, own, donor, loan, kernel):
         interpolate(each, among_nodes, "bilinear") for each in (loan.points, *loan.blend.transpose(2, 0, 1))
     )
     offset, (gain, offsets) = points - layout.origin, loan.exposure
-    lent = interpolate(donor.samples, offset.real / layout.step.real + 1j * offset.imag / layout.step.imag, kernel)
+    index = offset.real / layout.step.real + 1j * offset.imag / layout.step.imag
+    lent = both_ways(donor.samples, index, kernel, lean_of(mesh, loan.points, layout))
     lent = own.zero + gain * (lent - donor.zero) + own.span * (offsets[0] + brightness)
     return np.clip(own.samples + share * (lent - own.samples), *own.limits)

@@ -33,13 +33,20 @@ def with_overlay(layout):
     return mesh_over(layout)._replace(clearance=np.abs(lattice(layout.small_shape, 1) - 40 - 9j) - 22)
 
 
+def assert_matches(painted, wanted, is_mixed=False):
+    """A sample has one of the reference's two values, or in a margin a mix of them."""
+    low, high = wanted
+    error = np.maximum(low - painted, painted - high) if is_mixed else np.abs([painted - low, painted - high]).min(0)
+    peak = PEAKS[painted.dtype.type]
+    assert error.max() < 2e-3 * peak + 0.5 * (peak > 1)
+
+
 def check(mesh, points, sources, kernel, edge, fill):
-    dtype = sources[0].samples.dtype.type
-    canvas = np.full(np.add(sources[0].samples.shape, 2), 1, dtype)
+    canvas = np.full(np.add(sources[0].samples.shape, 2), 1, sources[0].samples.dtype)
     output = Picture([sources[0]._replace(samples=canvas[1:-1, 1:-1])])
     paint(output, [Picture([each]) for each in sources], mesh, fill or points, kernel, edge)
-    error = np.abs(canvas[1:-1, 1:-1] - reference.paint(mesh, points, sources, kernel, edge, fill))
-    assert error.max() < 2e-3 * PEAKS[dtype] + 0.5 * (PEAKS[dtype] > 1)
+    wanted = reference.paint(mesh, points, sources, kernel, edge, fill)
+    assert_matches(canvas[1:-1, 1:-1], wanted, is_mixed=fill is not None)
     canvas[1:-1, 1:-1] = 1
     assert (canvas == 1).all()
 
@@ -77,23 +84,46 @@ def test_warping_under_an_overlay(edge):
     check(mesh, random_points(rng, mesh), [random_plane(rng, layout, np.uint16)], "bicubic", edge, None)
 
 
-@pytest.mark.parametrize("dtype", PEAKS)
-@pytest.mark.parametrize(("seed", "has_overlay", "pairs"), [(0, False, 2), (1, False, 2), (2, False, 5), (3, True, 2)])
-def test_filling(dtype, seed, has_overlay, pairs):
-    rng, layout = np.random.default_rng(seed), Layout.of_frame(131, 70)
-    mesh = with_overlay(layout) if has_overlay else mesh_over(layout)
-
+def random_fill(rng, mesh, pairs, leans):
     def field(*ranges):
         return np.dstack([rng.uniform(*bounds, mesh.nodes.shape) for bounds in ranges])
 
     def layer(side, *exposure):
-        slants = rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32)
-        return Layer(0, side, random_points(rng, mesh), field((2, 3), (0, 0.1)), slants, *exposure)
+        slants, points = rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32), random_points(rng, mesh)
+        points.real = points.real if leans else points.real[0]
+        return Layer(0, side, points, field((2, 3), (0, 0.1)), slants, *exposure)
 
-    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02, 0, 0]) for side in pairs * (Side.PAST, Side.FUTURE)]
-    fill = Fill(own, layers, field((2, 2), (3, 3)), field((0, 1), (0, 0))[None], side_blend=1.5)
+    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02, 0.05, -0.03]) for side in pairs * (Side.PAST, Side.FUTURE)]
+    return Fill(own, layers, field((2, 2), (3, 3)), np.array([field((0, 1), (0, 0)) for _ in range(3)]), side_blend=1.5)
+
+
+@pytest.mark.parametrize("dtype", PEAKS)
+@pytest.mark.parametrize(
+    ("seed", "has_overlay", "pairs", "leans"),
+    [(0, False, 2, True), (1, False, 2, False), (2, False, 6, False), (3, True, 2, False)],
+)
+def test_filling(dtype, seed, has_overlay, pairs, leans):
+    """Where no column leans, there is only one right value."""
+    rng, layout = np.random.default_rng(seed), Layout.of_frame(131, 70)
+    mesh = with_overlay(layout) if has_overlay else mesh_over(layout)
+    fill = random_fill(rng, mesh, pairs, leans)
     sources = [random_plane(rng, layout, dtype) for _ in range(1 + 2 * pairs)]
-    check(mesh, own.points, sources, "bicubic", Edge.REPEAT, fill)
+    check(mesh, fill.own.points, sources, "bicubic", Edge.REPEAT, fill._replace(backdrops=fill.backdrops[:1]))
+
+
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("roles", [("light", "chroma", "chroma"), ("light", "light", "light")])
+def test_planes_that_share_their_tiles_keep_their_own_values(dtype, roles):
+    rng, layout = np.random.default_rng(0), Layout.of_frame(132, 70)
+    mesh, layouts = mesh_over(layout), {"light": layout, "chroma": layout.subsampled(2, 2)}
+    fill = random_fill(rng, mesh, 1, leans=False)
+    output, *frames = [
+        [random_plane(rng, layouts[role], dtype)._replace(role=role) for role in roles] for _ in range(4)
+    ]
+    paint(Picture(output), [*map(Picture, frames)], mesh, fill, "bicubic", Edge.REPEAT)
+    for n, (painted, *sources) in enumerate(zip(output, *frames, strict=True)):
+        wanted = reference.paint(mesh, fill.own.points, sources, "bicubic", Edge.REPEAT, fill=fill, plane=n)
+        assert_matches(painted.samples, wanted)
 
 
 @pytest.mark.parametrize("dtype", PEAKS)
@@ -105,15 +135,24 @@ def test_lending(dtype):
     loan = Loan(0, random_points(rng, mesh), np.dstack([share, brightness]), Exposure(0.9, (0.02, 0, 0)))
     canvas = np.pad(own.samples, 1, constant_values=1)
     lend(Picture([own._replace(samples=canvas[1:-1, 1:-1])]), Picture([own]), Picture([donor]), mesh, loan, "bicubic")
-    error = np.abs(canvas - np.pad(reference.lend(mesh, own, donor, loan, "bicubic"), 1, constant_values=1))
-    assert error.max() < 2e-3 * PEAKS[dtype] + 0.5 * (PEAKS[dtype] > 1)
+    wanted = reference.lend(mesh, own, donor, loan, "bicubic")
+    assert_matches(canvas, [np.pad(each, 1, constant_values=1) for each in wanted])
 
 
-@pytest.mark.parametrize("wild", [np.nan, np.inf, -1e30])
-def test_a_wild_map_reads_nothing_outside_the_plane(wild):
+@pytest.mark.parametrize("turn", [0, 0.01j, 0.1j, -0.1 - 0.05j])
+def test_black_and_white_noise_overflows_nothing(turn):
+    rng, layout = np.random.default_rng(0), Layout.of_frame(262, 150, 1, 64 * 36)
+    mesh, plane = mesh_over(layout), random_plane(rng, layout, np.uint8)
+    points = np.complex64(mesh.nodes * np.exp(turn) + layout.step / 2)
+    check(mesh, points, [plane._replace(samples=(plane.samples >> 7) * 255)], "bicubic", Edge.REPEAT, None)
+
+
+@pytest.mark.parametrize("kernel", ["bicubic", "lanczos"])
+@pytest.mark.parametrize("wild", [np.nan, np.inf, -1e30, 5e4, -70])
+def test_a_wild_map_reads_nothing_outside_the_plane(wild, kernel):
     layout = Layout.of_frame(64, 64)
     mesh, output = mesh_over(layout), np.zeros((64, 64), np.uint8)
     source = Plane(np.pad(np.full((64, 64), 9, np.uint8), 8)[8:-8, 8:-8], layout, "light", 0, 255, (0, 255))
-    points = np.full(mesh.nodes.shape, complex(wild, wild))
-    paint(Picture([source._replace(samples=output)]), [Picture([source])], mesh, points, "lanczos", Edge.REPEAT)
+    points = mesh.nodes + complex(wild, wild)
+    paint(Picture([source._replace(samples=output)]), [Picture([source])], mesh, points, kernel, Edge.REPEAT)
     assert (output == 9).all()
