@@ -46,6 +46,7 @@ static void sum_row_of_cells(const float *top, int stride, int columns, float *c
         for (int x = 0; x < stride; x += LANES) {
             x = x + LANES <= stride ? x : stride - LANES;
             Floats sum = all(0);
+#pragma GCC unroll 9
             for (int down = -SIDE; down <= SIDE; down++)
                 sum += get(top + (y + down) * stride + x - SIDE);
             set(boxes[y] + x, sum);
@@ -56,6 +57,7 @@ static void sum_row_of_cells(const float *top, int stride, int columns, float *c
             for (int y = 0; y < SIDE; y++) {
                 const float *at = top + y * stride + x;
                 Floats box = all(0);
+#pragma GCC unroll 9
                 for (int n = 0; n <= 2 * SIDE; n++)
                     box += get(boxes[y] + x + n);
                 const Floats falling = get(at + stride + 1) - get(at - stride - 1);
@@ -70,18 +72,28 @@ static void sum_row_of_cells(const float *top, int stride, int columns, float *c
     }
 }
 
+/* The squares of the differences of twice LANES bytes, added in twos. Those before number `first` are left out. */
+INLINE Words squared_changes(const char *from, const char *to, int first) {
+    typedef uint8_t Bytes __attribute__((vector_size(2 * LANES), aligned(1)));
+    typedef uint16_t Shorts __attribute__((vector_size(4 * LANES)));
+    const Shorts change = __builtin_convertvector(*(const Bytes *)to, Shorts) - __builtin_convertvector(*(const Bytes *)from, Shorts);
+    const Words squares = (Words)(change * change);
+    if (!first)
+        return (squares & 0xffff) + (squares >> 16);
+    return (squares & 0xffff & (Words)(2 * lane_numbers() >= first)) + (squares >> 16 & (Words)(2 * lane_numbers() + 1 >= first));
+}
+
 static float energy(const Plane *picture, int across, int down) {
     const int width = picture->width - across, height = picture->height - down;
     Floats sums = all(0);
     for (int y = 0; y < height; y++) {
         const char *row = picture->data + y * picture->stride, *other = row + down * picture->stride + across;
-        Floats line = all(0);
-        for (int x = 0; x < width; x += LANES) {
-            const int start = x + LANES <= width ? x : width - LANES;
-            const Floats change = to_floats((load_bytes(other + start) - load_bytes(row + start)) & (lane_numbers() >= x - start));
-            line += change * change;
-        }
-        sums += line;
+        const int last = width - 2 * LANES;
+        Words line = {0};
+        int x = 0;
+        for (; x < last; x += 2 * LANES)
+            line += squared_changes(row + x, other + x, 0);
+        sums += to_floats((Ints)(line + squared_changes(row + last, other + last, x - last)));
     }
     return total(sums) / (width * height);
 }
@@ -101,7 +113,7 @@ static void find_slants(const Job *job, int rows, int columns) {
         job->found[cell] = job->usable[cell] * job->level * job->cells[CONTRAST * cells + cell];
 }
 
-/* The picture's sides are four or more whole cells. */
+/* The picture's sides are five or more whole cells. */
 void EXPORTED(detail)(Job *job) {
     const int rows = job->picture.height / CELL, columns = job->picture.width / CELL, stride = columns * SIDE + SPARE;
     float *half = job->half + SIDE * stride + SIDE;

@@ -9,6 +9,8 @@ INLINE Floats get_floats(const float *from, int count) {
         return get(from);
 #if LANES == 16
     value = _mm512_maskz_loadu_ps(count > 0 ? (1 << count) - 1 : 0, from);
+#elif LANES == 8
+    value = _mm256_maskload_ps(from, (__m256i)(lane_numbers() < count));
 #else
     if (count > 0)
         memcpy(&value, from, count * sizeof *from);
@@ -34,8 +36,17 @@ INLINE Pairs get_pairs(const float *from, int count) {
     return (Pairs){evens(first, second), odds(first, second)};
 }
 
+#define IN_TURN_4(first) first, first + LANES, first + 1, first + 1 + LANES
+#define IN_TURN_8(first) IN_TURN_4(first), IN_TURN_4(first + 2)
+#define IN_TURN_16(first) IN_TURN_8(first), IN_TURN_8(first + 4)
+
 INLINE void put_pairs(float *to, Pairs pairs, int count) {
-    for (int lane = 0; lane < LANES && lane < count; lane++)
+    if (count >= LANES) {
+        set(to, SHUFFLED(pairs.x, pairs.y, NAMED(IN_TURN, LANES)(0)));
+        set(to + LANES, SHUFFLED(pairs.x, pairs.y, NAMED(IN_TURN, LANES)(LANES / 2)));
+        return;
+    }
+    for (int lane = 0; lane < count; lane++)
         to[2 * lane] = pairs.x[lane], to[2 * lane + 1] = pairs.y[lane];
 }
 
@@ -76,6 +87,16 @@ INLINE Corner corner_around(Floats x, Floats y, int rows, int columns) {
     return corner_at(x + (columns - 1) * 0.5f, y + (rows - 1) * 0.5f, rows, columns);
 }
 
+#if LANES == 8
+/* Each half of four vectors, as a matrix. */
+INLINE void transpose_halves(const Floats *found, Floats *channels) {
+    const Floats low[] = {_mm256_unpacklo_ps(found[0], found[1]), _mm256_unpacklo_ps(found[2], found[3])};
+    const Floats high[] = {_mm256_unpackhi_ps(found[0], found[1]), _mm256_unpackhi_ps(found[2], found[3])};
+    channels[0] = _mm256_shuffle_ps(low[0], low[1], 0x44), channels[1] = _mm256_shuffle_ps(low[0], low[1], 0xee);
+    channels[2] = _mm256_shuffle_ps(high[0], high[1], 0x44), channels[3] = _mm256_shuffle_ps(high[0], high[1], 0xee);
+}
+#endif
+
 /* The first of the `channels` floats that a field has at each node. */
 INLINE Floats channel_between(const float *field, int columns, int channels, Corner corner) {
     Floats lines[2];
@@ -91,15 +112,49 @@ INLINE Floats between_nodes(const float *field, int columns, Corner corner) {
     return channel_between(field, columns, 1, corner);
 }
 
-/* The same at a place around the middle, less `beyond`, which is what lies outside the field. */
+/* Both channels of a field that has two. A load for each lane and row beats eight gathers. */
+INLINE Pairs pairs_at(const float *field, int columns, Corner corner) {
+#if LANES == 8
+    Floats found[4], channels[4];
+#pragma GCC unroll 4
+    for (int lane = 0; lane < 4; lane++) {
+        const float *near = field + corner.offset[lane] / 2, *far = field + corner.offset[lane + 4] / 2;
+        const Floats upper = _mm256_loadu2_m128(far, near), lower = _mm256_loadu2_m128(far + 2 * columns, near + 2 * columns);
+        found[lane] = upper + (lower - upper) * _mm256_permutevar_ps(corner.down, _mm256_set1_epi32(lane));
+    }
+    transpose_halves(found, channels);
+    return (Pairs){channels[0] + (channels[2] - channels[0]) * corner.across, channels[1] + (channels[3] - channels[1]) * corner.across};
+#else
+    return (Pairs){channel_between(field, columns, 2, corner), channel_between(field + 1, columns, 2, corner)};
+#endif
+}
+
+/* A field of single floats at a place around the middle, less `beyond`, which is what lies outside the field. */
 INLINE Floats faded_between(const float *field, int rows, int columns, Floats x, Floats y, float beyond) {
     Floats inside = clamp((columns + 1) * 0.5f - magnitude(x), 0, 1) * clamp((rows + 1) * 0.5f - magnitude(y), 0, 1);
     return (between_nodes(field, columns, corner_around(x, y, rows, columns)) - beyond) * inside;
 }
 
+typedef float Quad __attribute__((vector_size(16), aligned(4)));
+
 /* All channels of a field that has four. Plain loads of a node at a time beat sixteen gathers. */
 INLINE void quads_between(const float *field, int columns, Corner corner, Floats *channels) {
-    typedef float Quad __attribute__((vector_size(16), aligned(4)));
+#if LANES == 8
+    Floats found[4];
+#pragma GCC unroll 4
+    for (int lane = 0; lane < 4; lane++) {
+        const float *near = field + corner.offset[lane], *far = field + corner.offset[lane + 4];
+        const Floats across = _mm256_permutevar_ps(corner.across, _mm256_set1_epi32(lane));
+        Floats lines[2];
+#pragma GCC unroll 2
+        for (int row = 0; row < 2; row++, near += 4 * columns, far += 4 * columns) {
+            const Floats left = _mm256_loadu2_m128(far, near), right = _mm256_loadu2_m128(far + 4, near + 4);
+            lines[row] = left + (right - left) * across;
+        }
+        found[lane] = lines[0] + (lines[1] - lines[0]) * _mm256_permutevar_ps(corner.down, _mm256_set1_epi32(lane));
+    }
+    transpose_halves(found, channels);
+#else
     union {
         Quad quads[LANES];
         Floats vectors[4];
@@ -115,6 +170,7 @@ INLINE void quads_between(const float *field, int columns, Corner corner, Floats
     Floats even[] = {evens(v[0], v[1]), evens(v[2], v[3])}, odd[] = {odds(v[0], v[1]), odds(v[2], v[3])};
     channels[0] = evens(even[0], even[1]), channels[1] = evens(odd[0], odd[1]);
     channels[2] = odds(even[0], even[1]), channels[3] = odds(odd[0], odd[1]);
+#endif
 }
 
 /* Solves positive definite equations in place, by Gauss-Jordan. The columns after the matrix become the answers. */

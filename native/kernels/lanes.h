@@ -91,6 +91,8 @@ INLINE void store_bytes(void *to, Words value) { memcpy(to, (uint8_t[]){value[0]
 INLINE void store_shorts(void *to, Words value) { memcpy(to, (uint16_t[]){value[0], value[1], value[2], value[3]}, 8); }
 #endif
 
+INLINE int fewer(int a, int b) { return a < b ? a : b; }
+INLINE int more(int a, int b) { return a > b ? a : b; }
 INLINE Floats clamp(Floats value, float low, float high) { return least(most(value, all(low)), all(high)); }
 INLINE Ints clamp_int(Ints value, int high) { return least_int(most_int(value, all_ints(0)), all_ints(high)); }
 INLINE Floats magnitude(Floats value) { return (Floats)((Ints)value & 0x7fffffff); }
@@ -110,16 +112,35 @@ INLINE void set(float *to, Floats value) { *(Loose *)to = value; }
 #define EVERY_OTHER_4(first) first, first + 2, first + 4, first + 6
 #define EVERY_OTHER_8(first) EVERY_OTHER_4(first), EVERY_OTHER_4(first + 8)
 #define EVERY_OTHER_16(first) EVERY_OTHER_8(first), EVERY_OTHER_8(first + 16)
+#define PARTNERS_4(first, bit) (first) ^ bit, (first + 1) ^ bit, (first + 2) ^ bit, (first + 3) ^ bit
+#define PARTNERS_8(first, bit) PARTNERS_4(first, bit), PARTNERS_4(first + 4, bit)
+#define PARTNERS_16(first, bit) PARTNERS_8(first, bit), PARTNERS_8(first + 8, bit)
 #if defined(__clang__)
-#define EVERY_OTHER(a, b, first) __builtin_shufflevector(a, b, NAMED(EVERY_OTHER, LANES)(first))
+#define SHUFFLED(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
-#define EVERY_OTHER(a, b, first) __builtin_shuffle(a, b, (Ints){NAMED(EVERY_OTHER, LANES)(first)})
+#define SHUFFLED(a, b, ...) __builtin_shuffle(a, b, (Ints){__VA_ARGS__})
 #endif
+#define EVERY_OTHER(a, b, first) SHUFFLED(a, b, NAMED(EVERY_OTHER, LANES)(first))
+#define SWAPPED(value, bit) SHUFFLED(value, value, NAMED(PARTNERS, LANES)(0, (bit % LANES)))
 
-/* Of the values of a, and then of b. */
+/* Leaves the join of all lanes in each. */
+#define JOIN_LANES(join, value)                            \
+    value = join(value, SWAPPED(value, 1));                \
+    value = join(value, SWAPPED(value, 2));                \
+    if (LANES > 4) value = join(value, SWAPPED(value, 4)); \
+    if (LANES > 8) value = join(value, SWAPPED(value, 8))
+
+/* Of the values of a, and then of b. Compilers do not find AVX2's cheap way: a shuffle within halves, then one of them. */
+#if LANES == 8
+INLINE Floats in_order(Floats pairs) { return (Floats)_mm256_permute4x64_pd((__m256d)pairs, 0xd8); }
+INLINE Floats evens(Floats a, Floats b) { return in_order(_mm256_shuffle_ps(a, b, 0x88)); }
+INLINE Floats odds(Floats a, Floats b) { return in_order(_mm256_shuffle_ps(a, b, 0xdd)); }
+INLINE Floats pair_sums(Floats a, Floats b) { return in_order(_mm256_shuffle_ps(a, b, 0x88) + _mm256_shuffle_ps(a, b, 0xdd)); }
+#else
 INLINE Floats evens(Floats a, Floats b) { return EVERY_OTHER(a, b, 0); }
 INLINE Floats odds(Floats a, Floats b) { return EVERY_OTHER(a, b, 1); }
 INLINE Floats pair_sums(Floats a, Floats b) { return evens(a, b) + odds(a, b); }
+#endif
 
 /* The sums of each `count` values in a row, from that many vectors, which are spoilt. `count` is a power of 2. */
 INLINE Floats run_sums(Floats *vectors, int count) {
@@ -131,24 +152,20 @@ INLINE Floats run_sums(Floats *vectors, int count) {
     return vectors[0];
 }
 
+INLINE Floats plus(Floats a, Floats b) { return a + b; }
+
 INLINE float total(Floats value) {
-#pragma GCC unroll 4
-    for (int count = LANES; count > 1; count /= 2)
-        value = pair_sums(value, value);
+    JOIN_LANES(plus, value);
     return value[0];
 }
 
 INLINE float highest(Floats value) {
-#pragma GCC unroll 4
-    for (int count = LANES; count > 1; count /= 2)
-        value = most(evens(value, value), odds(value, value));
+    JOIN_LANES(most, value);
     return value[0];
 }
 
 INLINE int lowest(Ints value) {
-#pragma GCC unroll 4
-    for (int count = LANES; count > 1; count /= 2)
-        value = least_int(EVERY_OTHER(value, value, 0), EVERY_OTHER(value, value, 1));
+    JOIN_LANES(least_int, value);
     return value[0];
 }
 

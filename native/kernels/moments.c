@@ -4,6 +4,7 @@
  * instruction set. */
 
 #include "fields.h"
+#include "strips.h"
 
 #define PAD 2   /* rows above and below a picture of floats, as in moments.py; */
 #define SIDE 32 /* and columns between its rows, half of which repeat each edge */
@@ -52,26 +53,62 @@ static void convert(const Plane *picture, Padded output) {
     repeat_edges(output);
 }
 
+/* The weights of three samples in a row, for a phase from 0 to 2. */
+INLINE void tent_weights(Floats phase, Floats *weights) {
+    weights[0] = most(1 - phase, all(0)), weights[2] = most(phase - 1, all(0)), weights[1] = 1 - weights[0] - weights[2];
+}
+
+/* Bilinear, where all of a strip's places lie within two samples of one shift. `offset` is less each one's own number. */
+INLINE int move_strip(const Plane *picture, Place offset, int rows, float *to, int stride) {
+    Span x, y;
+    if (!find_span(offset.x, rows, 2, &x) || !find_span(offset.y, rows, 2, &y))
+        return 0;
+    if (x.start + LANES + 2 > picture->width || y.start + rows + 2 > picture->height)
+        return 0;
+    const char *from = picture->data + y.start * picture->stride + x.start;
+    Floats lines[CELL + 2][3];
+    for (int line = 0; line < rows + 2; line++, from += picture->stride)
+        lines[line][0] = load(from, UINT8), lines[line][1] = load(from + 1, UINT8), lines[line][2] = load(from + 2, UINT8);
+    for (int row = 0; row < rows; row++, to += stride) {
+        Floats across[3], down[3], sum = all(0);
+        tent_weights(at(x.phase, row), across), tent_weights(at(y.phase, row), down);
+#pragma GCC unroll 3
+        for (int j = 0; j < 3; j++)
+            sum += down[j] * (across[0] * lines[row + j][0] + across[1] * lines[row + j][1] + across[2] * lines[row + j][2]);
+        set(to, sum * (1 / LEVELS));
+    }
+    return 1;
+}
+
 static void backwarp(const Plane *picture, const float *flow, Padded output) {
     const int columns = picture->width / CELL, rows = picture->height / CELL;
-    for (int x = 0; x < picture->width; x += LANES) {
-        Floats own_x = to_floats(lane_numbers() + x), across = clamp((own_x + 0.5f) / CELL - 0.5f, 0, columns - 1);
-        Ints left = clamp_int(truncated(across), columns - 2);
-        across -= to_floats(left);
-        Floats upper[2] = {0}, lower[2] = {0};
-        /* Each pass paints the rows between the centres of two cells. */
-        for (int cell = 0; cell <= rows; cell++) {
+    /* Each pass paints the rows between the centres of two cells. */
+    for (int cell = 0; cell <= rows; cell++) {
+        const int top = more(cell * CELL - CELL / 2, 0), count = fewer(cell * CELL + CELL / 2, picture->height) - top;
+        const float *lines[] = {flow + 2 * columns * more(cell - 1, 0), flow + 2 * columns * fewer(cell, rows - 1)};
+        for (int x = 0; x < picture->width; x += LANES) {
+            Floats across = clamp((to_floats(lane_numbers() + x) + 0.5f) / CELL - 0.5f, 0, columns - 1);
+            const Ints left = clamp_int(truncated(across), columns - 2), lanes = 2 * (left - left[0]);
+            across -= to_floats(left);
+            Ramp ramps[2];
             for (int axis = 0; axis < 2; axis++) {
-                const float *line = flow + 2 * columns * (cell < rows ? cell : rows - 1) + axis;
-                Floats a = (Floats)gather(line, left * 8), b = (Floats)gather(line + 2, left * 8);
-                upper[axis] = cell ? lower[axis] : a + (b - a) * across;
-                lower[axis] = a + (b - a) * across;
+                Floats ends[2];
+                for (int end = 0; end < 2; end++) {
+                    const float *from = lines[end] + 2 * left[0];
+                    const int known = 2 * (columns - left[0]);
+                    const Floats a = (Floats)permuted((Words)get_floats(from, known), lanes + axis);
+                    const Floats b = (Floats)permuted((Words)get_floats(from + 2, known - 2), lanes + axis);
+                    ends[end] = a + (b - a) * across;
+                }
+                const Floats step = (ends[1] - ends[0]) / CELL;
+                ramps[axis] = (Ramp){ends[0] + step * (top - (cell - 0.5f) * CELL + 0.5f) + (float)(axis ? top : x), step};
             }
-            for (int y = cell ? cell * CELL - CELL / 2 : 0; y < cell * CELL + CELL / 2 && y < picture->height; y++) {
-                float down = (y + 0.5f) / CELL + 0.5f - cell;
-                Floats there_x = own_x + upper[0] + (lower[0] - upper[0]) * down;
-                Floats there_y = (float)y + upper[1] + (lower[1] - upper[1]) * down;
-                set(output.origin + y * output.stride + x, interpolate(picture, there_x, there_y, UINT8, 2) * (1 / LEVELS));
+            float *to = output.origin + top * output.stride + x;
+            if (move_strip(picture, (Place){ramps[0], ramps[1]}, count, to, output.stride))
+                continue;
+            for (int row = 0; row < count; row++, to += output.stride) {
+                const Floats there_x = at(ramps[0], row) + to_floats(lane_numbers()), there_y = at(ramps[1], row) + (float)row;
+                set(to, interpolate(picture, there_x, there_y, UINT8, 2) * (1 / LEVELS));
             }
         }
     }
@@ -84,12 +121,12 @@ static void halve(Padded picture, Padded half) {
     float line[stride + 2 * LANES];
     memset(line + stride, 0, 2 * LANES * sizeof *line);
     for (int y = 0; y < half.height; y++) {
-        const float *at = picture.origin + 2 * y * stride - SIDE / 2;
-        for (int x = 0; x < stride; x += LANES, at += LANES)
-            set(line + x, 6 * get(at) + 4 * (get(at - stride) + get(at + stride)) + get(at - 2 * stride) + get(at + 2 * stride));
+        const float *from = picture.origin + 2 * y * stride - SIDE / 2;
+        for (int x = 0; x < stride; x += LANES, from += LANES)
+            set(line + x, 6 * get(from) + 4 * (get(from - stride) + get(from + stride)) + get(from - 2 * stride) + get(from + 2 * stride));
         for (int x = 0; x < half.width; x += LANES) {
-            at = line + SIDE / 2 + 2 * x;
-            Pairs before = get_pairs(at - 2, LANES), here = get_pairs(at, LANES), after = get_pairs(at + 2, LANES);
+            from = line + SIDE / 2 + 2 * x;
+            Pairs before = get_pairs(from - 2, LANES), here = get_pairs(from, LANES), after = get_pairs(from + 2, LANES);
             set(half.origin + y * half.stride + x, (6 * here.x + 4 * (before.y + here.y) + before.x + after.x) * (1.f / 256));
         }
     }

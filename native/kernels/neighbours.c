@@ -4,29 +4,20 @@
 
 #define INVERSIONS 2 /* rounds of undoing a flow, of which the second settles on one side of an outline */
 
-INLINE void read_flow(const Plan *plan, const Link *link, Pairs place, Floats *flow) {
-    Corner corner = corner_around(place.x / CELL, place.y / CELL, plan->flow_rows, plan->flow_columns);
-    quads_between(link->flow, plan->flow_columns, corner, flow);
-}
-
-/* `pose` is the link's, inverted for a hop into the past. */
+/* `pose` is the link's, inverted for a hop into the past. A round goes over all nodes, so that no read waits for one. */
 static void hop(const Plan *plan, const Link *link, Similarity pose, int is_future, const float *from, float *to) {
-    const int nodes = plan->nodes;
-    for (int node = 0; node < nodes; node += LANES) {
-        Floats x = get(from + node), y = get(from + nodes + node), flow[4];
-        Pairs there = moved(&pose, x, y);
-        if (is_future) {
-            read_flow(plan, link, (Pairs){x, y}, flow);
-            there.x += flow[X], there.y += flow[Y];
-        } else {
-            for (int round = 0; round < INVERSIONS; round++) {
-                read_flow(plan, link, there, flow);
-                there = moved(&pose, x - flow[X], y - flow[Y]);
-            }
+    const int nodes = plan->nodes, rows = plan->flow_rows, columns = plan->flow_columns, has_doubt = from != plan->points;
+    const float *field = link->flow;
+    for (int round = 0; round < (is_future ? 1 : INVERSIONS); round++)
+        for (int node = 0; node < nodes; node += LANES) {
+            Floats x = get(from + node), y = get(from + nodes + node), flow[4];
+            Pairs there = round ? (Pairs){get(to + node), get(to + nodes + node)} : moved(&pose, x, y);
+            const Pairs read = is_future ? (Pairs){x, y} : there;
+            quads_between(field, columns, corner_around(read.x / CELL, read.y / CELL, rows, columns), flow);
+            there = is_future ? (Pairs){there.x + flow[X], there.y + flow[Y]} : moved(&pose, x - flow[X], y - flow[Y]);
+            set(to + node, there.x), set(to + nodes + node, there.y);
+            set(to + COST * nodes + node, has_doubt ? flow[COST] + get(from + COST * nodes + node) : flow[COST]);
         }
-        set(to + node, there.x), set(to + nodes + node, there.y);
-        set(to + COST * nodes + node, from == plan->points ? flow[COST] : flow[COST] + get(from + COST * nodes + node));
-    }
 }
 
 static void step_on(Neighbour *near, const Link *link, Similarity pose) {

@@ -20,56 +20,74 @@ typedef struct {
     Plane plane;
     float gain, offset;       /* from grey levels to the frame's own brightness */
     float linear_x, linear_y; /* turns and scales an offset in the frame into one in this view */
+    int is_upright;
 } View;
 
 typedef struct {
     float light[PATCH], along_x[PATCH], along_y[PATCH], xx, xy, yy, scale;
     float offset_x, offset_y; /* from its node */
-    int ring, is_seen;        /* by the neighbour in hand */
+    int ring;
 } Patch;
 
 static View view_of(const Plan *plan, const Neighbour *near) {
     const Link *link = plan->links + near->link;
     const float offset = near->gain * link->floor + near->offsets[0];
-    return (View){link->picture, near->gain * link->level, offset, near->from_frame.linear_x, near->from_frame.linear_y};
+    const float x = near->from_frame.linear_x, y = near->from_frame.linear_y;
+    return (View){link->picture, near->gain * link->level, offset, x, y, (x - 1) * (x - 1) + y * y < UPRIGHT * UPRIGHT};
 }
 
 /* An upright patch covers 8x8 pixels, of which each sample has its own four. */
 INLINE void read_upright(const Plane *plane, float left, float top, Floats *values) {
+    typedef uint64_t Lines __attribute__((vector_size(2 * LANES)));
     const float across = left - (int)left, down = top - (int)top;
-    uint64_t rows[2][4];
-    for (int row = 0; row < 8; row++)
-        memcpy(&rows[row % 2][row / 2], plane->data + ((int)top + row) * plane->stride + (int)left, 8);
+    const char *from = plane->data + (int)top * plane->stride + (int)left;
+#pragma GCC unroll 4
     for (int part = 0; part < PARTS; part++) {
         Floats lines[2];
+#pragma GCC unroll 2
         for (int n = 0; n < 2; n++) {
-            const Ints pairs = load_shorts((const char *)rows[n] + 2 * part * LANES);
+            Lines bytes = {0};
+#pragma GCC unroll 4
+            for (int row = 0; row < LANES / 4; row++) {
+                uint64_t line;
+                memcpy(&line, from + (2 * (part * LANES / 4 + row) + n) * plane->stride, sizeof line);
+                bytes[row] = line;
+            }
+            const Ints pairs = load_shorts(&bytes);
             lines[n] = to_floats(pairs & 0xff) + to_floats((pairs >> 8) - (pairs & 0xff)) * across;
         }
         values[part] = lines[0] + (lines[1] - lines[0]) * down;
     }
 }
 
-/* Reads a patch, takes it from `from` if given, and leaves the result less its mean, which is returned. */
-static float read_patch(const View *view, float x, float y, const float *from, float *to) {
+static void read_turned(const Plane *plane, Similarity shape, Floats *values) {
+    for (int part = 0; part < PARTS; part++) {
+        const Ints place = lane_numbers() + part * LANES;
+        const Pairs at = moved(&shape, to_floats(place & 3) * 2 - 3, to_floats(place >> 2) * 2 - 3);
+        values[part] = interpolate(plane, at.x, at.y, UINT8, 2);
+    }
+}
+
+/* A patch's brightness, as the frame would show it. */
+INLINE void read_light(const View *view, float x, float y, Floats *values) {
     const Plane *plane = &view->plane;
-    const int is_upright = (view->linear_x - 1) * (view->linear_x - 1) + view->linear_y * view->linear_y < UPRIGHT * UPRIGHT;
-    Similarity shape = {is_upright ? 1 : view->linear_x, is_upright ? 0 : view->linear_y, x, y};
-    x = shape.shift_x += (plane->width - 1) * 0.5f, y = shape.shift_y += (plane->height - 1) * 0.5f;
-    Floats values[PARTS], sum = all(0);
-    if (is_upright && x >= 3 && y >= 3 && x < plane->width - 4 && y < plane->height - 4)
+    x += (plane->width - 1) * 0.5f, y += (plane->height - 1) * 0.5f;
+    if (view->is_upright && x >= 3 && y >= 3 && x < plane->width - 4 && y < plane->height - 4)
         read_upright(plane, x - 3, y - 3, values);
     else
-        for (int part = 0; part < PARTS; part++) {
-            const Ints place = lane_numbers() + part * LANES;
-            const Pairs at = moved(&shape, to_floats(place & 3) * 2 - 3, to_floats(place >> 2) * 2 - 3);
-            values[part] = interpolate(plane, at.x, at.y, UINT8, 2);
-        }
-    for (int part = 0; part < PARTS; part++) {
-        const Floats light = values[part] * view->gain + view->offset;
-        sum += values[part] = from ? get(from + part * LANES) - light : light;
-    }
-    float mean = total(sum) / PATCH;
+        read_turned(plane, view->is_upright ? (Similarity){1, 0, x, y} : (Similarity){view->linear_x, view->linear_y, x, y}, values);
+#pragma GCC unroll 4
+    for (int part = 0; part < PARTS; part++)
+        values[part] = values[part] * view->gain + view->offset;
+}
+
+/* Leaves a patch less its mean, which is returned. */
+static float read_patch(const View *view, float x, float y, float *to) {
+    Floats values[PARTS], sum = all(0);
+    read_light(view, x, y, values);
+    for (int part = 0; part < PARTS; part++)
+        sum += values[part];
+    const float mean = total(sum) / PATCH;
     for (int part = 0; part < PARTS; part++)
         set(to + part * LANES, values[part] - mean);
     return mean;
@@ -96,10 +114,10 @@ typedef struct {
 } Overlap;
 
 static void cut_patch(const View *frame, float x, float y, Patch *patch) {
-    float behind[2][PATCH], mean = read_patch(frame, x, y, NULL, patch->light);
+    float behind[2][PATCH], mean = read_patch(frame, x, y, patch->light);
     patch->scale = dot(patch->light, NULL) / PATCH + NOISE;
-    read_patch(frame, x + 1, y, NULL, patch->along_x), read_patch(frame, x - 1, y, NULL, behind[0]);
-    read_patch(frame, x, y + 1, NULL, patch->along_y), read_patch(frame, x, y - 1, NULL, behind[1]);
+    read_patch(frame, x + 1, y, patch->along_x), read_patch(frame, x - 1, y, behind[0]);
+    read_patch(frame, x, y + 1, patch->along_y), read_patch(frame, x, y - 1, behind[1]);
     for (int at = 0; at < PATCH; at++) {
         patch->light[at] += mean;
         patch->along_x[at] = (patch->along_x[at] - behind[0][at]) / 2;
@@ -173,37 +191,84 @@ typedef struct {
 } Turn;
 
 INLINE void count_votes(const Overlap *overlap, Turn *turn, Floats *sums, int used) {
-    for (int which = 0; which < used; which++)
-        sums[which] = all(0);
+    Floats found[SUMS] = {0};
+    const float *votes = overlap->votes;
     for (int probe; (probe = *turn->heard++) >= 0; turn->influence += LANES)
 #pragma GCC unroll 9
         for (int which = 0; which < used; which++)
-            sums[which] += get(turn->influence) * overlap->votes[probe * SUMS + which];
+            found[which] += get(turn->influence) * votes[probe * SUMS + which];
+#pragma GCC unroll 9
+    for (int which = 0; which < used; which++)
+        sums[which] = found[which];
 }
 
-/* Each probe that the view sees votes on the step to take, or else on how well its patch matches. */
-static void cast_votes(const Overlap *overlap, const View *view, const float *points, int nodes, int is_step) {
-    for (int probe = 0; probe < overlap->count; probe++) {
-        const Patch *patch = overlap->patches + probe;
-        const int node = overlap->probes[probe], ring = patch->ring;
-        float *vote = memset(overlap->votes + probe * SUMS, 0, SUMS * sizeof *vote), difference[PATCH];
-        if (!patch->is_seen)
-            continue;
-        float x = points[node] + view->linear_x * patch->offset_x - view->linear_y * patch->offset_y;
-        float y = points[nodes + node] + view->linear_y * patch->offset_x + view->linear_x * patch->offset_y;
-        float brighter = read_patch(view, x, y, patch->light, difference);
-        float mismatch = dot(difference, NULL) / (PATCH * patch->scale);
-        if (is_step) {
-            float weight = 1 / (PATCH * patch->scale * patch->scale * (1 + mismatch * mismatch));
-            vote[XX] = patch->xx * weight, vote[XY] = patch->xy * weight, vote[YY] = patch->yy * weight;
-            vote[XT] = dot(patch->along_x, difference) * weight, vote[YT] = dot(patch->along_y, difference) * weight;
-        } else {
-            mismatch += __builtin_fabsf(brighter) / (BRIGHTNESS_CONTRASTS * patch->scale + BRIGHTNESS_FLOOR);
-            vote[AGREEING] = 1 / (1 + 16 * mismatch * mismatch * mismatch * mismatch);
-            vote[AGREEING_BRIGHTER] = vote[AGREEING] * brighter, vote[OUTER_BRIGHTER] = ring ? 0 : brighter;
-            vote[SEEN + ring] = 1, vote[MISMATCH + ring] = mismatch;
+/* How a vector's worth of patches differ from a view, a lane each. */
+typedef struct {
+    Floats brighter, mismatch, scale, pull_x, pull_y;
+} Differences;
+
+INLINE Differences compare_patches(const Overlap *overlap, const View *view, const float *points, int nodes, const int *probes) {
+    Floats differences[LANES][PARTS], sums[LANES], pulls[2][LANES];
+    float scales[LANES], means[LANES];
+    for (int lane = 0; lane < LANES; lane++) {
+        const Patch *patch = overlap->patches + probes[lane];
+        const int node = overlap->probes[probes[lane]];
+        const float x = points[node] + view->linear_x * patch->offset_x - view->linear_y * patch->offset_y;
+        const float y = points[nodes + node] + view->linear_y * patch->offset_x + view->linear_x * patch->offset_y;
+        Floats seen[PARTS], sum = all(0), pull_x = all(0), pull_y = all(0);
+        read_light(view, x, y, seen);
+#pragma GCC unroll 4
+        for (int part = 0; part < PARTS; part++) {
+            const Floats difference = differences[lane][part] = get(patch->light + part * LANES) - seen[part];
+            sum += difference; /* which the slopes ignore, since their own mean is 0 */
+            pull_x += difference * get(patch->along_x + part * LANES), pull_y += difference * get(patch->along_y + part * LANES);
+        }
+        sums[lane] = sum, pulls[0][lane] = pull_x, pulls[1][lane] = pull_y, scales[lane] = patch->scale;
+    }
+    set(means, run_sums(sums, LANES) / PATCH);
+    for (int lane = 0; lane < LANES; lane++) {
+        sums[lane] = all(0);
+        for (int part = 0; part < PARTS; part++)
+            sums[lane] += magnitude(differences[lane][part] - means[lane]);
+    }
+    const Floats mismatch = run_sums(sums, LANES) / (PATCH * get(scales));
+    return (Differences){get(means), mismatch, get(scales), run_sums(pulls[0], LANES), run_sums(pulls[1], LANES)};
+}
+
+/* Each probe that the view has `seen` votes on the step to take, or else on how well its patch matches. */
+static void cast_votes(const Overlap *overlap, const View *view, const float *points, int nodes, const int *seen, int count, int is_step) {
+    for (const int *probes = seen; probes < seen + count; probes += LANES) {
+        const Differences found = compare_patches(overlap, view, points, nodes, probes);
+        const Floats weight = 1 / (PATCH * found.scale * found.scale * (1 + found.mismatch * found.mismatch));
+        const Floats mismatch = found.mismatch + magnitude(found.brighter) / (BRIGHTNESS_CONTRASTS * found.scale + BRIGHTNESS_FLOOR);
+        const Floats agreeing = 1 / (1 + 16 * mismatch * mismatch * mismatch * mismatch);
+        for (int lane = 0; lane < LANES; lane++) {
+            const Patch *patch = overlap->patches + probes[lane];
+            float *vote = memset(overlap->votes + probes[lane] * SUMS, 0, SUMS * sizeof *vote);
+            if (is_step) {
+                vote[XX] = patch->xx * weight[lane], vote[XY] = patch->xy * weight[lane], vote[YY] = patch->yy * weight[lane];
+                vote[XT] = found.pull_x[lane] * weight[lane], vote[YT] = found.pull_y[lane] * weight[lane];
+            } else {
+                vote[AGREEING] = agreeing[lane], vote[AGREEING_BRIGHTER] = agreeing[lane] * found.brighter[lane];
+                vote[OUTER_BRIGHTER] = patch->ring ? 0 : found.brighter[lane];
+                vote[SEEN + patch->ring] = 1, vote[MISMATCH + patch->ring] = mismatch[lane];
+            }
         }
     }
+}
+
+/* Lists the probes that lie inside a neighbour. The last repeats, to fill a vector. */
+static int list_seen(const Plan *plan, const Overlap *overlap, const float *points, int *seen) {
+    int count = 0;
+    for (int probe = 0; probe < overlap->count; probe++) {
+        const Patch *patch = overlap->patches + probe;
+        const float *node = points + overlap->probes[probe];
+        seen[count] = probe;
+        count += depth_of(plan, all(node[0] + patch->offset_x), all(node[plan->nodes] + patch->offset_y))[0] > overlap->shallowest;
+    }
+    for (int n = count; n % LANES; n++)
+        seen[n] = seen[n - 1];
+    return count;
 }
 
 /* The paper's Algorithm 2: the kept region grows out as far as the pictures agree. Writes the rows of a vector of nodes. */
@@ -236,14 +301,12 @@ static void align(const Plan *plan, const Overlap *overlap, int neighbour) {
     const int nodes = plan->nodes;
     const View shown = view_of(plan, plan->neighbours + neighbour), *view = &shown;
     float *points = row_of(plan, neighbour, X);
-    for (int probe = 0; probe < overlap->count; probe++) {
-        Patch *patch = overlap->patches + probe;
-        const float *node = points + overlap->probes[probe];
-        patch->is_seen = depth_of(plan, all(node[0] + patch->offset_x), all(node[nodes] + patch->offset_y))[0] > overlap->shallowest;
-    }
+    int seen[overlap->count + LANES];
+    const int count = list_seen(plan, overlap, points, seen);
+    memset(overlap->votes, 0, overlap->count * SUMS * sizeof *overlap->votes);
     Floats sums[SUMS];
     for (int step = 0; step < overlap->steps; step++) {
-        cast_votes(overlap, view, points, nodes, 1);
+        cast_votes(overlap, view, points, nodes, seen, count, 1);
         Turn turn = {overlap->heard, overlap->influence};
         for (float *x = points, *y = points + nodes; x < points + nodes; x += LANES, y += LANES) {
             count_votes(overlap, &turn, sums, STEP_SUMS);
@@ -254,7 +317,7 @@ static void align(const Plan *plan, const Overlap *overlap, int neighbour) {
             set(y, get(y) + view->linear_y * step_x + view->linear_x * step_y);
         }
     }
-    cast_votes(overlap, view, points, nodes, 0);
+    cast_votes(overlap, view, points, nodes, seen, count, 0);
     Turn turn = {overlap->heard, overlap->influence};
     for (int node = 0; node < nodes; node += LANES) {
         count_votes(overlap, &turn, sums, SUMS);

@@ -1,5 +1,7 @@
 /* Reading, interpolating and writing a vector of samples. `type` and `taps` are constants wherever these inline. */
 
+#pragma once
+
 #include "lanes.h"
 
 #define CELL 8 /* these two as in vsfaststab/core/geometry.py */

@@ -20,7 +20,11 @@ enum { FIRST, SECOND, SLOPE_X, SLOPE_Y, FLOW_X, FLOW_Y, WEIGHT, PLANES };
 typedef float Row __attribute__((vector_size(4 * PATCH), aligned(4)));
 typedef int32_t RowBits __attribute__((vector_size(4 * PATCH)));
 #define ROW(at) (*(Row *)(at))
+#if LANES == PATCH
+#define SUM(row) total(row)
+#else
 #define SUM(row) (((row)[0] + (row)[4] + ((row)[2] + (row)[6])) + ((row)[1] + (row)[5] + ((row)[3] + (row)[7])))
+#endif
 
 typedef struct {
     int width, height, stride;

@@ -12,8 +12,7 @@ typedef struct {
 } Term;
 
 INLINE Pairs pairs_between(const float *field, int rows, int columns, Floats x, Floats y) {
-    Corner corner = corner_around(x, y, rows, columns);
-    return (Pairs){channel_between(field, columns, 2, corner), channel_between(field + 1, columns, 2, corner)};
+    return pairs_at(field, columns, corner_around(x, y, rows, columns));
 }
 
 /* Adds each field that is not NULL to `sum`, as it lies on this frame and times a complex weight. */

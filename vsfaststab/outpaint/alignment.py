@@ -13,7 +13,7 @@ from ..core import native
 from ..core.geometry import CELL, Array
 from ..core.scratch import scratch
 
-PATCH_FLOATS, RINGS, SUMS, TRAITS = 56, 3, 9, 4  # as in native/kernels/overlap.h, which does the work
+PATCH_FLOATS, RINGS, SUMS, TRAITS = 55, 3, 9, 4  # as in native/kernels/overlap.h, which does the work
 SHALLOWEST = 3  # pixels inside a frame from which a patch fits in it
 DEEPEST = RINGS * CELL  # the probes lie in rings, each a cell wide
 STEPS = 3  # of Lucas-Kanade; more gain nothing

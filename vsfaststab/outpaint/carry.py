@@ -22,7 +22,7 @@ from ..motion.flow import Match
 
 OVERSCAN = 4  # coarse cells beyond each edge, about as far as the default `max_shift` moves a frame
 MIN_CONFIDENCE = 0.3  # nothing is followed or recalled across a less certain step
-SPREAD, REACH = 36, 6  # pixels over which a cell's change is shared, and coarse cells at which that ends
+SPREAD, REACH = 36, 6  # pixels over which a cell's change is shared, and coarse cells at which the kernel ends that
 ALIKE, ALIKE_SHARE = 0.4, 0.25  # pixels a frame, and share of a flow, within which two cells move alike
 HALF_TRUSTED = 0.15  # squared confidence at which the measured flow counts as much as the carried one
 CALMING = 0.3  # share of each frame in the running mean of a cell's changes
@@ -31,7 +31,7 @@ STATE = "x", "y", "freshness", "unrest"  # the planes of a carried flow
 
 class _Job(ctypes.Structure):
     _fields_ = (
-        *native.fields(c_int, "rows columns count reach"),
+        *native.fields(c_int, "rows columns count"),
         *native.fields(c_float, "fade spread alike alike_share half_trusted calming"),
         *native.fields(c_void_p, "hops measured states quads witnesses"),
     )
@@ -60,6 +60,6 @@ def carried(measured: Array, steps: Sequence[Step], memory: int, is_forward: boo
     states, room = scratch(count + 1, len(STATE), rows, columns), scratch(2, rows, columns, len(STATE))
     states[0] = 0
     settings = 1 / memory, SPREAD, ALIKE, ALIKE_SHARE, HALF_TRUSTED, CALMING
-    job = _Job(rows, columns, count, REACH, *settings, *map(native.address, (table, measured, states, *room)))
+    job = _Job(rows, columns, count, *settings, *map(native.address, (table, measured, states, *room)))
     native.function("carry")(ctypes.byref(job))
     return states[1:] if is_forward else states[:0:-1]
