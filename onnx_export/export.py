@@ -2,13 +2,16 @@
 
 import inspect
 import io
+import tempfile
 import warnings
 from pathlib import Path
 
 import onnx
+import onnxruntime as ort
 import torch
 from torch import Tensor, nn
 
+from vsfaststab.inference.providers import CPU
 from vsfaststab.inference.signatures import FORMAT_KEY, SIGNATURES
 
 from .checkpoint import format_of
@@ -22,6 +25,19 @@ def example_inputs(name: str, network: nn.Module, batch: int, rows: int, columns
     generator = torch.Generator().manual_seed(0)
     read = inspect.signature(network.forward).parameters
     return {key: torch.rand(offered[key].shape(batch, rows, columns), generator=generator) for key in read}
+
+
+def _folded(traced: bytes) -> onnx.ModelProto:
+    """With constants folded and repeats merged, in standard operators. Each start of the filter would do that anew."""
+    with tempfile.TemporaryDirectory() as folder:
+        options = ort.SessionOptions()
+        options.graph_optimization_level = ort.GraphOptimizationLevel.ORT_ENABLE_BASIC
+        options.optimized_model_filepath = str(Path(folder, "folded.onnx"))
+        ort.InferenceSession(traced, options, providers=[CPU])
+        model = onnx.load(options.optimized_model_filepath)
+    del model.opset_import[:]
+    model.opset_import.append(onnx.helper.make_opsetid("", OPSET))
+    return model
 
 
 def export(name: str, network: nn.Module, path: Path) -> None:
@@ -46,7 +62,7 @@ def export(name: str, network: nn.Module, path: Path) -> None:
             opset_version=OPSET,
             dynamo=False,
         )
-    model = onnx.load_from_string(traced.getvalue())
+    model = _folded(traced.getvalue())
     onnx.helper.set_model_props(model, {FORMAT_KEY: str(format_of(name, network))})
     onnx.checker.check_model(model)
     path.parent.mkdir(parents=True, exist_ok=True)

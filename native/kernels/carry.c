@@ -18,11 +18,11 @@ typedef struct {
 } Hop;
 
 typedef struct {
-    int rows, columns, count;
+    int rows, columns, count, way;
     float fade, spread, alike, alike_share, half_trusted, calming;
     const Hop *hops;
-    const float *measured; /* count times MEASURED planes */
-    float *states;         /* a first one of zeros, and one for each hop */
+    const float *measured; /* MEASURED planes for the first hop; */
+    float *states;         /* and its state. Those of the others follow or precede it, by `way` */
     float *quads;          /* room for a state, cell by cell */
     float *witnesses;      /* room for TESTIMONY planes of them */
 } Job;
@@ -146,9 +146,12 @@ void EXPORTED(carry)(const Job *job) {
     Earshot earshots[2 * REACH];
     find_earshots(job, earshots);
     for (int hop = 0; hop < job->count; hop++) {
-        float *state = job->states + (hop + 1L) * STATE * cells;
-        const float *measured = job->measured + (int64_t)hop * MEASURED * cells;
-        advect(job, job->hops[hop], state - STATE * cells, state);
+        float *state = job->states + (int64_t)hop * job->way * STATE * cells;
+        const float *measured = job->measured + (int64_t)hop * job->way * MEASURED * cells;
+        if (hop)
+            advect(job, job->hops[hop], state - job->way * STATE * cells, state);
+        else
+            memset(state, 0, STATE * cells * sizeof *state);
         call_witnesses(job, state, measured);
         const Box speakers = find_speakers(job);
         for (int row = 0; row < job->rows; row++)
@@ -170,6 +173,32 @@ void EXPORTED(carry)(const Job *job) {
                                      old[UNREST] + job->calming * (change - old[UNREST])};
                 for (int plane = 0; plane < STATE; plane++)
                     put_floats(state + plane * cells + cell, new[plane], count);
+            }
+    }
+}
+
+/* A flow, as it was measured. */
+typedef struct {
+    const float *flow, *confidence;
+    Similarity pose;
+    float duration;
+} Measure;
+
+/* Writes its MEASURED planes, with a border of zeros. */
+void EXPORTED(widen)(const Measure *measures, int count, int rows, int columns, int border, float *planes) {
+    const int stride = columns + 2 * border, cells = stride * (rows + 2 * border);
+    for (const Measure *each = measures; each < measures + count; each++, planes += MEASURED * cells) {
+        const Similarity move = {each->pose.linear_x - 1, each->pose.linear_y, each->pose.shift_x, each->pose.shift_y};
+        memset(planes, 0, MEASURED * cells * sizeof *planes);
+        for (int row = 0; row < rows; row++)
+            for (int column = 0, left = columns; left > 0; column += LANES, left -= LANES) {
+                const Floats x = to_floats(lane_numbers() + column) - (columns - 1) * 0.5f, y = all(row - (rows - 1) * 0.5f);
+                const Pairs flow = get_pairs(each->flow + 2 * (row * columns + column), left), posed = moved(&move, x * CELL, y * CELL);
+                const Floats confidence = get_floats(each->confidence + row * columns + column, left);
+                float *to = planes + (row + border) * stride + column + border;
+                put_floats(to + X * cells, (flow.x - posed.x) / each->duration, left);
+                put_floats(to + Y * cells, (flow.y - posed.y) / each->duration, left);
+                put_floats(to + WEIGHT * cells, confidence * confidence, left);
             }
     }
 }

@@ -40,7 +40,10 @@ static inline void blur_field(const float *from, float *to, int rows, int column
 /* The weight of the values up to `bar`. With no `weights`, each counts 1. */
 INLINE float weight_up_to(const float *values, const float *weights, int count, float bar) {
     Floats sum = all(0);
-    for (int n = 0; n < count; n += LANES) {
+    int n = 0;
+    for (Ints counts = {0}; !weights && n + LANES <= count; n += LANES)
+        counts -= get(values + n) <= bar, sum = to_floats(counts);
+    for (; n < count; n += LANES) {
         const Ints is_in = (get_floats(values + n, count - n) <= bar) & (lane_numbers() < count - n);
         sum += choose(is_in, weights ? get_floats(weights + n, count - n) : all(1), all(0));
     }
@@ -53,5 +56,16 @@ static inline float quantile(const float *values, const float *weights, int coun
     for (int n = 0; n < count; n++)
         if (values[n] > low && values[n] < high)
             *(weight_up_to(values, weights, count, values[n]) >= wanted ? &high : &low) = values[n];
+    return high;
+}
+
+/* The value at this place in ascending order, of many. Pivots are taken far apart, since a picture has long slopes. */
+static inline float ranked(const float *values, int count, int place) {
+    const int stride = 61;
+    float low = -INFINITY, high = INFINITY;
+    for (int first = 0; first < stride; first++)
+        for (int n = first; n < count; n += stride)
+            if ((values[n] > low) & (values[n] < high))
+                *(weight_up_to(values, NULL, count, values[n]) > place ? &high : &low) = values[n];
     return high;
 }

@@ -52,7 +52,7 @@ class OutpaintNet(nn.Module):
         freshness = torch.cat([earlier_fresh, later_fresh], 1).clamp(0, 1)
         staleness = torch.log(1.02 - freshness)
         trusts = shares(-1.5 * staleness)
-        mean, weight = trusts[0] * earlier + trusts[1] * later, (freshness**4).sum(1, keepdim=True) + 0.01
+        mean, weight = trusts[0] * earlier + trusts[1] * later, ((freshness**2) ** 2).sum(1, keepdim=True) + 0.01
         sums = [blur(torch.cat([mean * weight, weight], 1)) for blur in self.blurs]
         near, far = (each[:, :2] / each[:, 2:] for each in sums)
 

@@ -9,9 +9,9 @@ import numpy as np
 from vsfaststab.core.geometry import CELL, COARSE, Array, Similarity, fit_similarity, lattice, pool
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.tempo import USUAL_RATE, frames_in
+from vsfaststab.motion.levels import normalise
 from vsfaststab.motion.masks import KEY_SECONDS
 from vsfaststab.motion.shrinking import resample
-from vsfaststab.motion.small_picture import normalise
 from vsfaststab.outpaint.carry import OVERSCAN
 
 from .camera import Camera, Wander

@@ -20,10 +20,11 @@ from vsfaststab.inference.networks import SHIPPED
 from vsfaststab.inference.signatures import SIGNATURES
 from vsfaststab.motion.bars import Edges
 from vsfaststab.motion.flow import Match
+from vsfaststab.motion.levels import SmallPicture
 from vsfaststab.motion.masks import SharedRegion, key_match, shared_regions
-from vsfaststab.motion.pairs import Pair, pair_at
+from vsfaststab.motion.pairs import Pair, pairs_of
 from vsfaststab.motion.pose import Evidence
-from vsfaststab.motion.small_picture import SmallFrame, SmallPicture
+from vsfaststab.motion.small_picture import SmallFrame
 from vsfaststab.options import PRESETS
 from vsfaststab.stabilizer.acceleration import Acceleration, Move, between
 from vsfaststab.stabilizer.flow_smoothing import HISTORY_SECONDS, runs
@@ -82,7 +83,7 @@ def _small_frame(pixels: Array) -> SmallFrame:
 
 def measure(network: Network, pictures: Array) -> Motion:
     small, count = Window.of([_small_frame(pixels) for pixels in pictures]), len(pictures) - 1
-    pairs = Window(small.frames, lambda frame: pair_at(frame, small, network, EFFORT.search))
+    pairs = Window(small.frames, lambda frame: pairs_of(range(frame, frame + 1), small, network, EFFORT.search)[0])
     keys = Window(small.frames, lambda key: key_match(key, small, small, pairs, network, KEY_SPACING))
     regions = []
     for key in range(0, count, KEY_SPACING):

@@ -14,8 +14,9 @@ from vsfaststab.core.timeline import Window
 from vsfaststab.motion import detail, masks, moments, shrinking
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.inverse_search import dis_flow
+from vsfaststab.motion.levels import SmallPicture
 from vsfaststab.motion.rough_pose import rough_pose
-from vsfaststab.motion.small_picture import SmallFrame, SmallPicture
+from vsfaststab.motion.small_picture import SmallFrame
 from vsfaststab.options import CLOSE, QUICK, USUAL
 
 pytestmark = pytest.mark.usefixtures("each_level")

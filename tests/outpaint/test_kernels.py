@@ -11,8 +11,9 @@ from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.motion.detail import Detail
 from vsfaststab.motion.flow import Match
+from vsfaststab.motion.levels import normalise
 from vsfaststab.motion.pairs import Pair
-from vsfaststab.motion.small_picture import SmallFrame, normalise
+from vsfaststab.motion.small_picture import SmallFrame
 from vsfaststab.outpaint import carry, fusion, selection
 from vsfaststab.outpaint.alignment import Overlap
 from vsfaststab.outpaint.exposure import Exposure, exposure_at

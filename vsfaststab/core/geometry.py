@@ -63,8 +63,9 @@ def lattice(shape: tuple[int, ...], spacing: float) -> Flow:
 
 def flows_of(poses: Sequence[Similarity], points: Array) -> Flow:
     """(poses, rows, columns)."""
-    change, shift = (np.array(poses, complex) - (1, 0)).astype(np.complex64).T[..., None, None]
-    flows: Flow = change * points + shift
+    flows = np.empty((len(poses), *points.shape), np.complex64)
+    for (linear, shift), flow in zip(poses, flows, strict=True):  # NumPy broadcasts complex numbers slowly
+        np.add(np.multiply(points, np.complex64(linear - 1), flow), np.complex64(shift), flow)
     return flows
 
 
@@ -83,7 +84,9 @@ def as_channels(fields: Array) -> Array:
 
 
 def from_channels(channels: Array) -> Flow:
-    return as_complex(np.moveaxis(channels, 1, -1))
+    fields = np.empty(channels[:, 0].shape, np.complex64)
+    fields.real, fields.imag = channels[:, 0], channels[:, 1]
+    return fields
 
 
 def remap(values: Array, index: Array, border: int = cv2.BORDER_REPLICATE) -> Array:
@@ -154,6 +157,12 @@ def fit_similarity(points: Array, flow: Array, weights: Array, lever: float = 0)
     arm = points - centre
     change = (weights * arm.conj() * (flow - mean)).sum() / ((weights * np.abs(arm) ** 2).sum() + lever**2)
     return Similarity(complex(1 + change), complex(mean - change * centre))
+
+
+def median(values: Array) -> float:
+    """As `np.median`, whose first call imports for as long as a frame takes."""
+    ordered = np.sort(values, axis=None)
+    return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 
 
 def smoothstep(value: Any, low: float, high: float) -> Any:

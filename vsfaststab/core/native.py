@@ -13,6 +13,8 @@ from .geometry import Array
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
     "shrink": "pipppip",
+    "usual_range": "p",
+    "quantise": "pffpp",
     "search": "piiipppp",
     "summarise": "p",
     "rough_pose": "ppiip",
@@ -31,6 +33,7 @@ _ARGUMENTS = {
     "gauge": "p",
     "match_exposure": "p",
     "list_band": "p",
+    "widen": "piiiip",
     "carry": "p",
     "follow": "p",
     "select": "ppp",
@@ -38,7 +41,9 @@ _ARGUMENTS = {
     "paint": "p",
     "lend": "p",
 }
-_DATA_OFFSET = object.__basicsize__  # NumPy's ABI has an array's data pointer first, after the object's header
+_WORD = ctypes.sizeof(ctypes.c_size_t)
+# By the word at which an array starts: NumPy's ABI has its data pointer first, after the object's header.
+_DATA_POINTERS = (ctypes.c_size_t * (sys.maxsize // _WORD)).from_address(object.__basicsize__)
 SAMPLE_TYPES = {np.uint8: 0, np.uint16: 1, np.float16: 2, np.float32: 3}  # as in native/kernels/sampling.h
 WIDEST_VECTOR = 16  # floats
 
@@ -68,8 +73,9 @@ def _function(name: str, level: str) -> Callable[..., None]:
 
 
 def address(array: Array) -> int:
-    """As `array.ctypes.data`, in a tenth of the time. The caller keeps the array alive while it is in use."""
-    return ctypes.c_size_t.from_address(id(array) + _DATA_OFFSET).value
+    """As `array.ctypes.data`, in far less time. The caller keeps the array alive while it is in use."""
+    pointer: int = _DATA_POINTERS[id(array) // _WORD]
+    return pointer
 
 
 def packed(array: Array, dtype: type, shape: tuple[int, ...]) -> Array:

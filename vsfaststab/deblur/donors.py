@@ -14,7 +14,7 @@ import numpy as np
 
 from ..core.geometry import COARSE, Array, lattice
 from ..core.timeline import Window
-from ..motion.small_picture import SmallPicture
+from ..motion.levels import SmallPicture
 from .slopes import near_lamps
 from .sweep import Candidate, Sweep
 

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from ..core.geometry import COARSE, Array
+from ..motion.levels import SmallPicture
 from ..motion.shrinking import block_means
-from ..motion.small_picture import SmallPicture
 
 SOBEL_GAIN = 8  # of the filter, on a slope of one level a pixel
 NIGHT, LIT = 0.12, 0.5  # of white: the mean of a dark scene, and what stands out in it even if it does not clip
@@ -24,7 +24,7 @@ def slopes_of(pixels: Array, scale: float = 1) -> list[Array]:
 
 def near_lamps(picture: SmallPicture, spacing: int) -> Array:
     """The cells in and beside lamps. Those clip, so blur draws them out into streaks that have more detail."""
-    pixels, floor, level = picture
+    pixels, floor, level, _ = picture
     if floor + level * cv2.mean(pixels)[0] >= NIGHT:
         return np.zeros([side // spacing for side in pixels.shape], bool)
     lit = (pixels >= min((LIT - floor) / level, 255)).view(np.uint8)

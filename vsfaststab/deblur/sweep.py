@@ -10,7 +10,8 @@ import numpy as np
 from ..core.geometry import COARSE, Array, Similarity
 from ..core.stage import Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Step, Window, walk
-from ..motion.small_picture import USUAL_LEVELS, SmallFrame
+from ..motion.levels import USUAL_LEVELS
+from ..motion.small_picture import SmallFrame
 from ..outpaint.exposure import SHADOW, Exposure
 from .slopes import structure_of
 
@@ -47,7 +48,7 @@ def sweep_at(frame: int, small: Window[SmallFrame], steps: Window[Step]) -> Swee
     # Where the camera turns back the two steps cancel, yet it does not stand still for the whole exposure.
     squared = (np.mean(np.abs(velocities.mean(axis=0)) ** 2) + np.mean(np.abs(velocities) ** 2)) / 2
     speed, direction = math.sqrt(squared), float(np.angle(np.sum(velocities**2))) / 2
-    pixels, floor, level = own.picture
+    pixels, floor, level, _ = own.picture
     mean, highlights = (max(floor + level * grey, 0) + SHADOW for grey in (cv2.mean(pixels)[0], 128 + USUAL_LEVELS / 2))
     return Sweep(speed, direction, math.log(mean), highlights, structure_of(own.picture))
 

@@ -1,7 +1,7 @@
 """Private: the only layer that knows onnxruntime."""
 
-from .model import Inpainter, LazyInputs, Network
+from .model import Inpainter, LazyInputs, Network, run_each
 from .networks import Networks
 from .providers import InferenceError
 
-__all__ = ["InferenceError", "Inpainter", "LazyInputs", "Network", "Networks"]
+__all__ = ["InferenceError", "Inpainter", "LazyInputs", "Network", "Networks", "run_each"]

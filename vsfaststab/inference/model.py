@@ -3,7 +3,7 @@
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -87,6 +87,14 @@ class Model:
     def __call__(self, inputs: Mapping[str, Array]) -> Mapping[str, Array]:
         return self._run(inputs, is_trial=False)
 
+    def together(self, requests: Iterable[Mapping[str, Array]]) -> list[Mapping[str, Array]]:
+        """The outputs for each of several inputs of one size, in one run if the model takes batches."""
+        if not self._signature.is_batched:
+            return [self(inputs) for inputs in requests]
+        feeds = [[inputs[name] for name in self._inputs] for inputs in requests]
+        outputs = self(dict(zip(self._inputs, map(np.concatenate, zip(*feeds, strict=True)), strict=True)))
+        return [{name: output[n : n + 1] for name, output in outputs.items()} for n in range(len(feeds))]
+
     def _engine(self, feed: Mapping[str, Array]) -> Any:
         """TensorRT's session for fields of this size, which only the first frame tells."""
         shapes = {name: each.shape[1:] for name, each in feed.items()}
@@ -107,6 +115,11 @@ class Model:
         if not all(math.isfinite(output.sum()) for output in outputs):
             raise InferenceError(f"the model {self._path} gave values that are not finite")
         return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
+
+
+def run_each(network: Network, requests: Iterable[Mapping[str, Array]]) -> list[Mapping[str, Array]]:
+    """Each request is a batch of one, and is let go of as soon as it has been read."""
+    return network.together(requests) if isinstance(network, Model) else [network(inputs) for inputs in requests]
 
 
 class Inpainter:

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from dataclasses import replace
 from pathlib import Path
 
 from . import gpu, providers
@@ -30,9 +31,11 @@ class Networks:
         gate = contextlib.nullcontext() if on_cpu else threading.BoundedSemaphore(GPU_RUNS_AT_ONCE)
 
         def load(name: str) -> Model:
-            file = f"{name}.onnx"
-            model = Model((folder if file in present else SHIPPED) / file, SIGNATURES[name], chain, gate)
-            model.try_out(2 if SIGNATURES[name].is_batched else 1, 8, 12)
+            file, signature = f"{name}.onnx", SIGNATURES[name]
+            if model_dir is None or file not in present:  # all of ours take batches, whatever a user's need do
+                signature = replace(signature, is_batched=True)
+            model = Model((folder if file in present else SHIPPED) / file, signature, chain, gate)
+            model.try_out(2 if signature.is_batched else 1, 8, 12)
             return model
 
         self.flow, self.pose, self.smooth, self.outpaint = load("flow"), load("pose"), load("smooth"), load("outpaint")

@@ -1,14 +1,15 @@
 """The probabilistic flow field between two small pictures: DIS for the search, the flow network for the answer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import starmap
 from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ..core import native
-from ..core.geometry import CELL, Array, lattice, sample
-from ..inference import LazyInputs, Network
+from ..core.geometry import CELL, Array, from_channels, lattice, sample
+from ..inference import LazyInputs, Network, run_each
 from .moments import Summary, summarise
 
 BLANK_TEXTURE = 0.05  # granted to every cell, so that among blank ones the confidence decides
@@ -45,11 +46,23 @@ class Match(NamedTuple):
 
 def match(network: Network, first: Array, second: Array, start: Array) -> Match:
     """The network's answer from a first guess at the flow."""
-    summary = summarise(first, second, start)
-    outputs = network(network_inputs(summary, second))
-    flow = np.empty(start.shape, np.complex64)
-    flow.real, flow.imag = outputs["flow"][0]
-    return Match(flow, outputs["confidence"][0, 0] * summary.visible, summary.texture)
+    return match_each(network, [(first, second, start)])[0]
+
+
+def match_each(network: Network, pairs: Iterable[tuple[Array, Array, Array]]) -> list[Match]:
+    """As `match`, for pictures of one size."""
+    cells = []
+
+    def summed_up(first: Array, second: Array, start: Array) -> LazyInputs:
+        summary = summarise(first, second, start)
+        cells.append((summary.visible, summary.texture))
+        return network_inputs(summary, second)
+
+    answers = run_each(network, starmap(summed_up, pairs))
+    return [
+        Match(from_channels(answer["flow"])[0], answer["confidence"][0, 0] * visible, texture)
+        for answer, (visible, texture) in zip(answers, cells, strict=True)
+    ]
 
 
 def chained(matches: Sequence[Match]) -> Match:

@@ -2,6 +2,7 @@
 
 import math
 from functools import lru_cache
+from typing import NamedTuple
 
 import cv2
 import numpy as np
@@ -19,19 +20,36 @@ _PATCH, _PATCH_FLOATS, _BORDER, _PLANES = 8, 12, 10, 7  # as in the kernel
 _Pictures = native.Samples * 2
 
 
+class Reduced(NamedTuple):
+    """A picture as it is searched."""
+
+    pixels: Array
+    cell: int  # of those, to a cell's side
+
+
 def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | None = None) -> Array:
     """Between two uint8 pictures, at CELL spacing. With a guess, the search starts from that motion."""
     if guess is not None:
         flow = dis_flow(first, sample(second, 1, guess(lattice(first.shape, 1))), search)
         return np.asarray(guess(lattice(flow.shape, CELL) + flow) - lattice(flow.shape, CELL), np.complex64)
-    if first.shape != second.shape or first.shape[0] % CELL or first.shape[1] % CELL:
-        raise ValueError(f"pictures must have one shape, in whole cells; got {first.shape} and {second.shape}")
+    return reduced_flow(reduced(first, search), reduced(second, search), search)
+
+
+def reduced(picture: Array, search: Search) -> Reduced:
+    if picture.shape[0] % CELL or picture.shape[1] % CELL:
+        raise ValueError(f"a picture must be of whole cells; got {picture.shape}")
     cell = CELL
-    while cell > CELL >> search.halvings and min(first.shape) >= MIN_HALVED_SIDE:
+    while cell > CELL >> search.halvings and min(picture.shape) >= MIN_HALVED_SIDE:
         if cell == CELL // 2:  # snow and rain would draw the search after them
-            first, second = cv2.medianBlur(first, 3), cv2.medianBlur(second, 3)
-        first, second = (cv2.resize(each, None, None, 0.5, 0.5, cv2.INTER_AREA) for each in (first, second))
-        cell //= 2
+            picture = cv2.medianBlur(picture, 3)
+        picture, cell = cv2.resize(picture, None, None, 0.5, 0.5, cv2.INTER_AREA), cell // 2
+    return Reduced(picture, cell)
+
+
+def reduced_flow(earlier: Reduced, later: Reduced, search: Search) -> Array:
+    (first, cell), second = earlier, later.pixels
+    if (first.shape, cell) != (second.shape, later.cell):
+        raise ValueError(f"pictures must have one shape; got {first.shape} and {second.shape}")
     rows, columns = first.shape
     dampings, room_size = _pyramid(rows, columns)
     (room := scratch(room_size)).fill(0)

@@ -1,5 +1,6 @@
 """Each frame matched to the next: the flow, a rough pose, and how alike the two are."""
 
+from itertools import groupby
 from typing import NamedTuple
 
 import cv2
@@ -7,7 +8,7 @@ import numpy as np
 
 from ..core.geometry import COARSE, Array, Similarity, depth_inside, lattice, sample
 from ..core.planes import Tags
-from ..core.stage import Stage, per_frame
+from ..core.stage import Stage, per_batch
 from ..core.timeline import Window
 from ..inference import Network
 from ..options import Search
@@ -16,6 +17,7 @@ from .rough_pose import rough_pose
 from .search import searched
 from .small_picture import SmallFrame
 
+FLOW_BATCH = 5  # pairs that share a call to the network; ten would leave other threads idle after a seek
 FAILED_MATCH = 0.12  # mean confidence, under which two frames may show different shots
 MIN_OVERLAP = 0.3  # share of a frame: over less, a correlation is chance
 
@@ -30,17 +32,32 @@ class Pair(NamedTuple):
 
 
 def stage(small: Stage[SmallFrame], network: Network, search: Search) -> Stage[Pair]:
-    return per_frame("Flow", pair_at, small.span(0, 1), network, search)
+    return per_batch("Flow", pairs_of, small.span(0, 1), network, search).batched(FLOW_BATCH)
 
 
-def pair_at(frame: int, small: Window[SmallFrame], network: Network, search: Search) -> Pair:
-    first, second = small[frame], small.or_last(frame + 1)
-    if frame == small.frames[-1] or first.tags.ends_shot or second.tags.starts_shot or not comparable(first, second):
-        nothing = np.zeros(first.usable.shape, np.float32)
-        return Pair(
-            Match(nothing.astype(np.complex64), nothing, nothing), Similarity(), first.tags._replace(ends_shot=True)
-        )
-    found = searched(network, first, second, search)
+def pairs_of(frames: range, small: Window[SmallFrame], network: Network, search: Search) -> list[Pair]:
+    pairs: list[Pair] = []
+    for runs_on, group in groupby(frames, lambda n: n + 1 in small.frames and _runs_on(small[n], small[n + 1])):
+        run = list(group)
+        if runs_on:
+            shown = [small[frame] for frame in (*run, run[-1] + 1)]
+            pairs += map(_pair, shown, shown[1:], searched(network, shown, search))
+        else:
+            pairs += [_last_of_shot(small[frame]) for frame in run]
+    return pairs
+
+
+def _runs_on(first: SmallFrame, second: SmallFrame) -> bool:
+    return not first.tags.ends_shot and not second.tags.starts_shot and comparable(first, second)
+
+
+def _last_of_shot(frame: SmallFrame) -> Pair:
+    nothing = np.zeros(frame.usable.shape, np.float32)
+    unmatched = Match(nothing.astype(np.complex64), nothing, nothing)
+    return Pair(unmatched, Similarity(), frame.tags._replace(ends_shot=True))
+
+
+def _pair(first: SmallFrame, second: SmallFrame, found: Match) -> Pair:
     pose = rough_pose(found, found.evidence).pose
     matched = float(found.confidence.sum()) / max(1, int(np.count_nonzero(first.usable)))
     coarse = first.colours[..., 0], second.colours[..., 0]

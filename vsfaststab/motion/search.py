@@ -1,13 +1,16 @@
 """The search for the flow between two frames. One start is usually enough; a poor match gets others."""
 
+from collections.abc import Sequence
+from itertools import pairwise
+
 import cv2
 import numpy as np
 
 from ..core.geometry import CELL, Array, Similarity, sample
 from ..inference import Network
 from ..options import Search
-from .flow import Match, match
-from .inverse_search import dis_flow
+from .flow import Match, match, match_each
+from .inverse_search import dis_flow, reduced, reduced_flow
 from .small_picture import SmallFrame
 
 # Shares of the texture that is matched. Under these snow is suspected, the network runs again, and all is suspected.
@@ -18,9 +21,17 @@ FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # specks narrower and brighter t
 MISLED, MISLED_PIXELS = 0.25, 0.5  # if they were snow, this share of the flow changes so much once they are gone
 
 
-def searched(network: Network, first: SmallFrame, second: SmallFrame, search: Search) -> Match:
+def searched(network: Network, frames: Sequence[SmallFrame], search: Search) -> list[Match]:
+    """From each frame to the next. All are of one size."""
+    pictures = [frame.picture.pixels for frame in frames]
+    starts = [reduced_flow(*both, search) for both in pairwise(reduced(each, search) for each in pictures)]
+    found = match_each(network, zip(pictures, pictures[1:], starts, strict=False))
+    pairs = zip(pairwise(frames), found, strict=True)
+    return [_bettered(network, *pair, search, _usable(each, *pair)) for pair, each in pairs]
+
+
+def _bettered(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match:
     pictures = first.picture.pixels, second.picture.pixels
-    found = usable_match(network, first, second, dis_flow(*pictures, search))
     share = _matched_share(found, first)
     if share < GOOD_MATCH and (scene := _behind_snow(network, first, second, search, found)):
         return scene
@@ -36,7 +47,7 @@ def searched(network: Network, first: SmallFrame, second: SmallFrame, search: Se
 
 
 def _matched_share(found: Match, first: SmallFrame) -> float:
-    return (float(found.evidence.sum()) - MIN_EVIDENCE) / (float(found.texture.sum(where=first.usable)) + 1e-9)
+    return (float(found.evidence.sum()) - MIN_EVIDENCE) / (float((found.texture * first.usable).sum()) + 1e-9)
 
 
 def _behind_snow(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match | None:
@@ -64,7 +75,10 @@ def _surer(one: Match, other: Match) -> Match:
 
 def usable_match(network: Network, first: SmallFrame, second: SmallFrame, start: Array) -> Match:
     """The flow, confident only where both frames allow motion to be measured."""
-    found = match(network, first.picture.pixels, second.picture.pixels, start)
+    return _usable(match(network, first.picture.pixels, second.picture.pixels, start), first, second)
+
+
+def _usable(found: Match, first: SmallFrame, second: SmallFrame) -> Match:
     confidence = found.confidence * first.usable
     if not second.usable.all():
         confidence *= sample(second.usable.astype(np.float32), CELL, found.points + found.flow)

@@ -1,6 +1,6 @@
 """Flow outpainting (section 5.1): flow beyond the frame, by which a margin is followed into the frames that saw it."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cache
 from itertools import batched, groupby
 from typing import NamedTuple
@@ -26,13 +26,13 @@ class WideFlow(NamedTuple):
     """The map z -> pose(z) + residual(z) to the next frame, at CELL spacing and with OVERSCAN."""
 
     pose: Similarity
-    cells: Array  # (rows, columns, 4): x and y of the residual, the error to expect in it, and nothing
+    cells: Array  # (rows, columns, 4): x and y of the residual, the error to expect in it, and padding
 
     @classmethod
-    def of(cls, step: Step, planes: Array) -> "WideFlow":
+    def of(cls, step: Step, planes: Sequence[Array]) -> "WideFlow":
         """From those three as planes, for a usual frame's time."""
-        planes = planes if step.duration == 1 else planes * np.float32(step.duration)
-        return cls(step.pose, cv2.merge([*planes, np.zeros_like(planes[0])]))
+        cells = cv2.merge([*planes, planes[-1]])
+        return cls(step.pose, cells if step.duration == 1 else cells * np.float32(step.duration))
 
 
 type Inputs = tuple[tuple[int, ...], Mapping[str, Array]]
@@ -58,11 +58,11 @@ def outpaint(
     return [flows.get(frame) for frame in frames]
 
 
-def _planes(outputs: Mapping[str, Array]) -> Array:
+def _planes(outputs: Mapping[str, Array]) -> list[list[Array]]:
     if "wide_residual" not in outputs:
-        return np.concatenate([outputs["fine_residual"], outputs["doubt"]], axis=1)
-    fine = np.array([[cv2.resize(axis, None, None, 2, 2) for axis in each] for each in outputs["wide_residual"]])
-    return np.concatenate([fine, np.full_like(fine[:, :1], UNSTATED_DOUBT)], axis=1)
+        return [[*flow, *doubt] for flow, doubt in zip(outputs["fine_residual"], outputs["doubt"], strict=True)]
+    flows = [[cv2.resize(axis, None, None, 2, 2) for axis in each] for each in outputs["wide_residual"]]
+    return [[x, y, np.full_like(x, UNSTATED_DOUBT)] for x, y in flows]
 
 
 def network_inputs(frames: range, pairs: Window[Pair], steps: Window[Step], memory: int) -> Iterator[Inputs]:

@@ -1,5 +1,6 @@
 """The part of each frame that is picture. What lies over it, or beside it, stays where it is in the output."""
 
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -35,20 +36,27 @@ def stage(edges: Stage[Edges], sightings: Stage[Sighting], steps: Stage[Step], r
 def picture_areas(
     frames: range, edges: Window[Edges], sightings: Window[Sighting], steps: Window[Step], radius: int
 ) -> list[Area]:
-    areas: list[Area] = []
-    clearances: dict[int | None, Array | None] = {}
-    for frame in frames:
+    @cache
+    def keys_of(layout: Layout) -> list[int]:
+        shape = layout.small_shape
+        return [key for key in sightings.frames if sightings[key].shape == shape]
+
+    @cache
+    def clearance_at(own: int, layout: Layout) -> Array | None:
+        return _clearance(sightings[own], [sightings[key] for key in keys_of(layout)])
+
+    def area_at(frame: int) -> Area:
         layout, nearby = edges[frame].layout, shot(steps, frame, radius)
-        keys = [key for key in sightings.frames if sightings[key].shape == layout.small_shape]
         bars = lasting_bars([edges[n] for n in nearby]) if any(edges[frame].dark) else Bars()
-        own = min(keys, key=lambda key: (key not in nearby, abs(key - frame)), default=None)
-        if own is not None:
-            panels = agreed([sightings[key].panels for key in keys if key in nearby or key == own], PANEL_SHARE)
-            bars = Bars(*(bar or panel for bar, panel in zip(bars, panels, strict=True)))
-            if own not in clearances:
-                clearances[own] = _clearance(sightings[own], [sightings[key] for key in keys])
-        areas.append(Area(layout, bars, clearances.get(own)))
-    return areas
+        if not has_overlays or not (keys := keys_of(layout)):
+            return Area(layout, bars)
+        own = min(keys, key=lambda key: (key not in nearby, abs(key - frame)))
+        panels = agreed([sightings[key].panels for key in keys if key in nearby or key == own], PANEL_SHARE)
+        bars = Bars(*(bar or panel for bar, panel in zip(bars, panels, strict=True)))
+        return Area(layout, bars, clearance_at(own, layout))
+
+    has_overlays = any(sightings[key].has_overlay for key in sightings.frames)
+    return [area_at(frame) for frame in frames]
 
 
 def _clearance(own: Sighting, nearby: list[Sighting]) -> Array | None:

@@ -32,6 +32,10 @@ class Sighting(NamedTuple):
     panels: Bars
     has_outline: bool  # whether the key itself is dark all round
 
+    @property
+    def has_overlay(self) -> bool:
+        return bool(self.marks) or self.surround is not None or any(self.panels)
+
     def has_ink(self, mark: Mark) -> float:
         return float(np.unpackbits(self.fixed)[mark.ink].mean())
 
@@ -74,7 +78,7 @@ def uncovered(frame: int, small: Window[SmallFrame], sightings: Window[Sighting]
     """With the overlays smeared over, so that their edges draw no flow after them, and no motion measured there."""
     own, seen = small[frame], sightings[sightings.frames[-1]]
     pixels = own.picture.pixels
-    if seen.shape != pixels.shape or not (seen.marks or seen.surround is not None or any(seen.panels)):
+    if seen.shape != pixels.shape or not seen.has_overlay:
         return own
     inner = own.edges.layout.without(seen.panels)
     hidden = covered(seen.shape, seen.marks, seen.surround)

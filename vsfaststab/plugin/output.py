@@ -6,7 +6,6 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ..core.layout import Layout
 from ..core.timeline import Step, Window
 from ..inference import Networks
 from ..options import Options
@@ -15,7 +14,7 @@ from ..render.debug import draw_analysis
 from ..render.frame import deblur_frame, paint_frame
 from ..render.kernel import Coverage, Picture
 from ..stabilizer.transform import Transform
-from .frames import alpha_of, is_interlaced, layout_of
+from .frames import alpha_of, is_interlaced
 from .graph import SOURCE
 from .scan import Scan
 from .scheduler import Node, Work, create_node
@@ -63,17 +62,20 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         transforms, steps = yield [scan.nodes.span(read, numbers) for read in (reads.transforms, reads.steps)]
         output = core.create_video_frame(frame.format, frame.width, frame.height)
         output_alpha = None if alpha is None else alpha.copy()
-        coverage = []
+        blank, coverage = [output] if output_alpha is None else [output, output_alpha], []
         for number in numbers:
-            own, canvas = scan.pictures.of(frame, number), Picture(reader.planes(frame, number, (output, output_alpha)))
+            own = scan.pictures.of(frame, number)
+            canvas = Picture(reader.canvas(frame, number, own.planes, blank))
             coverage.append((yield from paint(scan, number, transforms[number], own, canvas)))
+        props, step = output.props, own.planes[0].layout.step
         if output_alpha is not None:
-            output.props["_Alpha"] = output_alpha
-        _describe(output, layout_of(frame, reader.analysis_area), transforms[numbers[0]], steps, numbers[0], coverage)
+            props["_Alpha"] = output_alpha
+        pixel = complex(step.real, step.imag / reader.per_frame)
+        _describe(props, pixel, transforms[numbers[0]], steps, numbers[0], coverage)
         if n > 0 and steps[numbers[0] - 1].cut and "_SceneChangePrev" not in frame.props:
-            output.props["_SceneChangePrev"] = 1
+            props["_SceneChangePrev"] = 1
         if n < length.frames - 1 and steps[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
-            output.props["_SceneChangeNext"] = 1
+            props["_SceneChangeNext"] = 1
         if running:
             yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
@@ -83,14 +85,15 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
 
 
 def _describe(
-    output: vs.VideoFrame, layout: Layout, moved: Transform, steps: Window[Step], n: int, coverage: Sequence[Coverage]
+    props: vs.FrameProps, pixel: complex, moved: Transform, steps: Window[Step], n: int, coverage: Sequence[Coverage]
 ) -> None:
+    """`pixel` is the size of one of the frame's in those of the small picture."""
     shift, log_linear, zoom = moved.correction.shift, moved.correction.log_linear, moved.zoom
     beside = [steps[each] for each in (n - 1, n) if each >= 0 and not steps[each].cut]
-    output.props["FastStabShift"] = [zoom * shift.real / layout.step.real, zoom * shift.imag / layout.step.imag]
-    output.props["FastStabAngle"] = math.degrees(log_linear.imag)
-    output.props["FastStabScale"] = math.exp(log_linear.real) * zoom
-    output.props["FastStabConfidence"] = float(min((step.confidence * step.agreement for step in beside), default=0))
-    output.props["FastStabFilled"] = sum(each.outside for each in coverage) / len(coverage)
-    output.props["FastStabInpainted"] = sum(each.unseen for each in coverage) / len(coverage)
-    output.props["FastStabDeblurred"] = sum(each.deblurred for each in coverage) / len(coverage)
+    props["FastStabShift"] = [zoom * shift.real / pixel.real, zoom * shift.imag / pixel.imag]
+    props["FastStabAngle"] = math.degrees(log_linear.imag)
+    props["FastStabScale"] = math.exp(log_linear.real) * zoom
+    props["FastStabConfidence"] = float(min((step.confidence * step.agreement for step in beside), default=0))
+    props["FastStabFilled"] = sum(each.outside for each in coverage) / len(coverage)
+    props["FastStabInpainted"] = sum(each.unseen for each in coverage) / len(coverage)
+    props["FastStabDeblurred"] = sum(each.deblurred for each in coverage) / len(coverage)

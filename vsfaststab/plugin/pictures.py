@@ -21,7 +21,7 @@ class Pictures:
         return slot[1] if slot and slot[0] == number else None
 
     def of(self, frame: vs.VideoFrame, number: int) -> Picture:
-        picture = self._kept(number) or Picture(self._reader.planes(frame, number))
+        picture = self._kept(number) or Picture(self._reader.read(frame, number).planes)
         self._slots[number % len(self._slots)] = number, picture
         return picture
 

@@ -36,6 +36,7 @@ class Scan:
         self._small, furthest = early[0], self._needs.reach[SOURCE].after + ahead
         self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
         self._decoded = self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)
+        self._decoded_to = 0  # where the last look ended, which spares the next most of its span
         self._at_once = vs.core.num_threads * reader.per_frame  # as many as are painted at once, and so no wait is long
 
     def has_analysed(self, n: int) -> bool:
@@ -55,9 +56,10 @@ class Scan:
 
         The flow follows just behind, so that other threads have work while the decoder runs.
         """
-        number, run = n * self.reader.per_frame, SEEK_RUN * self.reader.per_frame
-        whole, length = self._needs.frames(SOURCE, number), self.nodes[SOURCE].extent.count()
-        needed = {stage: self._needs.frames(stage, number) for stage in self._lags}
+        per_frame, run = self.reader.per_frame, SEEK_RUN * self.reader.per_frame
+        ends = {stage: [self._needs.frames(stage, n * per_frame + k) for k in range(per_frame)] for stage in self._lags}
+        needed = {stage: range(fields[0].start, fields[-1].stop) for stage, fields in ends.items()}
+        whole, length = needed[SOURCE], self.nodes[SOURCE].extent.count()
         for start in range(max(whole.start, 0), min(whole.stop, length), run):
             spans = []
             for stage, lag in self._lags.items():
@@ -73,10 +75,12 @@ class Scan:
         would fill a cache of its own, of a gigabyte.
         """
         number = n * self.reader.per_frame
-        span = self.nodes.span(self._decoded, range(number, number + 1))
+        first, last = number + self._decoded.first, number + self._decoded.last
+        span = self.nodes[self._small].span(self._decoded_to if first < self._decoded_to <= last else first, last)
         if not (missing := span.missing()):
+            self._decoded_to = last
             return []
-        first = missing[0] - span.node.offset
+        first = self._decoded_to = missing[0] - span.node.offset
         return [span.node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
 
     def lead(self, numbers: range, has_margin: bool) -> Work[None]:

@@ -12,7 +12,7 @@ from ctypes import c_double, c_int, c_void_p
 import numpy as np
 
 from ..core import native
-from ..core.geometry import Array
+from ..core.geometry import Array, median
 from .correction import Limits, soft_clipped
 from .rim import Rim, Stretches
 from .risk import DEPTHS
@@ -49,8 +49,8 @@ def reframed(path: SmoothPath, rims: Sequence[Rim], risk: Array, limits: Limits)
 def _leeway(path: SmoothPath, rims: Sequence[Rim]) -> tuple[float, float]:
     """The speed and the acceleration that hide a drift. By medians: a whip pan hides nothing in the rests beside it."""
     velocity = np.gradient(path.centres, path.times)
-    speed, acceleration = (np.median(np.abs(each)) for each in (velocity, np.gradient(velocity, path.times)))
-    disorder = np.median(np.mean([each.disorder for each in rims], axis=1)) / np.diff(path.times).mean()
+    speed, acceleration = (median(np.abs(each)) for each in (velocity, np.gradient(velocity, path.times)))
+    disorder = median(np.array([each.disorder for each in rims]).mean(1)) / np.diff(path.times).mean()
     sway = math.hypot(PATH_SWAY * acceleration, USUAL_SWAY * path.shake, RIM_SWAY * disorder)
     return math.hypot(HELD_PACE * sway, PAN_PACE * speed), sway
 

@@ -38,6 +38,8 @@ def whip_pans(path: Array, times: Array, rate: float, slowest: float) -> Array:
     radius = min(len(path) - 1, max(1, round(WHIP_SECONDS * rate)))
     around, moments, context = _neighbourhoods(path, radius), _neighbourhoods(times, radius), WHIP_CONTEXT * radius
     speed = rate * (around[:, -1] - around[:, 0]) / (moments[:, -1] - moments[:, 0])
+    if abs(complex(np.ptp(speed.real), np.ptp(speed.imag))) <= slowest:  # no burst is larger than this
+        return np.zeros(len(path))
     burst = _off_median(sliding_window_view(np.pad(speed, context, "reflect"), 2 * context + 1))
     strength: Array = smoothstep(_neighbourhoods(burst, radius).max(1), slowest, 2 * slowest)
     return strength

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.geometry import COARSE, Array, lattice, smoothstep
+from ..core.geometry import COARSE, Array, Similarity, flows_of, lattice, smoothstep
 from .acceleration import Acceleration
 
 HELPS, HARMS = 0.98, 1.1  # the shake that the correction leaves over what there was: between these it fades out
@@ -22,9 +22,8 @@ def worth(left: Sequence[Acceleration], nearness: Array) -> float:
         np.array([own.confidence * own.texture for own in left]),
     )
     evidence *= (nearness / (evidence.sum((1, 2)) + 1))[:, None, None]
-    moves = [(own.camera.linear + own.missed.linear - 2, own.camera.shift + own.missed.shift) for own in left]
-    turn, shift = np.array(moves, np.complex64).T[..., None, None]
-    given = vectors + turn * lattice(vectors.shape[1:], COARSE) + shift
+    moves = [Similarity(own.camera.linear + own.missed.linear - 1, own.camera.shift + own.missed.shift) for own in left]
+    given = vectors + flows_of(moves, lattice(vectors.shape[1:], COARSE))
     # Roots, so that the calm majority counts and flailing limbs do not.
     before, after = (float((evidence * np.sqrt(np.abs(each))).sum()) for each in (given, vectors))
     return 1 - float(smoothstep(((after + 1e-9) / (before + 1e-9)) ** 2, HELPS, HARMS)) if before else 1
