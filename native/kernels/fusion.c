@@ -4,7 +4,7 @@
 
 #include "plan.h"
 
-#define REACH 4         /* nodes each way of the seam's filters, as in fusion.py */
+#define REACH 4         /* nodes each way of the seam's filters, as AROUND in band.py */
 #define GAP 10          /* nodes of zeros between the rows of a sheet, and rows of them around it, as in fusion.py */
 #define MIN_SHARE 1e-4f /* of the backdrop; a layer with less is not read for it */
 

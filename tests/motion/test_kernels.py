@@ -11,7 +11,7 @@ from vsfaststab.core import native
 from vsfaststab.core.geometry import CELL, Similarity, depth_inside, lattice
 from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.timeline import Window
-from vsfaststab.motion import detail, masks, moments, shrinking
+from vsfaststab.motion import detail, levels, masks, moments, shrinking
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.motion.levels import SmallPicture
@@ -115,3 +115,22 @@ def test_following_a_layer(match):
     later = np.random.default_rng(1).random(match.flow.shape)
     wanted = reference.follow_layer(match, later, 0.2, 12)
     assert masks.follow_layer(match, later, 0.2, 12).mask == pytest.approx(wanted, abs=1e-3)
+
+
+@pytest.mark.parametrize("shape", [(64, 80), (67, 131)])
+def test_normalising(shape):
+    grey = np.float32(40 + 90 * view(world(), (0, 0, 0), shape[::-1]))
+    spots = np.sort(grey[3::7, 3::7], axis=None)
+    low, high = spots[len(spots) // levels.EXTREMES], spots[-1 - len(spots) // levels.EXTREMES]
+    pixels, floor, level, is_blank = levels.normalise(grey, 16, 235)
+    assert (219 * level, 16 + 219 * (floor + 128 * level)) == pytest.approx(((high - low) / 200, (high + low) / 2))
+    assert pixels == pytest.approx(np.clip(((grey - 16) / 219 - floor) / level, 0, 255), abs=0.501)
+    assert not is_blank
+
+
+def test_a_flat_picture_is_blank_and_a_planet_in_grain_is_not_clipped():
+    assert levels.normalise(np.full((64, 80), 90)).is_blank
+    grey = np.random.default_rng(0).normal(20, 3, (144, 256))
+    grey[60:68, 100:108] = 220
+    pixels = levels.normalise(grey).pixels
+    assert 200 < pixels.max() < 255

@@ -6,6 +6,7 @@ import numpy as np
 from tests.render.reference import at_depth, at_points
 from vsfaststab.core.geometry import CELL, COARSE, lattice, pool, smoothstep
 from vsfaststab.outpaint import alignment, carry, exposure, fusion, selection
+from vsfaststab.outpaint.band import AROUND
 
 
 def carried_once(state, measured, back, lead, memory):
@@ -144,7 +145,7 @@ def fuse(colours, own, transform, band, near, trails):
 
     retreat, mismatch = (blurred(trails[:, row]) / (blurred(1) + 1e-3) for row in (4, 5))
     width = cv2.blur(
-        cv2.dilate(np.pad(np.maximum(-transform.source_depth, 0), 1), np.ones((2 * fusion.AROUND + 1,) * 2)), (3, 3)
+        cv2.dilate(np.pad(np.maximum(-transform.source_depth, 0), 1), np.ones((2 * AROUND + 1,) * 2)), (3, 3)
     )[1:-1, 1:-1]
     scale = abs(mesh.half_size) / fusion.FULL_RADIUS
     feather = scale * fusion.MAX_FEATHER * (1 - fusion.CRISP_SHARE * smoothstep(mismatch, *fusion.CRISP))

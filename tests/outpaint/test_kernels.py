@@ -6,7 +6,7 @@ import pytest
 
 from tests.footage import view, world
 from tests.outpaint import reference
-from vsfaststab.core.geometry import Similarity
+from vsfaststab.core.geometry import Similarity, lattice
 from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.motion.detail import Detail
@@ -16,6 +16,7 @@ from vsfaststab.motion.pairs import Pair
 from vsfaststab.motion.small_picture import SmallFrame
 from vsfaststab.outpaint import carry, fusion, selection
 from vsfaststab.outpaint.alignment import Overlap
+from vsfaststab.outpaint.band import band_of
 from vsfaststab.outpaint.exposure import Exposure, exposure_at
 from vsfaststab.outpaint.flow import WideFlow
 from vsfaststab.outpaint.neighbours import Link, Plan
@@ -40,6 +41,15 @@ def test_carrying(is_forward):
         assert found[n] == pytest.approx(np.array([flow.real, flow.imag, *rest]), abs=1e-3)
 
 
+def test_the_measured_flow_is_what_the_pose_leaves_in_a_usual_frame_time():
+    rng, steps = np.random.default_rng(0), [Step(pose, 1, 1 + n) for n, pose in enumerate(POSES)]
+    found = [Match(rng.normal(0, 3, (6, 22, 2)) @ [1, 1j], *rng.random((2, 6, 22))) for _ in steps]
+    for planes, each, step in zip(carry.measured_planes(found, steps), found, steps, strict=True):
+        left = (each.flow - step.pose.flow(each.points)) / step.duration
+        wanted = [np.pad(plane, 2 * carry.OVERSCAN) for plane in (left.real, left.imag, each.confidence**2)]
+        assert planes == pytest.approx(np.array(wanted), abs=1e-4)
+
+
 CAMERAS = (4, -9, 0), (-11, 2, 1), (-3, -14, -1.5), (0, 0, 0), (-2, -5, 0.5), (-13, -6, 0), (9, 12, 1)
 OWN, SHARPNESS, EXPOSURE = 3, np.array([0, 0.1, -0.1, 0, 0, -0.05, -3]), Exposure(1.02, (0.01, 0, 0))
 SCENE_FROM = [Similarity(np.exp(1j * np.radians(angle)), complex(x, y)) for x, y, angle in CAMERAS]
@@ -59,13 +69,13 @@ class Margin:
             self.links.append(Link.of(step, flow, EXPOSURE, Detail(SHARPNESS[n], None, None), small))
             self.light.append(picture.floor + picture.level * picture.pixels)
         self.transform = Transform(OWN, Area(Layout.of_frame(256, 144), Bars()), Correction(7 + 10j, 0.01j), None, 0)
-        self.band = fusion.band_of(self.transform.source_depth)
+        self.band, places, self.probes = band_of(self.transform.source_points, self.transform.source_depth)
         self.points = self.transform.source_points.ravel()[self.band]
-        self.plan = Plan(self.links, OWN, self.transform.mesh, self.points)
+        self.plan = Plan(self.links, OWN, self.transform.mesh, places)
         self.near, self.trails = self.plan.neighbours[: self.plan.count], self.plan.trails[: self.plan.count]
 
     def select(self):
-        return selection.select(self.plan, Overlap(self.transform.mesh.depth(self.points)), 30, blends_sides=True)
+        return selection.select(self.plan, Overlap(self.probes, len(self.band)), 30, blends_sides=True)
 
     def truth(self, link):
         return (SCENE_FROM[link].inverse() @ SCENE_FROM[OWN])(self.points)
@@ -142,5 +152,9 @@ def test_the_band_is_what_lies_near_the_margin():
     depth[0, 1], depth[12, 28], depth[10, 25] = -1, -1, 100
     wanted = np.zeros(depth.shape, bool)
     wanted[:5, :6], wanted[8:17, 24:], wanted[10, 25] = True, True, False
-    band = fusion.band_of(depth)
-    assert (len(band), set(band)) == (96, set(np.flatnonzero(wanted)))
+    nodes, (x, y), probes = band_of(points := lattice(depth.shape, 8), depth)
+    assert (len(nodes), set(nodes)) == (96, set(np.flatnonzero(wanted)))
+    assert np.array_equal(x + 1j * y, points.ravel()[nodes])
+    assert np.array_equal(probes, np.flatnonzero(depth.ravel()[nodes] > 0))
+    nodes, _, probes = band_of(points, depth - 9)
+    assert (depth.ravel()[nodes[probes]] == [5]).all()

@@ -95,8 +95,8 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0):
     if fill is None:
         return finished(value)
 
-    def carried_on(layer):
-        places = [index_of(layer.points).real, index_of(layer.points).imag]
+    def carried_on(layer, nodes):
+        places = [index_of(nodes).real, index_of(nodes).imag]
         for axis, length in enumerate((layout.width, layout.height)):
             from_middle = places[axis] - (length - 1) / 2
             beyond = np.maximum(np.abs(from_middle) - length / 2, 0) * steps[axis]
@@ -112,18 +112,18 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0):
     def weight_of(cost, cheapest, blend):
         return np.maximum(1 - (cost / cheapest - 1) / blend, 0) ** 2
 
-    steps, layers, costs, values = (layout.step.real, layout.step.imag), [fill.own, *fill.layers], [], []
-    for layer, source in zip(layers, sources, strict=True):
-        inside, there = np.minimum(bare.depth(dense(layer.points)), clear(index_of(layer.points))), carried_on(layer)
-        if layer is fill.own:
+    steps, layers, costs, values = (layout.step.real, layout.step.imag), fill.layers, [], []
+    for layer, nodes, blend, source in zip(layers, fill.points, fill.blends, sources, strict=True):
+        inside, there = np.minimum(bare.depth(dense(nodes)), clear(index_of(nodes))), carried_on(layer, nodes)
+        if layer.side == Side.OWN:
             seen, hidden, inside = own_sample(there), 0, np.minimum(inside, 0)
         else:
-            seen = own.zero + (sample(source, there, layer.points) - own.zero) * layer.gain
+            seen = own.zero + (sample(source, there, nodes) - own.zero) * layer.gain
             hidden = 1e5 * np.clip(1 - clear(there), 0, 1)
-        seen = seen + own.span * (layer.offsets[plane] + (own.role == "light") * dense(layer.blend[..., 1]))
+        seen = seen + own.span * (layer.offsets[plane] + (own.role == "light") * dense(blend[..., 1]))
         faded = holes.BACKDROP_SHARE * np.clip(-inside / holes.BACKDROP_DEPTH, 0, 1)
         values.append(seen + faded * (own.zero + own.span * dense(fill.backdrops[plane][..., 0]) - seen))
-        costs.append(at_depth(dense(layer.blend[..., 0]), inside) + hidden)
+        costs.append(at_depth(dense(blend[..., 0]), inside) + hidden)
     costs, values, shares, mixes = np.array(costs), np.array(values), [], []
     for side in Side:
         rows = [layer.side == side for layer in layers]

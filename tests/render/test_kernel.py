@@ -89,12 +89,13 @@ def random_fill(rng, mesh, pairs, leans):
         return np.dstack([rng.uniform(*bounds, mesh.nodes.shape) for bounds in ranges])
 
     def layer(side, *exposure):
-        slants, points = rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32), random_points(rng, mesh)
-        points.real = points.real if leans else points.real[0]
-        return Layer(0, side, points, field((2, 3), (0, 0.1)), slants, *exposure)
+        return Layer(0, side, rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32), *exposure)
 
-    own, layers = layer(Side.OWN), [layer(side, 0.9, [0.02, 0.05, -0.03]) for side in pairs * (Side.PAST, Side.FUTURE)]
-    return Fill(own, layers, field((2, 2), (3, 3)), np.array([field((0, 1), (0, 0)) for _ in range(3)]), side_blend=1.5)
+    layers = [layer(Side.OWN), *(layer(side, 0.9, [0.02, 0.05, -0.03]) for side in pairs * (Side.PAST, Side.FUTURE))]
+    points, blends = np.array([random_points(rng, mesh) for _ in layers]), [field((2, 3), (0, 0.1)) for _ in layers]
+    points.real = points.real if leans else points.real[:, :1]
+    backdrops = np.array([field((0, 1), (0, 0)) for _ in range(3)])
+    return Fill(layers, points, np.array(blends), field((2, 2), (3, 3)), backdrops, side_blend=1.5)
 
 
 @pytest.mark.parametrize("dtype", PEAKS)
@@ -108,7 +109,7 @@ def test_filling(dtype, seed, has_overlay, pairs, leans):
     mesh = with_overlay(layout) if has_overlay else mesh_over(layout)
     fill = random_fill(rng, mesh, pairs, leans)
     sources = [random_plane(rng, layout, dtype) for _ in range(1 + 2 * pairs)]
-    check(mesh, fill.own.points, sources, "bicubic", Edge.REPEAT, fill._replace(backdrops=fill.backdrops[:1]))
+    check(mesh, fill.points[0], sources, "bicubic", Edge.REPEAT, fill._replace(backdrops=fill.backdrops[:1]))
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
@@ -122,7 +123,7 @@ def test_planes_that_share_their_tiles_keep_their_own_values(dtype, roles):
     ]
     paint(Picture(output), [*map(Picture, frames)], mesh, fill, "bicubic", Edge.REPEAT)
     for n, (painted, *sources) in enumerate(zip(output, *frames, strict=True)):
-        wanted = reference.paint(mesh, fill.own.points, sources, "bicubic", Edge.REPEAT, fill=fill, plane=n)
+        wanted = reference.paint(mesh, fill.points[0], sources, "bicubic", Edge.REPEAT, fill=fill, plane=n)
         assert_matches(painted.samples, wanted)
 
 

@@ -6,6 +6,7 @@ hears the probes that lie near it and move as it does, so what they say breaks a
 
 import ctypes
 from ctypes import c_float, c_int, c_void_p
+from itertools import accumulate
 
 import numpy as np
 
@@ -39,15 +40,14 @@ class Overlap(ctypes.Structure):
         *native.fields(c_void_p, "probes patches votes traits heard influence"),
     )
 
-    def __init__(self, depth: Array) -> None:
-        """`depth` is how far inside the frame each node of the band lies."""
-        found = np.flatnonzero((depth > 0) & (depth < DEEPEST))
-        probes = np.array(found if len(found) else [np.argmax(depth)], np.int32)
-        count, nodes = len(probes), len(depth)
-        sizes = count * PATCH_FLOATS, count * SUMS, TRAITS * nodes
-        self._tables = [probes, *(np.empty(size, np.float32) for size in sizes), *scratch(2, count + 1, nodes)]
+    def __init__(self, probes: Array, nodes: int) -> None:
+        """`probes` are some of the numbers of the band's nodes."""
+        count = len(probes)
+        sizes = count * PATCH_FLOATS, count * SUMS, TRAITS * nodes, (count + 1) * nodes, (count + 1) * nodes
+        self._probes, self._room = native.packed(probes, np.int32, (count,)), scratch(sum(sizes))
+        starts = accumulate([size * self._room.itemsize for size in sizes[:-1]], initial=native.address(self._room))
         super().__init__(
             *(count, STEPS, SHALLOWEST, DAMPING, SPREAD, ALIKE, SEAM_FADE),
             *(EXPOSURE_PRIOR, SEAM_PRIOR, RING_PRIOR, UNSEEN_PRIOR, UNSEEN_MISMATCH, RETREAT, AGREEING),
-            *map(native.address, self._tables),
+            *(native.address(self._probes), *starts),
         )

@@ -9,22 +9,21 @@ import ctypes
 from collections.abc import Sequence
 from ctypes import c_float, c_int, c_void_p
 from enum import IntEnum
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import native
-from ..core.geometry import CELL, Array, lattice
+from ..core.geometry import CELL, Array
 from ..core.stage import Read, Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Window
 from ..stabilizer.transform import Transform
-from .alignment import DEEPEST, Overlap
+from .alignment import Overlap
+from .band import MIN_MARGIN, band_of
 from .neighbours import Link, Plan
 from .selection import BLEND, SIDE_BLEND, prices, select
 
-MIN_MARGIN = 0.02  # pixels; a thinner margin cannot be seen
-AROUND, BLUR_SIGMA = 4, 1.5  # nodes each way: out to the inner probes, and a blur that fits in that
+BLUR_SIGMA = 1.5  # nodes, of the seam: a blur that fits in the band
 MAX_FEATHER = 3.0  # pixels over which the seam spreads
 FULL_RADIUS = 275  # pixels to the corner of a 480x270 picture; in a smaller one the seam shrinks in proportion
 RETREAT_WIDTHS = 2  # of the margin beside it, by which the seam retreats at most
@@ -42,16 +41,15 @@ class Side(IntEnum):
 class Layer(NamedTuple):
     frame: int
     side: int
-    points: Array  # mesh: where each node lies in that frame
-    blend: Array  # mesh of (cost, brightness to add)
     slants: Array  # of that frame's lines, as in `Detail`
     gain: float = 1  # with the offsets, one a plane, matches its exposure to the frame's
     offsets: Sequence[float] = (0, 0, 0)
 
 
 class Fill(NamedTuple):
-    own: Layer
-    layers: list[Layer]
+    layers: list[Layer]  # the frame's own comes first
+    points: Array  # a mesh for each: where the nodes lie in that frame
+    blends: Array  # and one of (cost, brightness to add)
     seam: Array  # mesh of (inset, feather): the frame is dropped up to the inset, and fades in over the feather
     backdrops: Array  # for each plane a mesh of (blurred colour, nothing), for what no frame saw
     side_blend: float
@@ -87,44 +85,15 @@ def plan_fill(
 ) -> Fill:
     """For a frame that has a margin."""
     transform = transforms[n]
-    frame, band = transform.original, band_of(transform.source_depth)
+    frame, band = transform.original, band_of(transform.source_points, transform.source_depth)
     frames = range(max(frame - radius, links.frames.start), min(frame + radius + 1, links.frames.stop))
-    points, depth = transform.source_points.ravel()[band], transform.source_depth.ravel()[band]
-    plan = Plan([links[each] for each in frames], frame - frames.start, transform.mesh, points)
-    chosen = select(plan, Overlap(depth), rate, blends_sides)
-    places, blends, seam, backdrops = fuse(plan, chosen, band, transform)
-
-    layers = [Layer(frame, Side.OWN, places[0], blends[0], links[frame].slants)]
-    for index, (link, side, _, _, gain, offsets) in enumerate(plan.neighbours[chosen].tolist(), 1):
-        number = frames[link]
-        layers.append(Layer(number, side, places[index], blends[index], links[number].slants, gain, offsets.tolist()))
-    return Fill(layers[0], layers[1:], seam, backdrops, SIDE_BLEND if blends_sides else BLEND)
-
-
-class _Band(ctypes.Structure):
-    _fields_ = (
-        *native.fields(c_int, "rows columns reach"),
-        *native.fields(c_float, "margin deepest"),
-        *native.fields(c_void_p, "depth order is_near nodes"),
-        ("count", c_int),
-    )
-
-
-def band_of(depth: Array) -> Array:
-    """The nodes in and beside the margin, as indices into the flattened mesh. The last repeats, to fill a vector."""
-    depth, order = np.ascontiguousarray(depth, np.float32), _around_the_frame(depth.shape)
-    is_near, nodes = np.zeros(depth.shape, bool), np.empty(depth.size + native.WIDEST_VECTOR, np.int32)
-    job = _Band(*depth.shape, AROUND, MIN_MARGIN, DEEPEST, *map(native.address, (depth, order, is_near, nodes)))
-    native.function("list_band")(ctypes.byref(job))
-    band = nodes[: job.count + -job.count % native.WIDEST_VECTOR]
-    band[job.count :] = nodes[job.count - 1]
-    return band
-
-
-@lru_cache(maxsize=16)
-def _around_the_frame(shape: tuple[int, ...]) -> Array:
-    """An order in which the kernels' vectors hold nodes that lie together."""
-    return np.argsort(np.angle(lattice(shape, 1).ravel()), kind="stable").astype(np.int32)
+    near = [*map(links.__getitem__, frames)]
+    plan = Plan(near, frame - frames.start, transform.mesh, band.places)
+    chosen = select(plan, Overlap(band.probes, len(band.nodes)), rate, blends_sides)
+    layers = [Layer(frame, Side.OWN, links[frame].slants)]
+    for link, side, gain, offsets in plan.described(chosen):
+        layers.append(Layer(frames[link], side, near[link].slants, gain, offsets))
+    return Fill(layers, *fuse(plan, chosen, band.nodes, transform), SIDE_BLEND if blends_sides else BLEND)
 
 
 def fuse(plan: Plan, chosen: Array, band: Array, transform: Transform) -> tuple[Array, Array, Array, Array]:

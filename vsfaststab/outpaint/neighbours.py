@@ -1,7 +1,8 @@
 """The frames around one that is being filled, and where its nodes lie in them: native/kernels/neighbours.c."""
 
 import ctypes
-from collections.abc import Sequence
+import struct
+from collections.abc import Iterator, Sequence
 from ctypes import c_float, c_int, c_void_p
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ ROWS = "x", "y", "cost", "brightness", "retreat", "mismatch"  # that a neighbour
 NEIGHBOUR = np.dtype(
     [("link", "i4"), ("is_future", "i4"), ("time", "f4"), ("pose", "c8", 2), ("gain", "f4"), ("offsets", "f4", 3)]
 )
+_DESCRIPTION = struct.Struct("ii20x4f")  # the same without the time and the pose
 
 
 class _Link(ctypes.Structure):
@@ -79,18 +81,23 @@ class Plan(ctypes.Structure):
         ("count", c_int),
     )
 
-    def __init__(self, links: Sequence[Link], own: int, mesh: Mesh, points: Array) -> None:
-        """`links` are of frames in a row, and `points` are the nodes as they lie in number `own` of them."""
+    def __init__(self, links: Sequence[Link], own: int, mesh: Mesh, places: Array) -> None:
+        """`links` are of frames in a row, and `places` are x and y of the nodes in number `own` of them."""
         small, centre, half = links[own].small, mesh.centre, mesh.half_size
         clearance = native.Samples() if mesh.clearance is None else native.Samples.of(mesh.clearance)
         self._links = np.frombuffer(b"".join([link.packed for link in links]), np.uint8)
-        self._points = np.array([points.real, points.imag], np.float32)
+        self._places = native.packed(places, np.float32, (2, nodes := places.shape[1]))
         self.neighbours = np.empty(len(links), NEIGHBOUR)
-        self.trails = scratch(len(links), len(ROWS), len(points))
-        tables: list[Array] = [self._links, self._points, self.neighbours, self.trails]
+        self.trails = scratch(len(links), len(ROWS), nodes)
+        tables: list[Array] = [self._links, self._places, self.neighbours, self.trails]
         super().__init__(
             *(clearance, centre.real, centre.imag, half.real, half.imag, MIN_CONFIDENCE),
-            *(len(points), len(links), own, *_wide_shape(small), small.colours.shape[2]),
+            *(nodes, len(links), own, *_wide_shape(small), small.colours.shape[2]),
             *map(native.address, tables),
         )
         native.function("follow")(ctypes.byref(self))
+
+    def described(self, chosen: Array) -> Iterator[tuple[int, int, float, list[float]]]:
+        """The link, the side, the gain and the offsets of these neighbours."""
+        for link, is_future, gain, *offsets in _DESCRIPTION.iter_unpack(self.neighbours.take(chosen).tobytes()):
+            yield link, is_future, gain, offsets

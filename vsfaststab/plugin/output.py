@@ -30,7 +30,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         if options.border == "fill" and has_margin(transform):
             # Run here, so that the large plan is not kept.
             (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
-            neighbours = yield from scan.pictures.fetch([layer.frame for layer in fill.layers])
+            neighbours = yield from scan.pictures.fetch([layer.frame for layer in fill.layers[1:]])
         coverage = paint_frame(canvas, own, neighbours, transform, fill, options, networks.inpaint)
         if scan.reads.loans:
             (loans,) = yield from scan.nodes.run(scan.reads.loans.stage, here)

@@ -24,7 +24,7 @@ def paint_frame(
     options: Options,
     inpainter: Inpainter | None,
 ) -> Coverage:
-    """`neighbours` are the frames of the fill's layers. Returns the first plane's coverage."""
+    """`neighbours` are the frames of the fill's other layers. Returns the first plane's coverage."""
     mesh, bars = transform.mesh, transform.area.bars
     if transform.is_still or any(bars) or mesh.clearance is not None:
         for painted, source in zip(output.planes, own.planes, strict=True):

@@ -90,7 +90,7 @@ def paint(
     edge: Edge,
     holes: Array | None = None,
 ) -> Coverage:
-    """`route` is where the nodes lie in the frame, or its fill. `sources` are the frame, then the fill's layers.
+    """`route` is where the nodes lie in the frame, or its fill. `sources` are the frame, then the other layers'.
 
     Where the mesh has overlays, `output` must hold them already. The coverage and `holes` are the first plane's.
     """
@@ -111,12 +111,14 @@ def paint(
     if isinstance(route, Fill):
         pairs, colours = (*shape, 2), sum(plane.role != "alpha" for plane in own.planes)
         job.border, job.side_blend, job.seam = Edge.FILL, route.side_blend, address(route.seam, np.float32, pairs)
-        job.backdrops, parts = address(route.backdrops, np.float32, (colours, *pairs)), []
-        for source, layer in zip(sources, (route.own, *route.layers), strict=True):
-            _, side, points, blend, slants, gain, offsets = layer
-            meshes = address(points, np.complex64, shape), address(blend, np.float32, pairs)
-            lines = address(slants, np.float32, (2, *slants.shape[1:])), *slants.shape[1:]
-            parts.append(_SOURCE.pack(source.address, *meshes, *lines, len(source.planes), side, gain, *offsets))
+        job.backdrops, count = address(route.backdrops, np.float32, (colours, *pairs)), len(route.layers)
+        points = address(route.points, np.complex64, (count, *shape))
+        blends = address(route.blends, np.float32, (count, *pairs))
+        starts, parts = range(0, count * mesh.nodes.nbytes, mesh.nodes.nbytes), []
+        for start, source, (_, side, slants, gain, offsets) in zip(starts, sources, route.layers, strict=True):
+            _, rows, columns = slants.shape
+            arrays = source.address, points + start, blends + start, address(slants, np.float32, (2, rows, columns))
+            parts.append(_SOURCE.pack(*arrays, rows, columns, len(source.planes), side, gain, *offsets))
     else:
         nodes = address(route, np.complex64, shape)
         parts = [_SOURCE.pack(own.address, nodes, 0, 0, 0, 0, len(own.planes), 0, 1, 0, 0, 0)]
