@@ -34,7 +34,7 @@ class Effort:
 
 QUICK, USUAL, CLOSE = Search(2, 6), Search(2, 4), Search(1, 5, 1)
 PRESETS = {
-    "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=2, fill_radius=12, blends_sides=False),
+    "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_turns=1, iterations=1, fill_radius=12, blends_sides=False),
     "balanced": Effort(USUAL, 480 * 270, mask_chain=3, pose_turns=1, iterations=2, fill_radius=30, blends_sides=True),
     "quality": Effort(
         CLOSE, 720 * 405, mask_chain=5, pose_turns=3, iterations=3, fill_radius=45, blends_sides=True, deblur=1
