@@ -104,6 +104,18 @@ def test_a_seek_reads_its_window_once_and_nearly_in_order(threads, props):
     assert (np.maximum.accumulate(log) - log).max() < scan.SEEK_RUN
 
 
+def test_frames_too_large_for_the_ring_are_asked_for_within_what_a_source_filter_keeps(threads, monkeypatch):
+    frame_bytes = PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample
+    monkeypatch.setattr(build, "MAX_RING_BYTES", 144 * frame_bytes)
+    monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", 4 * frame_bytes)
+    threads(2)
+    log = []
+    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))
+    for n in range(40):
+        clip.get_frame(n)
+    assert (np.maximum.accumulate(log) - log).max() < 4
+
+
 @pytest.mark.parametrize(
     "options",
     [

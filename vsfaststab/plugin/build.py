@@ -15,17 +15,18 @@ from .frames import Reader
 from .graph import SOURCE, USER_MASK, Pipeline, pipeline
 from .limits import check_clip, check_source
 from .output import output_node
-from .scan import LEAD, Scan
+from .scan import LEAD, SEEK_RUN, Scan
 from .scheduler import Length, Node, internal
 
 MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
+SOURCE_CACHE_BYTES = 1e8  # that BestSource keeps; asked for a frame before those, it opens another decoder
 SMALL_CACHE = 4  # output frames that the core then keeps at first, not 20; it keeps more if they are wanted again
 
 
-def _affordable_frames(clip: vs.VideoNode) -> int:
+def _frames_within(size: float, clip: vs.VideoNode) -> int:
     form = clip.format
     samples = clip.width * clip.height * (1 + (form.num_planes - 1) / 2 ** (form.subsampling_w + form.subsampling_h))
-    return max(1, int(MAX_RING_BYTES / (samples * form.bytes_per_sample)))
+    return max(1, int(size / (samples * form.bytes_per_sample)))
 
 
 def _ring_frames(reads: Pipeline) -> int:
@@ -63,7 +64,7 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: 
         where = "no working CUDA device; running on the CPU" if networks.provider == CPU else "running on CUDA"
         vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {where}")
 
-    rate, effort, affordable = float(clip.fps) or USUAL_RATE, options.effort(), _affordable_frames(clip)
+    rate, effort, affordable = float(clip.fps) or USUAL_RATE, options.effort(), _frames_within(MAX_RING_BYTES, clip)
     if options.fill_radius is None:
         effort = replace(effort, fill_radius=frames_in(effort.fill_radius / USUAL_RATE, rate))
 
@@ -77,14 +78,14 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: 
     needed = _ring_frames(reads_for(effort, 1)) + vs.core.num_threads
     lead = LEAD if vs.core.num_threads > 1 and needed + LEAD <= affordable else 0
     ring = internal("InternalRing")(clip, min(needed + lead, affordable, clip.num_frames))
-    length = Length(clip.num_frames)
+    length, run = Length(clip.num_frames), min(SEEK_RUN, _frames_within(SOURCE_CACHE_BYTES, clip))
 
     def scan(per_frame: int) -> Scan:
         reads, reader = reads_for(effort, per_frame), Reader(effort.analysis_area, rate, per_frame)
         clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read, length)}
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
-        return Scan(reads, reader, clips, lead, has_room=needed <= affordable)
+        return Scan(reads, reader, clips, lead, needed <= affordable, run)
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     frames, fields = scan(1), scan(2)

@@ -54,7 +54,8 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
         running = frames if frames.has_analysed(n) else fields if fields.has_analysed(n) else None
         if not running:
             yield from (yield from likely_scan(n)).read_window(n)
-        window, *_ = yield [source.span(n, n), *(running.decoded_ahead(n) if running else [])]
+        ahead = (yield from running.decode_ahead(n)) if running else []
+        window, *_ = yield [source.span(n, n), *ahead]
         frame, alpha = window[n], alpha_of(window[n])
         scan = fields if is_interlaced(frame) else frames
         reader, reads = scan.reader, scan.reads

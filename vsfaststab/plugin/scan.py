@@ -12,16 +12,16 @@ from .graph import SOURCE, Pipeline
 from .pictures import Pictures
 from .scheduler import Node, Span, Work, schedule
 
-SEEK_RUN = 16  # frames asked for at once: threads may shuffle them, and a source filter keeps about so many
+SEEK_RUN = 16  # frames asked for at once, at most: threads may shuffle them, and a source filter keeps about so many
 CATCH_UP = 32  # frames; a seek's window ends less than this before the furthest that any frame needs
 LEAD = 8  # frames: painting them takes about as long as a batch's chain of stages, and the reach stays within 150
 
 
 class Scan:
     def __init__(
-        self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int, has_room: bool
+        self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int, has_room: bool, run: int
     ) -> None:
-        """`has_room` if the ring holds all the frames that a margin may show."""
+        """`has_room` if the ring holds all the frames that a margin may show. A seek asks for `run` at once."""
         self.reads, self.reader, source = reads, reader, clips[SOURCE]
         ahead = lead * reader.per_frame
         wanted = reads.transforms, reads.links
@@ -36,8 +36,9 @@ class Scan:
         self._small, furthest = early[0], self._needs.reach[SOURCE].after + ahead
         self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
         self._decoded = self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)
+        self._run = run * reader.per_frame
         self._decoded_to = 0  # where the last look ended, which spares the next most of its span
-        self._at_once = vs.core.num_threads * reader.per_frame  # as many as are painted at once, and so no wait is long
+        self._at_once = min(vs.core.num_threads, run) * reader.per_frame  # as many as are painted, so no wait is long
 
     def has_analysed(self, n: int) -> bool:
         number = n * self.reader.per_frame
@@ -56,7 +57,7 @@ class Scan:
 
         The flow follows just behind, so that other threads have work while the decoder runs.
         """
-        per_frame, run = self.reader.per_frame, SEEK_RUN * self.reader.per_frame
+        per_frame, run = self.reader.per_frame, self._run
         ends = {stage: [self._needs.frames(stage, n * per_frame + k) for k in range(per_frame)] for stage in self._lags}
         needed = {stage: range(fields[0].start, fields[-1].stop) for stage, fields in ends.items()}
         whole, length = needed[SOURCE], self.nodes[SOURCE].extent.count()
@@ -68,20 +69,24 @@ class Scan:
             is_known = not self.nodes[self._small].span(start, start + run - 1).missing()
             yield [span for span in spans if span.slots or not is_known]
 
-    def decoded_ahead(self, n: int) -> list[Span]:
-        """Each frame has one more decoded and shrunk, in order.
+    def decode_ahead(self, n: int) -> Work[list[Span]]:
+        """Each frame has one more decoded and shrunk, in order, and first any that it needs itself.
 
         Otherwise all threads would wait while a batch's frames are, and a source filter that is asked out of order
-        would fill a cache of its own, of a gigabyte.
+        would open more decoders, of a gigabyte each at 4K. The last request is returned, to go with the frame's own.
         """
-        number = n * self.reader.per_frame
+        number, node = n * self.reader.per_frame, self.nodes[self._small]
         first, last = number + self._decoded.first, number + self._decoded.last
-        span = self.nodes[self._small].span(self._decoded_to if first < self._decoded_to <= last else first, last)
-        if not (missing := span.missing()):
-            self._decoded_to = last
-            return []
-        first = self._decoded_to = missing[0] - span.node.offset
-        return [span.node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
+        needed = self._needs.frames(SOURCE, number + self.reader.per_frame - 1)[-1]
+        span = node.span(self._decoded_to if first < self._decoded_to <= last else first, last)
+        while missing := span.missing():
+            first = self._decoded_to = missing[0] - node.offset
+            some = [node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
+            if first + self._at_once > needed:
+                return some
+            yield some
+        self._decoded_to = last
+        return []
 
     def lead(self, numbers: range, has_margin: bool) -> Work[None]:
         """One frame at a time waits for the analysis of the next few, which other threads paint meanwhile.
