@@ -21,6 +21,7 @@
 #define SPARE (2.f / (1 << PLACE_BITS)) /* at each end of a range of positions, for rounding */
 
 typedef int16_t Shorts __attribute__((vector_size(32), aligned(16)));
+typedef int32_t Truths __attribute__((vector_size(32)));
 typedef int16_t ShortRow __attribute__((vector_size(16)));
 
 /* Of a number, and a share in 15 bits. */
@@ -55,7 +56,7 @@ INLINE void filter_across(const char *from, int stride, ShortRamp x, int count, 
     Shorts rows = FIRST_ROWS;
     for (int line = 0; line < count; line += 2, from += 2 * stride, rows += 2 * ROW_SHARE) {
         __builtin_prefetch(from + 128), __builtin_prefetch(from + stride + 128);
-        const __m256i bytes = _mm256_loadu2_m128i((const __m128i *)(from + stride), (const __m128i *)from);
+        const __m256i bytes = (__m256i)both_halves(from, from + stride);
         const Shorts place = x.first + share_of(x.step, rows), t = phase_of(place), late = place >> PLACE_BITS;
         const Shorts taps = own + (late | late << 8);
         const __m256i left = _mm256_shuffle_epi8(bytes, (__m256i)taps), right = _mm256_shuffle_epi8(bytes, (__m256i)(taps + 0x0202));
@@ -84,7 +85,7 @@ INLINE Shorts filter_down(const ShortRow *lines, Shorts place, int latest) {
 }
 
 INLINE __m256 eight_of(const Floats *values, int column) { return _mm256_loadu_ps((const float *)values + column); }
-INLINE int holds_for_all(__v8si is_true) { return _mm256_movemask_ps((__m256)is_true) == 0xff; }
+INLINE int holds_for_all(Truths is_true) { return _mm256_movemask_ps((__m256)is_true) == 0xff; }
 
 /* The whole parts of the least of `x`, in the lower half, and of `y`. */
 INLINE __m256 lowest_wholes(__m256 x, __m256 y) {
@@ -108,7 +109,7 @@ INLINE int find_byte_strip(const Place *place, int column, int first, int rows, 
     const __m256 corner = lowest_wholes(_mm256_min_ps(x_before, x_after), _mm256_min_ps(y, y_last));
     const __m256 left = _mm256_permute2f128_ps(corner, corner, 0), top = _mm256_permute2f128_ps(corner, corner, 0x11);
     const __m256 lag = _mm256_max_ps(y, y_last) - top + SPARE, spread = _mm256_max_ps(x_before, x_after) - left + SPARE;
-    const __v8si is_gentle = (shear * shear < MAX_STEP * MAX_STEP) & (drift * drift < MAX_STEP * MAX_STEP);
+    const Truths is_gentle = (shear * shear < MAX_STEP * MAX_STEP) & (drift * drift < MAX_STEP * MAX_STEP);
     if (!holds_for_all(is_gentle & (lag < MAX_LATE + 1) & (spread < MAX_ACROSS + 1) & (x * x + y * y < 1e12f)))
         return 0;
     strip->x = short_ramp(x - left + shear * (top - 1 - y), shear), strip->y = short_ramp(y - top, drift);

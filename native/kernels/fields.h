@@ -119,7 +119,7 @@ INLINE Pairs pairs_at(const float *field, int columns, Corner corner) {
 #pragma GCC unroll 4
     for (int lane = 0; lane < 4; lane++) {
         const float *near = field + corner.offset[lane] / 2, *far = field + corner.offset[lane + 4] / 2;
-        const Floats upper = _mm256_loadu2_m128(far, near), lower = _mm256_loadu2_m128(far + 2 * columns, near + 2 * columns);
+        const Floats upper = both_halves(near, far), lower = both_halves(near + 2 * columns, far + 2 * columns);
         found[lane] = upper + (lower - upper) * _mm256_permutevar_ps(corner.down, _mm256_set1_epi32(lane));
     }
     transpose_halves(found, channels);
@@ -148,7 +148,7 @@ INLINE void quads_between(const float *field, int columns, Corner corner, Floats
         Floats lines[2];
 #pragma GCC unroll 2
         for (int row = 0; row < 2; row++, near += 4 * columns, far += 4 * columns) {
-            const Floats left = _mm256_loadu2_m128(far, near), right = _mm256_loadu2_m128(far + 4, near + 4);
+            const Floats left = both_halves(near, far), right = both_halves(near + 4, far + 4);
             lines[row] = left + (right - left) * across;
         }
         found[lane] = lines[0] + (lines[1] - lines[0]) * _mm256_permutevar_ps(corner.down, _mm256_set1_epi32(lane));

@@ -91,6 +91,13 @@ INLINE void store_bytes(void *to, Words value) { memcpy(to, (uint8_t[]){value[0]
 INLINE void store_shorts(void *to, Words value) { memcpy(to, (uint16_t[]){value[0], value[1], value[2], value[3]}, 8); }
 #endif
 
+#if LANES > 4
+/* Sixteen bytes from each place. */
+INLINE __m256 both_halves(const void *low, const void *high) {
+    return _mm256_insertf128_ps(_mm256_castps128_ps256(_mm_loadu_ps(low)), _mm_loadu_ps(high), 1);
+}
+#endif
+
 INLINE int fewer(int a, int b) { return a < b ? a : b; }
 INLINE int more(int a, int b) { return a > b ? a : b; }
 INLINE Floats clamp(Floats value, float low, float high) { return least(most(value, all(low)), all(high)); }

@@ -52,7 +52,7 @@ typedef struct {
     int side;
 } Layer;
 
-/* The painting of one plane. Those of the same layout follow it, and share its tiles. */
+/* The painting of one plane. The first of an array of `planes` that have one layout stands for them all. */
 typedef struct {
     Painting frame;
     Plane output, smear;

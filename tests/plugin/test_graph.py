@@ -108,7 +108,7 @@ def test_frames_too_large_for_the_ring_are_asked_for_within_what_a_source_filter
     frame_bytes = PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample
     monkeypatch.setattr(build, "MAX_RING_BYTES", 144 * frame_bytes)
     monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", 4 * frame_bytes)
-    threads(2)
+    threads(1)
     log = []
     clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))
     for n in range(40):

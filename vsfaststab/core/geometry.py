@@ -160,7 +160,7 @@ def fit_similarity(points: Array, flow: Array, weights: Array, lever: float = 0)
 
 
 def median(values: Array) -> float:
-    """As `np.median`, whose first call imports for as long as a frame takes."""
+    """As `np.median`, whose first call imports `numpy.ma`, which is slow."""
     ordered = np.sort(values, axis=None)
     return float(ordered[(len(ordered) - 1) // 2] + ordered[len(ordered) // 2]) / 2
 

@@ -32,7 +32,7 @@ class Networks:
 
         def load(name: str) -> Model:
             file, signature = f"{name}.onnx", SIGNATURES[name]
-            if model_dir is None or file not in present:  # all of ours take batches, whatever a user's need do
+            if model_dir is None or file not in present:  # every shipped model takes batches
                 signature = replace(signature, is_batched=True)
             model = Model((folder if file in present else SHIPPED) / file, signature, chain, gate)
             model.try_out(2 if signature.is_batched else 1, 8, 12)

@@ -79,8 +79,8 @@ class Scan:
         first, last = number + self._decoded.first, number + self._decoded.last
         needed = self._needs.frames(SOURCE, number + self.reader.per_frame - 1)[-1]
         span = node.span(self._decoded_to if first < self._decoded_to <= last else first, last)
-        while missing := span.missing():
-            first = self._decoded_to = missing[0] - node.offset
+        for missing in span.missing()[:: self._at_once]:
+            first = self._decoded_to = missing - node.offset
             some = [node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
             if first + self._at_once > needed:
                 return some

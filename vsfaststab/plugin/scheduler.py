@@ -56,8 +56,7 @@ class Node:
     def span(self, first: int, last: int) -> "Span":
         """The values from `first` to `last` as far as they exist, or the very last if all lie beyond it."""
         end = self.extent.count(self.spacing) - 1
-        if first < 0 or last > end:
-            first, last = min(max(first, 0), end), min(last, end)
+        first, last = min(max(first, 0), end), min(last, end)
         first += -first % self.spacing
         batches = range(first // self.stride, last // self.stride + 1)
         slots = self.values.slots(batches) if isinstance(self.values, Results) else []
