@@ -22,8 +22,8 @@ void EXPORTED(usual_range)(Range *job) {
         for (int column = 0; column < columns; column++, n++, spot += SPOT_STEP)
             spots[n] = *spot, differences[n] = fabsf(*spot - spot[-GRAIN_STEP]);
     }
-    job->low = ranked(spots, count, tail), job->high = ranked(spots, count, count - 1 - tail);
-    job->difference = ranked(differences, count, count / 2);
+    job->low = quantile(spots, NULL, count, tail + 1), job->high = quantile(spots, NULL, count, count - tail);
+    job->difference = quantile(differences, NULL, count, count / 2 + 1);
 }
 
 /* Writes gain * grey + offset as bytes, and into `range` how far those of every fourth row and column differ. */

@@ -4,6 +4,8 @@
 
 #include "fields.h"
 
+#define PIVOT_STRIDE 61 /* values between pivots: along a slope, neighbours would each narrow the range by little */
+
 /* Beyond its ends an axis is mirrored about the last node, or else that node repeats. */
 INLINE int node_for(int index, int length, int is_mirrored) {
     const int folded = !is_mirrored ? index : index < 0 ? -index : index < length ? index : 2 * (length - 1) - index;
@@ -53,19 +55,9 @@ INLINE float weight_up_to(const float *values, const float *weights, int count, 
 /* The least value up to which the weights reach `wanted`. Summing in vectors beats the branches of a selection. */
 static inline float quantile(const float *values, const float *weights, int count, float wanted) {
     float low = -INFINITY, high = INFINITY;
-    for (int n = 0; n < count; n++)
-        if (values[n] > low && values[n] < high)
-            *(weight_up_to(values, weights, count, values[n]) >= wanted ? &high : &low) = values[n];
-    return high;
-}
-
-/* The value at this place in ascending order, of many. Pivots are taken far apart, since a picture has long slopes. */
-static inline float ranked(const float *values, int count, int place) {
-    const int stride = 61;
-    float low = -INFINITY, high = INFINITY;
-    for (int first = 0; first < stride; first++)
-        for (int n = first; n < count; n += stride)
+    for (int first = 0; first < PIVOT_STRIDE; first++)
+        for (int n = first; n < count; n += PIVOT_STRIDE)
             if ((values[n] > low) & (values[n] < high))
-                *(weight_up_to(values, NULL, count, values[n]) > place ? &high : &low) = values[n];
+                *(weight_up_to(values, weights, count, values[n]) >= wanted ? &high : &low) = values[n];
     return high;
 }

@@ -99,10 +99,8 @@ def random_fill(rng, mesh, pairs, leans):
 
 
 @pytest.mark.parametrize("dtype", PEAKS)
-@pytest.mark.parametrize(
-    ("seed", "has_overlay", "pairs", "leans"),
-    [(0, False, 2, True), (1, False, 2, False), (2, False, 6, False), (3, True, 2, False)],
-)
+@pytest.mark.parametrize("leans", [True, False])
+@pytest.mark.parametrize(("seed", "has_overlay", "pairs"), [(0, False, 2), (1, False, 2), (2, False, 6), (3, True, 2)])
 def test_filling(dtype, seed, has_overlay, pairs, leans):
     """Where no column leans, there is only one right value."""
     rng, layout = np.random.default_rng(seed), Layout.of_frame(131, 70)

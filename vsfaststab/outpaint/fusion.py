@@ -91,8 +91,8 @@ def plan_fill(
     plan = Plan(near, frame - frames.start, transform.mesh, band.places)
     chosen = select(plan, Overlap(band.probes, len(band.nodes)), rate, blends_sides)
     layers = [Layer(frame, Side.OWN, links[frame].slants)]
-    for link, side, gain, offsets in plan.described(chosen):
-        layers.append(Layer(frames[link], side, near[link].slants, gain, offsets))
+    for link, side, _, _, gain, offsets in plan.neighbours[chosen].tolist():
+        layers.append(Layer(frames[link], side, near[link].slants, gain, offsets.tolist()))
     return Fill(layers, *fuse(plan, chosen, band.nodes, transform), SIDE_BLEND if blends_sides else BLEND)
 
 

@@ -1,8 +1,7 @@
 """The frames around one that is being filled, and where its nodes lie in them: native/kernels/neighbours.c."""
 
 import ctypes
-import struct
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from ctypes import c_float, c_int, c_void_p
 from typing import NamedTuple
 
@@ -24,7 +23,6 @@ ROWS = "x", "y", "cost", "brightness", "retreat", "mismatch"  # that a neighbour
 NEIGHBOUR = np.dtype(
     [("link", "i4"), ("is_future", "i4"), ("time", "f4"), ("pose", "c8", 2), ("gain", "f4"), ("offsets", "f4", 3)]
 )
-_DESCRIPTION = struct.Struct("ii20x4f")  # the same without the time and the pose
 
 
 class _Link(ctypes.Structure):
@@ -96,8 +94,3 @@ class Plan(ctypes.Structure):
             *map(native.address, tables),
         )
         native.function("follow")(ctypes.byref(self))
-
-    def described(self, chosen: Array) -> Iterator[tuple[int, int, float, list[float]]]:
-        """The link, the side, the gain and the offsets of these neighbours."""
-        for link, is_future, gain, *offsets in _DESCRIPTION.iter_unpack(self.neighbours.take(chosen).tobytes()):
-            yield link, is_future, gain, offsets

@@ -23,7 +23,7 @@ class Correction(NamedTuple):
         return Similarity(cmath.exp(self.log_linear), self.shift)
 
     def towards(self, other: "Correction", share: float) -> "Correction":
-        shift, log_linear, shakiness = [a + share * (b - a) for a, b in zip(self, other, strict=True)]
+        shift, log_linear, shakiness = (a + share * (b - a) for a, b in zip(self, other, strict=True))
         return Correction(shift, log_linear, shakiness.real)
 
 
@@ -44,8 +44,6 @@ class Limits(NamedTuple):
 
 
 def soft_clipped(values: Array, limit: complex) -> Array:
-    if np.abs(values.real).max() <= KNEE * limit.real and np.abs(values.imag).max() <= KNEE * limit.imag:
-        return values
     return np.array([_within(value, limit) for value in values.tolist()])
 
 
