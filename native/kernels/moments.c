@@ -192,7 +192,7 @@ static void describe_cells(const Job *job, int rows, int columns) {
 }
 
 /* The pictures' sides are two or more whole cells. */
-void EXPORTED(summarise)(const Job *job) {
+static void summarise(const Job *job) {
     const int width = job->first.width, height = job->first.height;
     Padded pictures[4];
     for (int n = 0; n < 4; n++)
@@ -202,4 +202,9 @@ void EXPORTED(summarise)(const Job *job) {
     sum_cells(pictures[0], pictures[1], CELL, job->moments);
     sum_cells(pictures[2], pictures[3], CELL / 2, job->moments + MOMENTS * (width / CELL) * (height / CELL));
     describe_cells(job, height / CELL, width / CELL);
+}
+
+void EXPORTED(summarise)(const Job *jobs, int count) {
+    for (int n = 0; n < count; n++)
+        summarise(jobs + n);
 }

@@ -115,7 +115,7 @@ static Layer layer_of(const Source *source, int index, const Channel *own) {
     const Channel *channel = has_channel ? source->channels + index : own;
     Layer layer = {channel->plane, {{0}}, source->points, source->blend, channel->origin_x, channel->origin_y, 1, 0, source->side};
     for (int axis = 0; source->slants && axis < 2; axis++) {
-        float *slants = source->slants + axis * source->slant_rows * source->slant_columns;
+        const float *slants = source->slants + axis * source->slant_rows * source->slant_columns;
         layer.slants[axis] =
             (Plane){(char *)slants, source->slant_columns * sizeof *slants, source->slant_columns, source->slant_rows};
     }

@@ -1,15 +1,20 @@
-/* What the kernels that plan a margin share. vsfaststab/outpaint/neighbours.py mirrors these structures, and
+/* What the steps of fill.c share. vsfaststab/outpaint/ mirrors `Link` and `Plan`, and
  * tests/outpaint/reference.py says in NumPy what is computed.
  *
  * They work on the band: the nodes in and beside the margin, whose count is a multiple of 16. */
 
+#pragma once
+
 #include "fields.h"
+#include "picture.h"
 
 /* What the fill knows of a frame, and of its step to the next. */
 typedef struct {
     Plane picture;
     const float *colours; /* at COARSE spacing */
     const float *flow;    /* at CELL spacing with the overscan: x, y, doubt and nothing. NULL for a cut or a repeat */
+    const float *slants;  /* as in `Source` */
+    int frame, colour_planes, flow_rows, flow_columns;
     float floor, level, sharpness;
     Similarity pose;
     float duration, confidence, gain, offsets[3];
@@ -25,20 +30,47 @@ typedef struct {
 /* A neighbour has a row of each over the band. `follow` leaves the flow's doubt in the place of the cost. */
 enum { X, Y, COST, BRIGHTNESS, RETREAT, SEAM_MISMATCH, ROWS };
 
+/* Memory that is handed out in order. None may be touched once more is used than there is. */
 typedef struct {
+    uintptr_t start;
+    int64_t size, used;
+} Room;
+
+typedef struct {
+    /* What is given. */
+    Room room;
     Plane clearance; /* optional floats, a pixel apart around the origin: the distance from an overlay */
-    float centre_x, centre_y, half_x, half_y, min_confidence;
-    int nodes, link_count, own, flow_rows, flow_columns, colour_planes;
-    const Link *links;   /* of frames in a row, of which number `own` is the one being filled */
-    const float *points; /* X and Y of the band in that frame */
+    float centre_x, centre_y, half_x, half_y;
+    int rows, columns; /* of the mesh */
+    int link_count, own;
+    const Link *links;                         /* of frames in a row, of which number `own` is the one being filled */
+    const float *source_points, *source_depth; /* meshes of that frame */
+    const int *order;                          /* of the mesh's nodes, in which the band lists them */
+
+    /* What is found, all of it in the room. */
+    int nodes, probe_count, count, chosen_count;
+    int *band;     /* indices into the mesh */
+    float *points; /* X and Y of the band in the frame */
+    int *probes;   /* some of the numbers of the band's nodes */
     Neighbour *neighbours;
     float *trails; /* ROWS for each of them */
-    int count;
+    int *chosen;
+    Source *layers;          /* the frame, then each chosen neighbour; without their channels */
+    float *seam, *backdrops; /* a mesh of pairs, and one for each plane */
 } Plan;
 
 typedef struct {
     float feather, edge_share, invented, own;
 } Prices;
+
+INLINE void *take(Room *room, int64_t count, int size) {
+    const int cache_line = 64;
+    const uintptr_t start = (room->start + room->used + cache_line - 1) / cache_line * cache_line;
+    room->used = start - room->start + count * size;
+    return (void *)start;
+}
+
+INLINE int is_short(const Room *room) { return room->used > room->size; }
 
 INLINE float *row_of(const Plan *plan, int neighbour, int row) {
     return plan->trails + ((int64_t)neighbour * ROWS + row) * plan->nodes;

@@ -183,8 +183,8 @@ static void fill_level(const Level *level, const Level *finer, const Plane *pict
 }
 
 /* `room` holds zeros for the PLANES of each level with their borders. `flow` gets pairs for each cell, in CELL's pixels. */
-void EXPORTED(search)(const Plane *pictures, int level_count, int spacing, int cell, const float *dampings, float *room,
-                      Patch *patches, float *flow) {
+static void search(const Plane *pictures, int level_count, int spacing, int cell, const float *dampings, float *room,
+                   Patch *patches, float *flow) {
     Level levels[level_count];
     for (int n = 0; n < level_count; n++) {
         Level *level = levels + n;
@@ -205,4 +205,12 @@ void EXPORTED(search)(const Plane *pictures, int level_count, int spacing, int c
                         sum += levels->planes[plane][y * levels->stride + x];
                 *flow++ = CELL * sum / (cell * cell * cell);
             }
+}
+
+/* From each of `count` pictures to the next. */
+void EXPORTED(search)(const Plane *pictures, int count, int level_count, int spacing, int cell, const float *dampings,
+                      float *room, int room_size, Patch *patches, float *flows) {
+    const int floats = 2 * (pictures->height / cell) * (pictures->width / cell);
+    for (int n = 0; n < count; n++)
+        search(pictures + n, level_count, spacing, cell, dampings, memset(room, 0, room_size * sizeof *room), patches, flows + n * floats);
 }

@@ -1,6 +1,7 @@
-/* Shrinks a plane through a separable filter, to floats. Compiled once for each instruction set. */
+/* Shrinks planes through separable filters, to floats. Compiled once for each instruction set. */
 
 #include "fields.h"
+#include "picture.h"
 
 #define MAX_FLOAT 1e4f /* as in vsfaststab/motion/shrinking.py */
 
@@ -70,9 +71,16 @@ static void filter_across(const float *line, const Filter *across, float *output
     }
 }
 
-/* `lines` holds zeros for 1 + down->taps rows, each `length` long: a row of the plane and at least 32 more. */
-void EXPORTED(shrink)(const Plane *plane, int type, const Filter *across, const Filter *down, float *lines, int length, float *output) {
-    float *const line = lines, *const ring = lines + length;
+typedef struct {
+    Filter across, down;
+    int length; /* of a line: a row of the plane, and at least 32 more */
+} Shrinking;
+
+/* `lines` is room for one more of them than the filter has taps down. */
+void EXPORTED(shrink)(const Plane *plane, int type, const Shrinking *shrinking, float *lines, float *output) {
+    const Filter *across = &shrinking->across, *down = &shrinking->down;
+    const int length = shrinking->length;
+    float *const line = memset(lines, 0, (1 + down->taps) * length * sizeof *lines), *const ring = lines + length;
     const int taps = down->taps;
     for (int row = 0, summed = 0; row < down->count; row++) {
         const int start = down->starts[row];
@@ -89,5 +97,32 @@ void EXPORTED(shrink)(const Plane *plane, int type, const Filter *across, const 
             set(line + x, left), set(line + x + LANES, right);
         }
         filter_across(line, across, output + row * across->count);
+    }
+}
+
+typedef struct {
+    const Shrinking *planes[3]; /* light to the small picture, and chroma to its coarse cells */
+    const Shrinking *blocks;    /* from the first of those to the second */
+    int count;
+} FrameShrinking;
+
+/* Writes the grey of the small picture, and its coarse cells' colours in spans from their zero.
+ *
+ * `room` is for a second picture, then for the cells, then for any of the filters' lines. */
+void EXPORTED(shrink_frame)(const Channel *planes, const FrameShrinking *job, float *room, float *grey, float *colours) {
+    const int width = job->planes[0]->across.count, height = job->planes[0]->down.count;
+    const int pixels = width * height, cell_count = pixels / (COARSE * COARSE);
+    float *const cells = room + pixels, *const lines = cells + cell_count;
+    for (int n = 0; n < job->count; n++) {
+        const int is_light = planes[n].role == LIGHT;
+        float *small = !is_light ? cells : n ? room : grey;
+        EXPORTED(shrink)(&planes[n].plane, planes[n].type, job->planes[n], lines, small);
+        if (is_light)
+            EXPORTED(shrink)(&(Plane){(char *)small, width * sizeof *small, width, height}, FLOAT, job->blocks, lines, cells);
+        for (int cell = 0; cell < cell_count; cell++)
+            colours[cell * job->count + n] = (cells[cell] - planes[n].zero) / planes[n].span;
+        /* Green counts twice. */
+        for (int at = 0; n && is_light && at < pixels; at += LANES)
+            set(grey + at, n == 1 ? get(grey + at) + 2 * get(small + at) : (get(grey + at) + get(small + at)) / 4);
     }
 }

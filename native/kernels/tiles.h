@@ -1,34 +1,15 @@
 /* The job of painting a frame's planes, and its tiles: one vector wide, and at most one mesh cell high.
  *
  * Within a tile every mesh value is linear in the row, so no full-size map is ever stored.
- * vsfaststab/render/kernel.py mirrors the first three structures. */
+ * vsfaststab/render/kernel.py mirrors `Painting`. */
 
 #include "byte_strips.h"
+#include "picture.h"
 
 #define MIN_STRIP 3  /* rows; fewer are quicker one by one */
 #define MAX_PLANES 3 /* of one layout */
 
 enum { REPEAT, MIRROR, BLANK, FILL };
-enum { LIGHT, CHROMA, ALPHA };
-enum { PAST, FUTURE, OWN, SIDES };
-
-/* One plane of a frame. */
-typedef struct {
-    Plane plane;
-    int type, role;
-    float origin_x, origin_y, step_x, step_y; /* in geometry's pixels */
-    float zero, span, low, high;
-} Channel;
-
-/* The frame itself, or a neighbour. */
-typedef struct {
-    const Channel *channels;
-    const float *points; /* mesh of (x, y): where each node lies in this frame, in geometry's pixels */
-    const float *blend;  /* mesh of (cost, brightness correction) */
-    float *slants;       /* two fields, a CELL apart: how lines run on, down for a step across and across for one down */
-    int slant_rows, slant_columns, channel_count, side;
-    float gain, offsets[3];
-} Source;
 
 typedef struct {
     int taps, border, mesh_rows, mesh_columns, layer_count;

@@ -13,7 +13,7 @@ from torch.nn import functional
 from vsfaststab.core.geometry import CELL, Array, Similarity, as_channels, fit_similarity, lattice, pool
 from vsfaststab.motion.flow import network_inputs
 from vsfaststab.motion.inverse_search import dis_flow
-from vsfaststab.motion.moments import MOMENTS, summarise
+from vsfaststab.motion.moments import MOMENTS, summarise_each
 from vsfaststab.options import CLOSE, QUICK, USUAL
 
 from ..networks.flow import FlowNet
@@ -67,12 +67,14 @@ def _pairs(clip: LabelledClip, stranger: Array, rng: np.random.Generator) -> Ite
 
 def _example(pictures: Pictures, start: Array, truth: Array, is_format1: bool) -> Tensor:
     """(C, h, w): moments, starting flow, visibility, and the flow to learn."""
-    summary = summarise(*pictures, start)
-    inputs = {key: torch.from_numpy(value) for key, value in network_inputs(summary, pictures[1]).items()}
-    moments = format1.cell_moments(inputs["first"], inputs["aligned"]) if is_format1 else inputs["moments"]
+    starts = [(*pictures, start)]
+    inputs = network_inputs(summarise_each(starts), starts)
+    moments, *guess = (torch.from_numpy(inputs[name]) for name in ("moments", "initial_flow", "visible"))
+    if is_format1:
+        moments = format1.cell_moments(*(torch.from_numpy(inputs[name]) for name in ("first", "aligned")))
     truth = apparent_flow(*pictures, truth)
     truth = start + (truth - start) / np.maximum(1, np.abs(truth - start) / MAX_MISS)
-    return torch.cat([moments, inputs["initial_flow"], inputs["visible"], torch.tensor(as_channels(truth[None]))], 1)[0]
+    return torch.cat([moments, *guess, torch.tensor(as_channels(truth[None]))], 1)[0]
 
 
 def _mirrored(example: Tensor, rng: np.random.Generator) -> Tensor:

@@ -10,6 +10,8 @@ from tests.render.reference import at_points
 from vsfaststab.core import native
 from vsfaststab.core.geometry import CELL, Similarity, depth_inside, lattice
 from vsfaststab.core.layout import Bars, Layout
+from vsfaststab.core.picture import Picture
+from vsfaststab.core.planes import Plane
 from vsfaststab.core.timeline import Window
 from vsfaststab.motion import detail, levels, masks, moments, shrinking
 from vsfaststab.motion.flow import Match
@@ -47,6 +49,25 @@ def test_shrinking(dtype, layout, spacing):
     assert shrinking.resample(plane, layout, shape, spacing) == pytest.approx(wanted, abs=0.02, rel=1e-4)
 
 
+@pytest.mark.parametrize("roles", [["light"], ["light", "chroma", "chroma", "alpha"], ["light"] * 3])
+def test_shrinking_a_whole_frame(roles):
+    rng, whole = np.random.default_rng(0), Layout.of_frame(332, 190, area=9000)
+    planes, light, colours = [], [], []
+    for role in roles:
+        layout = whole.subsampled(2, 2) if role == "chroma" else whole
+        samples = rng.integers(0, 256, (layout.height, layout.width), np.uint8)
+        planes.append(Plane(samples, layout, role, zero := rng.uniform(0, 99), span := rng.uniform(99, 255), (0, 255)))
+        rows, columns = whole.small_shape
+        if role == "light":
+            light.append(reference.resample(samples, layout, (rows, columns), 1))
+            colours.append((light[-1].reshape(-1, 16, columns // 16, 16).mean((1, 3)) - zero) / span)
+        elif role == "chroma":
+            colours.append((reference.resample(samples, layout, (rows // 16, columns // 16), 16) - zero) / span)
+    grey, found = shrinking.grey_and_colours(Picture(planes), whole)
+    assert grey == pytest.approx(np.average(light, 0, [1, 2, 1][: len(light)]), abs=0.02)
+    assert found == pytest.approx(np.dstack(colours), abs=1e-3)
+
+
 def test_block_means():
     picture = np.random.default_rng(0).random((48, 304), np.float32)
     assert shrinking.block_means(picture, 16) == pytest.approx(picture.reshape(3, 16, 19, 16).mean((1, 3)), abs=1e-5)
@@ -57,10 +78,10 @@ def test_summing_up_cells(shape):
     rng, pixels = np.random.default_rng(0), lattice(shape, 1)
     first, second = (np.uint8(250 * view(world(), (x, 0, 0), shape[::-1]) + rng.normal(0, 2, shape)) for x in (0, 2))
     flow = rng.normal(0, 1.5, (shape[0] // CELL, shape[1] // CELL, 2)) @ [1, 1j] - 2
-    found = moments.summarise(first, second, flow)
+    found, aligned = moments.summarise(first, second, flow), moments.align(first, second, flow)
     pictures = first / 255, at_points(second / 255, 1, pixels + at_points(flow, CELL, pixels))
     halves = reference.moments(*(cv2.pyrDown(each, borderType=cv2.BORDER_REPLICATE) for each in pictures), 4)
-    assert np.array([found.first, found.aligned]) == pytest.approx(np.array(pictures), abs=1e-4)
+    assert np.array(aligned) == pytest.approx(np.array(pictures), abs=1e-4)
     assert found.moments == pytest.approx(np.vstack([reference.moments(*pictures, 8), halves]), rel=1e-3, abs=5e-3)
 
     xx, xy, yy, *_, discord, _ = halves

@@ -1,25 +1,26 @@
 """Every build of the kernels that plan a margin, against their NumPy reference."""
 
+from unittest.mock import patch
+
 import cv2
 import numpy as np
 import pytest
 
 from tests.footage import view, world
 from tests.outpaint import reference
-from vsfaststab.core.geometry import Similarity, lattice
+from vsfaststab.core.geometry import Similarity
 from vsfaststab.core.layout import Bars, Layout
+from vsfaststab.core.picture import Layer, Side
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.motion.detail import Detail
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.levels import normalise
 from vsfaststab.motion.pairs import Pair
 from vsfaststab.motion.small_picture import SmallFrame
-from vsfaststab.outpaint import carry, fusion, selection
-from vsfaststab.outpaint.alignment import Overlap
-from vsfaststab.outpaint.band import band_of
+from vsfaststab.outpaint import carry, fill, fusion, selection
 from vsfaststab.outpaint.exposure import Exposure, exposure_at
 from vsfaststab.outpaint.flow import WideFlow
-from vsfaststab.outpaint.neighbours import Link, Plan
+from vsfaststab.outpaint.neighbours import links_from
 from vsfaststab.overlays.area import Area
 from vsfaststab.stabilizer.correction import Correction
 from vsfaststab.stabilizer.transform import Transform
@@ -55,39 +56,64 @@ OWN, SHARPNESS, EXPOSURE = 3, np.array([0, 0.1, -0.1, 0, 0, -0.05, -3]), Exposur
 SCENE_FROM = [Similarity(np.exp(1j * np.radians(angle)), complex(x, y)) for x, y, angle in CAMERAS]
 
 
+NEIGHBOUR = np.dtype(
+    [("link", "i4"), ("is_future", "i4"), ("time", "f4"), ("pose", "c8", 2), ("gain", "f4"), ("offsets", "f4", 3)]
+)
+ROWS = "x", "y", "cost", "brightness", "retreat", "mismatch"  # that a neighbour has over the band
+
+
+def linked(steps, flows, details, small):
+    return links_from(0, *map(Window.of, (steps, flows, [EXPOSURE] * len(steps), details, small)))
+
+
 class Margin:
     """A frame whose top and left are missing, among neighbours whose flows are a little off."""
 
     def __init__(self):
-        rng, self.links, self.light = np.random.default_rng(0), [], []
+        rng, known, self.light = np.random.default_rng(0), [], []
         for n, camera in enumerate(CAMERAS):
             light = cv2.blur(view(world(), camera), (3, 3)) * EXPOSURE.gain**n + 0.01 * n
             light[:6, 40:120] += 0.2 * (n == OWN) * rng.standard_normal((6, 80))  # so that the seam retreats
             picture, step = normalise(light, 0, 1), Step(SCENE_FROM[min(n + 1, 6)].inverse() @ SCENE_FROM[n], 1)
             small = SmallFrame(picture, light[8::16, 8::16, None].copy(), np.ones((18, 32)), None, None)
             flow = WideFlow.of(step, np.float32(rng.uniform(0, 0.5, (3, 34, 48))))
-            self.links.append(Link.of(step, flow, EXPOSURE, Detail(SHARPNESS[n], None, None), small))
+            known.append((step, flow, Detail(SHARPNESS[n], None, np.zeros((2, 18, 32), np.float32)), small))
             self.light.append(picture.floor + picture.level * picture.pixels)
+        self.steps, self.flows, self.details, self.small = zip(*known, strict=True)
+        self.links = linked(self.steps, self.flows, self.details, self.small)
         self.transform = Transform(OWN, Area(Layout.of_frame(256, 144), Bars()), Correction(7 + 10j, 0.01j), None, 0)
-        self.band, places, self.probes = band_of(self.transform.source_points, self.transform.source_depth)
-        self.points = self.transform.source_points.ravel()[self.band]
-        self.plan = Plan(self.links, OWN, self.transform.mesh, places)
-        self.near, self.trails = self.plan.neighbours[: self.plan.count], self.plan.trails[: self.plan.count]
 
-    def select(self):
-        return selection.select(self.plan, Overlap(self.probes, len(self.band)), 30, blends_sides=True)
+    def planned(self):
+        self.plan, self.room = plan, _ = fill.Planner(30, True).plan(self.transform, self.links.packed, OWN)
+        self.band, self.chosen = self.at(plan.band, "i4", plan.nodes), self.at(plan.chosen, "i4", plan.chosen_count)
+        self.points = self.transform.source_points.ravel()[self.band]
+        self.near = self.at(plan.neighbours, NEIGHBOUR, plan.count)
+        self.trails = self.at(plan.trails, "f4", plan.count, len(ROWS), plan.nodes)
+        self.layers = (Layer * (plan.chosen_count + 1)).from_address(plan.layers)
+        return self
+
+    def followed(self):
+        """With nothing chosen, and the flow's doubt as the only cost."""
+        with patch.multiple(selection, MIN_SAVINGS=(np.inf,) * 2, LEAST_COST=0, TIME_COST=0, BLUR_COST=0, DOUBT_COST=1):
+            return self.planned()
+
+    def at(self, address, dtype, *shape):
+        return np.ndarray(shape, dtype, self.room, address - self.plan.room).copy()
+
+    def mesh_at(self, address):
+        return self.at(address, "f4", *self.transform.mesh.nodes.shape, 2)
 
     def truth(self, link):
         return (SCENE_FROM[link].inverse() @ SCENE_FROM[OWN])(self.points)
 
 
 def test_following():
-    margin = Margin()
+    margin = Margin().followed()
     assert margin.near["link"].tolist() == [2, 1, 0, 4, 5, 6]
     for (link, is_future, time, pose, gain, offsets), trail in zip(margin.near, margin.trails, strict=True):
         if time == 1:
             points, doubt, shade = margin.points, 0, 0.5
-        points, more = reference.followed_once(points, margin.links[link - is_future].flow, is_future)
+        points, more = reference.followed_once(points, margin.flows[link - is_future], is_future)
         doubt, shade = doubt + more, 1.02 * shade + 0.01 if is_future else (shade - 0.01) / 1.02
         assert trail[:3] == pytest.approx(np.array([points.real, points.imag, doubt]), abs=1e-3)
         assert Similarity(*pose)(margin.points) == pytest.approx(margin.truth(link), abs=1e-3)
@@ -95,12 +121,12 @@ def test_following():
 
 
 def test_selecting_and_aligning():
-    margin = Margin()
+    trails, margin = Margin().followed().trails, Margin().planned()
     scene = margin.light, SHARPNESS, OWN, margin.transform.mesh, margin.points
-    followed = margin.trails[:, 0] + 1j * margin.trails[:, 1]
-    wanted = reference.select(*scene, margin.near, margin.trails, 30)
+    followed = trails[:, 0] + 1j * trails[:, 1]
+    wanted = reference.select(*scene, margin.near, trails, 30)
     assert 2 < len(wanted) < 6
-    assert margin.select().tolist() == list(wanted)
+    assert margin.chosen.tolist() == list(wanted)
     for n, rows in wanted.items():
         x, y, *rest = margin.trails[n]
         assert np.array([x + 1j * y, *rest]) == pytest.approx(rows, abs=5e-3, rel=1e-4)
@@ -113,23 +139,44 @@ def test_selecting_and_aligning():
 
 
 def test_fusing():
-    margin = Margin()
-    chosen, band, colours = margin.select(), margin.band, [link.small.colours[..., 0] for link in margin.links]
-    points, blends, seam, (backdrop,) = fusion.fuse(margin.plan, chosen, band, margin.transform)
-    near, trails = margin.near[chosen], margin.trails[chosen]
+    margin = Margin().planned()
+    band, colours = margin.band, [each.colours[..., 0] for each in margin.small]
+    near, trails = margin.near[margin.chosen], margin.trails[margin.chosen]
     wanted_seam, wanted_backdrop = reference.fuse(colours, OWN, margin.transform, band, near, trails)
-    assert seam == pytest.approx(wanted_seam, abs=1e-3)
-    assert backdrop[..., 0].ravel()[band] == pytest.approx(wanted_backdrop, abs=1e-3)
-    for places, blend, pose, (x, y, *rows) in zip(points[1:], blends[1:], near["pose"], trails, strict=True):
-        wanted = np.array([Similarity(*pose)(points[0]).ravel(), *np.full((places.size, 2), (fusion.UNUSED_COST, 0)).T])
+    assert margin.mesh_at(margin.plan.seam) == pytest.approx(wanted_seam, abs=1e-3)
+    assert margin.mesh_at(margin.plan.backdrops)[..., 0].ravel()[band] == pytest.approx(wanted_backdrop, abs=1e-3)
+    own, *layers = margin.layers
+    assert (own.frame, own.side, own.gain) == (OWN, Side.OWN, 1)
+    points = margin.transform.source_points.ravel()
+    for layer, (link, is_future, _, pose, gain, offsets), (x, y, *rows) in zip(layers, near, trails, strict=True):
+        assert (layer.frame, layer.side, layer.gain, *layer.offsets) == (link, is_future, gain, *offsets)
+        assert layer.slants == margin.details[link].slants.ctypes.data
+        places, blend = (margin.mesh_at(each).reshape(-1, 2) for each in (layer.points, layer.blend))
+        wanted = np.array([Similarity(*pose)(points), *np.full((points.size, 2), (fusion.UNUSED_COST, 0)).T])
         wanted[:, band] = x + 1j * y, *rows[:2]
-        assert np.array([places.ravel(), *blend.reshape(-1, 2).T]) == pytest.approx(wanted, abs=1e-3)
+        assert np.array([places @ [1, 1j], *blend.T]) == pytest.approx(wanted, abs=1e-3)
+
+
+def test_a_plan_that_lacks_room_at_any_step_is_made_again_and_keeps_to_its_own(monkeypatch):
+    wanted, rooms = Margin().planned(), []
+
+    def guarded(floats):
+        rooms.append(np.full(floats + wanted.plan.room_used // 4, np.nan, np.float32))
+        return rooms[-1][:floats]
+
+    monkeypatch.setattr(fill, "scratch", guarded)
+    monkeypatch.setattr(fill, "FIRST_ROOM", 127)
+    found = Margin().planned()
+    assert np.array_equal(found.mesh_at(found.plan.seam), wanted.mesh_at(wanted.plan.seam))
+    assert len(rooms) > 5
+    assert all(np.isnan(room[-(wanted.plan.room_used // 4) :]).all() for room in rooms)
 
 
 def test_a_flow_of_the_wrong_size_does_not_reach_a_kernel():
-    link, step = Margin().links[0], Step(Similarity(), 1)
+    margin = Margin()
+    flow = WideFlow.of(margin.steps[0], np.zeros((3, 16, 24), "f"))
     with pytest.raises(ValueError, match=r"must have \(34, 48\) cells; got \(16, 24\)"):
-        Link.of(step, WideFlow.of(step, np.zeros((3, 16, 24), "f")), EXPOSURE, Detail(0, None, None), link.small)
+        linked(margin.steps[:1], [flow], margin.details, margin.small)
 
 
 @pytest.mark.parametrize("planes", [1, 3])
@@ -148,13 +195,16 @@ def test_matching_the_exposure(planes):
 
 
 def test_the_band_is_what_lies_near_the_margin():
-    depth = np.full((20, 30), 5, np.float32)
-    depth[0, 1], depth[12, 28], depth[10, 25] = -1, -1, 100
+    margin = Margin()
+    depth = margin.transform.source_depth = np.full((19, 33), 5, np.float32)
+    depth[0, 1], depth[12, 31], depth[10, 28] = -1, -1, 100
     wanted = np.zeros(depth.shape, bool)
-    wanted[:5, :6], wanted[8:17, 24:], wanted[10, 25] = True, True, False
-    nodes, (x, y), probes = band_of(points := lattice(depth.shape, 8), depth)
-    assert (len(nodes), set(nodes)) == (96, set(np.flatnonzero(wanted)))
-    assert np.array_equal(x + 1j * y, points.ravel()[nodes])
-    assert np.array_equal(probes, np.flatnonzero(depth.ravel()[nodes] > 0))
-    nodes, _, probes = band_of(points, depth - 9)
-    assert (depth.ravel()[nodes[probes]] == [5]).all()
+    wanted[:5, :6], wanted[8:17, 27:], wanted[10, 28] = True, True, False
+    plan = margin.followed().plan
+    assert (plan.nodes, set(margin.band)) == (96, set(np.flatnonzero(wanted)))
+    assert np.array_equal([1, 1j] @ margin.at(plan.points, "f4", 2, plan.nodes), margin.points)
+    assert np.array_equal(margin.at(plan.probes, "i4", plan.probe_count), np.flatnonzero(depth.flat[margin.band] > 0))
+    depth[depth < 100] -= 9
+    depth[3, 3] = -0.5
+    plan = margin.followed().plan
+    assert depth.flat[margin.band[margin.at(plan.probes, "i4", plan.probe_count)]].tolist() == [-0.5]

@@ -3,8 +3,8 @@
 import numpy as np
 
 from vsfaststab.core.geometry import CELL
+from vsfaststab.core.picture import Side
 from vsfaststab.outpaint import holes, selection
-from vsfaststab.outpaint.fusion import Side
 from vsfaststab.render.kernel import Edge, hidden_guess
 
 

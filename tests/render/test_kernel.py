@@ -1,5 +1,7 @@
 """Every build of the native kernels against their NumPy reference."""
 
+from collections import namedtuple
+
 import numpy as np
 import pytest
 
@@ -7,14 +9,28 @@ from tests.render import reference
 from vsfaststab.core.geometry import lattice
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
+from vsfaststab.core.native import address
+from vsfaststab.core.picture import Layer, Picture, Side
 from vsfaststab.core.planes import Plane
 from vsfaststab.deblur.loans import Loan
 from vsfaststab.outpaint.exposure import Exposure
-from vsfaststab.outpaint.fusion import Fill, Layer, Side
-from vsfaststab.render.kernel import TAPS, Edge, Picture, lend, paint
+from vsfaststab.outpaint.fill import Fill
+from vsfaststab.render.kernel import TAPS, Edge, lend, paint
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
 pytestmark = pytest.mark.usefixtures("each_level")
+
+Part = namedtuple("Part", "side slants gain offsets")
+Meshes = namedtuple("Meshes", "layers points blends seam backdrops side_blend")
+
+
+def packed(fill):
+    blends, seam, backdrops = kept = [np.ascontiguousarray(each, np.float32) for each in fill[2:5]]
+    layers = [
+        Layer(None, *map(address, (points, blend, slants)), *slants.shape[1:], 0, side, gain, offsets)
+        for (side, slants, gain, offsets), points, blend in zip(fill.layers, fill.points, blends, strict=True)
+    ]
+    return Fill((Layer * len(layers))(*layers), address(seam), address(backdrops), fill.side_blend, kept)
 
 
 def random_plane(rng, layout, dtype):
@@ -44,7 +60,7 @@ def assert_matches(painted, wanted, is_mixed=False):
 def check(mesh, points, sources, kernel, edge, fill):
     canvas = np.full(np.add(sources[0].samples.shape, 2), 1, sources[0].samples.dtype)
     output = Picture([sources[0]._replace(samples=canvas[1:-1, 1:-1])])
-    paint(output, [Picture([each]) for each in sources], mesh, fill or points, kernel, edge)
+    paint(output, [Picture([each]) for each in sources], mesh, packed(fill) if fill else points, kernel, edge)
     wanted = reference.paint(mesh, points, sources, kernel, edge, fill)
     assert_matches(canvas[1:-1, 1:-1], wanted, is_mixed=fill is not None)
     canvas[1:-1, 1:-1] = 1
@@ -88,14 +104,14 @@ def random_fill(rng, mesh, pairs, leans):
     def field(*ranges):
         return np.dstack([rng.uniform(*bounds, mesh.nodes.shape) for bounds in ranges])
 
-    def layer(side, *exposure):
-        return Layer(0, side, rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32), *exposure)
+    def layer(side, gain=1, offsets=(0, 0, 0)):
+        return Part(side, rng.uniform(-0.5, 0.5, (2, 8, 16)).astype(np.float32), gain, offsets)
 
-    layers = [layer(Side.OWN), *(layer(side, 0.9, [0.02, 0.05, -0.03]) for side in pairs * (Side.PAST, Side.FUTURE))]
+    layers = [layer(Side.OWN), *(layer(side, 0.9, (0.02, 0.05, -0.03)) for side in pairs * (Side.PAST, Side.FUTURE))]
     points, blends = np.array([random_points(rng, mesh) for _ in layers]), [field((2, 3), (0, 0.1)) for _ in layers]
     points.real = points.real if leans else points.real[:, :1]
     backdrops = np.array([field((0, 1), (0, 0)) for _ in range(3)])
-    return Fill(layers, points, np.array(blends), field((2, 2), (3, 3)), backdrops, side_blend=1.5)
+    return Meshes(layers, points, np.array(blends), field((2, 2), (3, 3)), backdrops, side_blend=1.5)
 
 
 @pytest.mark.parametrize("dtype", PEAKS)
@@ -119,7 +135,7 @@ def test_planes_that_share_their_tiles_keep_their_own_values(dtype, roles):
     output, *frames = [
         [random_plane(rng, layouts[role], dtype)._replace(role=role) for role in roles] for _ in range(4)
     ]
-    paint(Picture(output), [*map(Picture, frames)], mesh, fill, "bicubic", Edge.REPEAT)
+    paint(Picture(output), [*map(Picture, frames)], mesh, packed(fill), "bicubic", Edge.REPEAT)
     for n, (painted, *sources) in enumerate(zip(output, *frames, strict=True)):
         wanted = reference.paint(mesh, fill.points[0], sources, "bicubic", Edge.REPEAT, fill=fill, plane=n)
         assert_matches(painted.samples, wanted)

@@ -12,11 +12,12 @@ from .geometry import Array
 
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
-    "shrink": "pipppip",
+    "shrink": "pippp",
+    "shrink_frame": "ppppp",
     "usual_range": "p",
     "quantise": "pffpp",
-    "search": "piiipppp",
-    "summarise": "p",
+    "search": "piiiippipp",
+    "summarise": "pi",
     "rough_pose": "ppiip",
     "follow_layer": "p",
     "detail": "p",
@@ -32,12 +33,9 @@ _ARGUMENTS = {
     "read_rim": "p",
     "gauge": "p",
     "match_exposure": "p",
-    "list_band": "p",
     "widen": "piiiip",
     "carry": "p",
-    "follow": "p",
-    "select": "ppp",
-    "fuse": "pp",
+    "plan_fill": "pp",
     "paint": "p",
     "lend": "p",
 }

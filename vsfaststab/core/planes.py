@@ -16,9 +16,6 @@ class Plane(NamedTuple):
     span: float  # from black to white, or across all chroma
     limits: tuple[float, float]  # what the format can hold
 
-    def field(self, parity: int) -> "Plane":
-        return self._replace(samples=self.samples[parity::2], layout=self.layout.field(parity))
-
     def without(self, bars: Bars) -> "Plane":
         return self._replace(samples=self.samples[window(bars, self.samples.shape)], layout=self.layout.without(bars))
 
@@ -30,12 +27,6 @@ class Tags(NamedTuple):
     starts_shot: bool = False
     ends_shot: bool = False
     field: int | None = None  # 0 for the earlier field of an interlaced frame, 1 for the later
-
-
-class SourceFrame(NamedTuple):
-    planes: list[Plane]
-    layout: Layout  # of the whole frame, of which the planes may be one field
-    tags: Tags
 
 
 def between_bars(planes: list[Plane], bars: Bars) -> list[Plane]:

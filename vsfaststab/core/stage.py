@@ -15,6 +15,7 @@ import numpy as np
 from .geometry import Array
 
 BATCH = 10  # frames that share a call to a network: enough to spread its overhead, and few to wait for
+SHORT_BATCH = 5  # where a whole one would make the filter reach further, or leave other threads idle after a seek
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import threading
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ class LazyInputs(dict[str, Array]):
         self._make = make
 
     def __missing__(self, name: str) -> Array:
-        return self._make(name)
+        return self.setdefault(name, self._make(name))
 
 
 class Model:
@@ -69,6 +69,10 @@ class Model:
             )
 
     @property
+    def is_batched(self) -> bool:
+        return self._signature.is_batched
+
+    @property
     def fixed_size(self) -> tuple[int, int] | None:
         """Rows and columns of the first input, where the file fixes them."""
         size = tuple(self._session.get_inputs()[0].shape[2:])
@@ -86,14 +90,6 @@ class Model:
 
     def __call__(self, inputs: Mapping[str, Array]) -> Mapping[str, Array]:
         return self._run(inputs, is_trial=False)
-
-    def together(self, requests: Iterable[Mapping[str, Array]]) -> list[Mapping[str, Array]]:
-        """The outputs for each of several inputs of one size, in one run if the model takes batches."""
-        if not self._signature.is_batched:
-            return [self(inputs) for inputs in requests]
-        feeds = [[inputs[name] for name in self._inputs] for inputs in requests]
-        outputs = self(dict(zip(self._inputs, map(np.concatenate, zip(*feeds, strict=True)), strict=True)))
-        return [{name: output[n : n + 1] for name, output in outputs.items()} for n in range(len(feeds))]
 
     def _engine(self, feed: Mapping[str, Array]) -> Any:
         """TensorRT's session for fields of this size, which only the first frame tells."""
@@ -117,9 +113,16 @@ class Model:
         return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
 
 
-def run_each(network: Network, requests: Iterable[Mapping[str, Array]]) -> list[Mapping[str, Array]]:
-    """Each request is a batch of one, and is let go of as soon as it has been read."""
-    return network.together(requests) if isinstance(network, Model) else [network(inputs) for inputs in requests]
+def run_each(network: Network, inputs: Mapping[str, Array], count: int) -> Mapping[str, Array]:
+    """A batch of `count`, one by one unless the network is known to take batches."""
+    if isinstance(network, Model) and network.is_batched:
+        return network(inputs)
+
+    def item(n: int) -> LazyInputs:
+        return LazyInputs(lambda name: inputs[name][n : n + 1])
+
+    answers = [network(item(n)) for n in range(count)]
+    return {name: np.concatenate([answer[name] for answer in answers]) for name in answers[0]}
 
 
 class Inpainter:

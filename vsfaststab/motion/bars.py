@@ -1,6 +1,7 @@
 """Black bars and edges, which belong to the frame and not to the scene."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,10 +37,28 @@ def lasting_bars(nearby: Sequence[Edges]) -> Bars:
 
 
 def find_edges(planes: Sequence[Plane]) -> Edges:
+    if not _has_black_edge(planes[0]):  # as most frames have not
+        return Edges(planes[0].layout)
     light = [plane.samples for plane in planes if plane.role == "light"]
     sides = ([p.T for p in light], light, [p.T[::-1] for p in light], [p[::-1] for p in light])
     dark, crisp = zip(*(_side(lines, planes[0].zero, planes[0].span) for lines in sides), strict=True)
     return Edges(planes[0].layout, Bars(*dark), Bars(*crisp))
+
+
+def _has_black_edge(plane: Plane) -> bool:
+    spots, starts, counts = _edge_spots(*plane.samples.shape)
+    means = np.add.reduceat(plane.samples[spots], starts, dtype=float) / counts
+    return any(mean <= plane.zero + BLACK * plane.span for mean in means.tolist())
+
+
+@lru_cache(maxsize=16)
+def _edge_spots(rows: int, columns: int) -> tuple[tuple[Array, Array], Array, Array]:
+    """The index of the spots on all four edges, then where each edge's spots start, and how many it has."""
+    down, across = (np.arange(0, length, max(1, length // SPOTS)) for length in (rows, columns))
+    sides = (down, 0 * down), (0 * across, across), (down, 0 * down - 1), (0 * across - 1, across)
+    counts = np.array([len(each) for each, _ in sides])
+    y, x = np.concatenate(sides, axis=1)
+    return (y, x), np.cumsum(counts) - counts, counts
 
 
 def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
@@ -47,7 +66,7 @@ def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
     count, along = lines[0].shape
     limit = max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
     first = lines[0][0, :: max(1, along // SPOTS)]
-    if not limit or np.add.reduce(first, dtype=float) > len(first) * (zero + BLACK * span):  # as most frames are
+    if not limit or first.mean(dtype=float) > zero + BLACK * span:
         return 0, 0
     spots = [plane[: limit + 4, :: max(1, along // SPOTS)] for plane in lines]
     rows = (np.maximum.reduce(spots, dtype=np.float32) - zero) / span

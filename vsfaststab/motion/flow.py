@@ -1,7 +1,6 @@
 """The probabilistic flow field between two small pictures: DIS for the search, the flow network for the answer."""
 
-from collections.abc import Iterable, Sequence
-from itertools import starmap
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import cv2
@@ -10,13 +9,13 @@ import numpy as np
 from ..core import native
 from ..core.geometry import CELL, Array, from_channels, lattice, sample
 from ..inference import LazyInputs, Network, run_each
-from .moments import Summary, summarise
+from .moments import Cells, Start, align, summarise_each
 
 BLANK_TEXTURE = 0.05  # granted to every cell, so that among blank ones the confidence decides
 
 
 class Match(NamedTuple):
-    """Fields at CELL spacing."""
+    """Fields at CELL spacing, of one pair of frames or stacked for several."""
 
     flow: Array
     confidence: Array  # the probability that the flow is within half a pixel on each axis
@@ -24,7 +23,7 @@ class Match(NamedTuple):
 
     @property
     def points(self) -> Array:
-        return lattice(self.flow.shape, CELL)
+        return lattice(self.flow.shape[-2:], CELL)
 
     @property
     def evidence(self) -> Array:
@@ -46,23 +45,14 @@ class Match(NamedTuple):
 
 def match(network: Network, first: Array, second: Array, start: Array) -> Match:
     """The network's answer from a first guess at the flow."""
-    return match_each(network, [(first, second, start)])[0]
+    return Match(*(each[0] for each in match_each(network, [(first, second, start)])))
 
 
-def match_each(network: Network, pairs: Iterable[tuple[Array, Array, Array]]) -> list[Match]:
-    """As `match`, for pictures of one size."""
-    cells = []
-
-    def summed_up(first: Array, second: Array, start: Array) -> LazyInputs:
-        summary = summarise(first, second, start)
-        cells.append((summary.visible, summary.texture))
-        return network_inputs(summary, second)
-
-    answers = run_each(network, starmap(summed_up, pairs))
-    return [
-        Match(from_channels(answer["flow"])[0], answer["confidence"][0, 0] * visible, texture)
-        for answer, (visible, texture) in zip(answers, cells, strict=True)
-    ]
+def match_each(network: Network, starts: Sequence[Start]) -> Match:
+    """As `match` for pictures of one size, stacked."""
+    cells = summarise_each(starts)
+    answer = run_each(network, network_inputs(cells, starts), len(starts))
+    return Match(from_channels(answer["flow"]), answer["confidence"][:, 0] * cells.visible, cells.texture)
 
 
 def chained(matches: Sequence[Match]) -> Match:
@@ -75,8 +65,12 @@ def chained(matches: Sequence[Match]) -> Match:
     return Match(flow, confidence, texture)
 
 
-def network_inputs(summary: Summary, second: Array) -> LazyInputs:
-    """What `flow.onnx` may read."""
-    maps = {name: getattr(summary, name)[None, None] for name in ("first", "aligned", "visible")}
-    cells = {"moments": summary.moments[None], "initial_flow": summary.initial_flow[None]}
-    return LazyInputs(lambda _: np.multiply(second, 1 / 255, dtype=np.float32)[None, None], **maps, **cells)
+def network_inputs(cells: Cells, starts: Sequence[Start]) -> LazyInputs:
+    """What `flow.onnx` may read. The shipped model reads no picture."""
+
+    def pictures(name: str) -> Array:
+        if name == "second":
+            return np.multiply([second for _, second, _ in starts], 1 / 255, dtype=np.float32)[:, None]
+        return np.array([getattr(align(*start), name) for start in starts])[:, None]
+
+    return LazyInputs(pictures, moments=cells.moments, initial_flow=cells.initial_flow, visible=cells.visible[:, None])

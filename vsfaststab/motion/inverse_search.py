@@ -1,6 +1,7 @@
 """Dense inverse search (DIS): the first guess at a flow. native/kernels/search.c has the method."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -17,10 +18,9 @@ TOP_PATCHES = 4  # along the top of the pyramid, where one patch then reaches an
 DAMPING = 16384  # squared grey levels, over a patch: only strong detail pulls it off the coarser level's flow
 EASING = 2  # times less of that for each level up, where long motions must be caught
 _PATCH, _PATCH_FLOATS, _BORDER, _PLANES = 8, 12, 10, 7  # as in the kernel
-_Pictures = native.Samples * 2
 
 
-class Reduced(NamedTuple):
+class _Reduced(NamedTuple):
     """A picture as it is searched."""
 
     pixels: Array
@@ -32,10 +32,11 @@ def dis_flow(first: Array, second: Array, search: Search, guess: Similarity | No
     if guess is not None:
         flow = dis_flow(first, sample(second, 1, guess(lattice(first.shape, 1))), search)
         return np.asarray(guess(lattice(flow.shape, CELL) + flow) - lattice(flow.shape, CELL), np.complex64)
-    return reduced_flow(reduced(first, search), reduced(second, search), search)
+    flows: Array = dis_flows([first, second], search)[0]
+    return flows
 
 
-def reduced(picture: Array, search: Search) -> Reduced:
+def _reduced(picture: Array, search: Search) -> _Reduced:
     if picture.shape[0] % CELL or picture.shape[1] % CELL:
         raise ValueError(f"a picture must be of whole cells; got {picture.shape}")
     cell = CELL
@@ -43,22 +44,24 @@ def reduced(picture: Array, search: Search) -> Reduced:
         if cell == CELL // 2:  # snow and rain would draw the search after them
             picture = cv2.medianBlur(picture, 3)
         picture, cell = cv2.resize(picture, None, None, 0.5, 0.5, cv2.INTER_AREA), cell // 2
-    return Reduced(picture, cell)
+    return _Reduced(picture, cell)
 
 
-def reduced_flow(earlier: Reduced, later: Reduced, search: Search) -> Array:
-    (first, cell), second = earlier, later.pixels
-    if (first.shape, cell) != (second.shape, later.cell):
-        raise ValueError(f"pictures must have one shape; got {first.shape} and {second.shape}")
-    rows, columns = first.shape
+def dis_flows(pictures: Sequence[Array], search: Search) -> Array:
+    """From each picture to the next, stacked."""
+    if len(shapes := {picture.shape for picture in pictures}) > 1:
+        raise ValueError(f"pictures must have one shape; got {' and '.join(map(str, sorted(shapes)))}")
+    reduced = [_reduced(picture, search) for picture in pictures]
+    (rows, columns), cell = reduced[0].pixels.shape, reduced[0].cell
     dampings, room_size = _pyramid(rows, columns)
-    (room := scratch(room_size)).fill(0)
+    room = scratch(room_size)
     patches = np.empty((rows // search.stride + 1, columns // search.stride + 1, _PATCH_FLOATS), np.float32)
-    flow = np.empty((rows // cell, columns // cell), np.complex64)
-    pictures = _Pictures(native.Samples.of(first), native.Samples.of(second))
-    arrays = map(native.address, (dampings, room, patches, flow))
-    native.function("search")(pictures, len(dampings), search.stride, cell, *arrays)
-    return flow
+    flows = np.empty((len(pictures) - 1, rows // cell, columns // cell), np.complex64)
+    planes = (native.Samples * len(reduced))(*[native.Samples.of(each.pixels) for each in reduced])
+    levels = len(dampings), search.stride, cell, native.address(dampings)
+    arrays = native.address(room), room_size, native.address(patches), native.address(flows)
+    native.function("search")(planes, len(flows), *levels, *arrays)
+    return flows
 
 
 @lru_cache(maxsize=16)

@@ -1,6 +1,7 @@
 """What two pictures show in each cell once they are aligned: all that the flow network reads of them."""
 
 import ctypes
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,20 +14,27 @@ from ..core.scratch import scratch
 MOMENTS = "xx", "xy", "yy", "xt", "yt", "tt", "change", "detail", "discord", "agreement"
 EDGE_SHARE = 0.05  # of a straight edge's squared slope that counts, since it pins one of the two directions
 HALF_PINNED = 4  # squared grey levels a pixel: fainter detail is what codecs freeze and noise swamps
+_PLANES = (2 * len(MOMENTS),), (2,), (), ()  # of each of `Cells`
 _PAD, _SIDE = 2, 32  # rows above and below the kernel's pictures, and columns between their rows
 
 
-class Summary(NamedTuple):
-    """The first four are at CELL spacing, and the pictures run from 0 to 1."""
+class Cells(NamedTuple):
+    """Fields at CELL spacing, of one pair of pictures or stacked for several."""
 
     moments: Array  # (20, rows, columns): MOMENTS at the pictures' size, then at half of it, where blur hurts less
     initial_flow: Array  # (2, rows, columns)
     visible: Array  # 1 where that flow stays inside the picture
-    texture: (
-        Array  # from 0 where a cell is blank, or shows only noise or a straight edge, to 1 where both have a corner
-    )
+    texture: Array  # from 0 where a cell is blank, or has only noise or a straight edge, to 1 where both have a corner
+
+
+class Aligned(NamedTuple):
+    """Two pictures, from 0 to 1."""
+
     first: Array
-    aligned: Array  # the later picture, moved back onto the first
+    aligned: Array  # the later one, moved back onto the first
+
+
+type Start = tuple[Array, Array, Array]  # two uint8 pictures, and a flow between them
 
 
 class _Job(ctypes.Structure):
@@ -38,14 +46,35 @@ class _Job(ctypes.Structure):
     )
 
 
-def summarise(first: Array, second: Array, flow: Array) -> Summary:
-    """Of two uint8 pictures, and a flow between them."""
-    (height, width), cells = first.shape, (first.shape[0] // CELL, first.shape[1] // CELL)
-    if second.shape != first.shape or height % CELL or width % CELL or min(cells) < 2:
-        raise ValueError(f"pictures must have one shape, in whole cells; got {first.shape} and {second.shape}")
-    flow = native.packed(flow, np.complex64, cells)
+def summarise(first: Array, second: Array, flow: Array) -> Cells:
+    return Cells(*(each[0] for each in summarise_each([(first, second, flow)])))
+
+
+def align(first: Array, second: Array, flow: Array) -> Aligned:
+    _, pictures = _summarise([(first, second, flow)])
+    return Aligned(*(each[_PAD:-_PAD, _SIDE // 2 : -_SIDE // 2] for each in pictures[:2]))
+
+
+def summarise_each(starts: Sequence[Start]) -> Cells:
+    """For pictures of one size."""
+    return _summarise(starts)[0]
+
+
+def _summarise(starts: Sequence[Start]) -> tuple[Cells, list[Array]]:
+    height, width = size = starts[0][0].shape
+    shape, sizes = (height // CELL, width // CELL), {picture.shape for start in starts for picture in start[:2]}
+    if sizes != {size} or height % CELL or width % CELL or min(shape) < 2:
+        raise ValueError(f"pictures must have one shape, in whole cells; got {' and '.join(map(str, sorted(sizes)))}")
     pictures = [scratch(height // by + 2 * _PAD, width // by + _SIDE) for by in (1, 1, 2, 2)]
-    fields = [np.empty((*planes, *cells), np.float32) for planes in ((2 * len(MOMENTS),), (2,), (), ())]
-    samples, arrays = map(native.Samples.of, (first, second)), map(native.address, (flow, *pictures, *fields))
-    native.function("summarise")(ctypes.byref(_Job(*samples, *arrays, EDGE_SHARE, HALF_PINNED)))
-    return Summary(*fields, *(each[_PAD:-_PAD, _SIDE // 2 : -_SIDE // 2] for each in pictures[:2]))
+    cells = Cells(*(np.empty((len(starts), *planes, *shape), np.float32) for planes in _PLANES))
+    room, fields = [*map(native.address, pictures)], [(native.address(each), each.strides[0]) for each in cells]
+    flows = [native.packed(flow, np.complex64, shape) for _, _, flow in starts]
+    jobs = [
+        _Job(
+            *(native.describe(first), native.describe(second), native.address(flows[n]), *room),
+            *(*[start + n * stride for start, stride in fields], EDGE_SHARE, HALF_PINNED),
+        )
+        for n, (first, second, _) in enumerate(starts)
+    ]
+    native.function("summarise")((_Job * len(jobs))(*jobs), len(jobs))
+    return cells, pictures

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..core.geometry import COARSE, Array, Similarity, depth_inside, lattice, sample
 from ..core.planes import Tags
-from ..core.stage import Stage, per_batch
+from ..core.stage import SHORT_BATCH, Stage, per_batch
 from ..core.timeline import Window
 from ..inference import Network
 from ..options import Search
@@ -17,7 +17,6 @@ from .rough_pose import rough_pose
 from .search import searched
 from .small_picture import SmallFrame
 
-FLOW_BATCH = 5  # pairs that share a call to the network; ten would leave other threads idle after a seek
 FAILED_MATCH = 0.12  # mean confidence, under which two frames may show different shots
 MIN_OVERLAP = 0.3  # share of a frame: over less, a correlation is chance
 
@@ -32,7 +31,7 @@ class Pair(NamedTuple):
 
 
 def stage(small: Stage[SmallFrame], network: Network, search: Search) -> Stage[Pair]:
-    return per_batch("Flow", pairs_of, small.span(0, 1), network, search).batched(FLOW_BATCH)
+    return per_batch("Flow", pairs_of, small.span(0, 1), network, search).batched(SHORT_BATCH)
 
 
 def pairs_of(frames: range, small: Window[SmallFrame], network: Network, search: Search) -> list[Pair]:

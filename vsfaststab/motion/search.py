@@ -10,7 +10,7 @@ from ..core.geometry import CELL, Array, Similarity, sample
 from ..inference import Network
 from ..options import Search
 from .flow import Match, match, match_each
-from .inverse_search import dis_flow, reduced, reduced_flow
+from .inverse_search import dis_flow, dis_flows
 from .small_picture import SmallFrame
 
 # Shares of the texture that is matched. Under these snow is suspected, the network runs again, and all is suspected.
@@ -24,15 +24,22 @@ MISLED, MISLED_PIXELS = 0.25, 0.5  # if they were snow, this share of the flow c
 def searched(network: Network, frames: Sequence[SmallFrame], search: Search) -> list[Match]:
     """From each frame to the next. All are of one size."""
     pictures = [frame.picture.pixels for frame in frames]
-    starts = [reduced_flow(*both, search) for both in pairwise(reduced(each, search) for each in pictures)]
-    found = match_each(network, zip(pictures, pictures[1:], starts, strict=False))
-    pairs = zip(pairwise(frames), found, strict=True)
-    return [_bettered(network, *pair, search, _usable(each, *pair)) for pair, each in pairs]
+    starts = [*zip(pictures, pictures[1:], dis_flows(pictures, search), strict=False)]
+    flows, confidences, textures = match_each(network, starts)
+    usable = np.array([frame.usable for frame in frames])
+    if not usable.all():
+        for n, pair in enumerate(pairwise(frames)):
+            confidences[n] = _usable(Match(flows[n], confidences[n], textures[n]), *pair).confidence
+    shares = _matched_share(Match(flows, confidences, textures), usable[:-1]).tolist()
+    found = zip(pairwise(frames), map(Match, flows, confidences, textures), shares, strict=True)
+    return [_bettered(network, *pair, search, each, share) for pair, each, share in found]
 
 
-def _bettered(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match:
+def _bettered(
+    network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match, share: float
+) -> Match:
+    """`share` is what `found` has matched."""
     pictures = first.picture.pixels, second.picture.pixels
-    share = _matched_share(found, first)
     if share < GOOD_MATCH and (scene := _behind_snow(network, first, second, search, found)):
         return scene
     if share < POOR_MATCH:
@@ -40,14 +47,15 @@ def _bettered(network: Network, first: SmallFrame, second: SmallFrame, search: S
         guess = far_shift(*pictures)
         start = dis_flow(*pictures, search, guess) if abs(guess.shift) > FAR_SHIFT else guess.flow(found.points)
         found = _surer(found, usable_match(network, first, second, start))
-        share = _matched_share(found, first)
+        share = float(_matched_share(found, first.usable))
     for _ in range(search.refinements or share < FAIR_MATCH):
         found = _surer(found, usable_match(network, first, second, found.flow))
     return found
 
 
-def _matched_share(found: Match, first: SmallFrame) -> float:
-    return (float(found.evidence.sum()) - MIN_EVIDENCE) / (float((found.texture * first.usable).sum()) + 1e-9)
+def _matched_share(found: Match, usable: Array) -> Array:
+    shares: Array = (found.evidence.sum((-2, -1)) - MIN_EVIDENCE) / ((found.texture * usable).sum((-2, -1)) + 1e-9)
+    return shares
 
 
 def _behind_snow(network: Network, first: SmallFrame, second: SmallFrame, search: Search, found: Match) -> Match | None:

@@ -1,14 +1,17 @@
 """Low-passing a plane and sampling it on a lattice, in one pass of native/kernels/shrink.c."""
 
 import ctypes
+import math
 from ctypes import c_int, c_void_p
 from functools import lru_cache
 
 import numpy as np
 
 from ..core import native
-from ..core.geometry import Array
+from ..core.geometry import COARSE, Array
 from ..core.layout import Layout
+from ..core.picture import Picture
+from ..core.planes import Role
 from ..core.scratch import scratch
 
 HALVE_BELOW = 0.51  # of the spacing; samples that are closer than this are first averaged in twos
@@ -28,33 +31,68 @@ class _Filter(ctypes.Structure):
         super().__init__(*weights.shape, run, tables.shape[1], *map(native.address, (tables[0], tables[1:])))
 
 
+class _Shrinking(ctypes.Structure):
+    """From a plane of one shape to another."""
+
+    _fields_ = (*native.fields(_Filter, "across down"), ("length", c_int))
+
+    def __init__(self, across: _Filter, down: _Filter, width: int) -> None:
+        super().__init__(across, down, (width // native.WIDEST_VECTOR + 3) * native.WIDEST_VECTOR)
+        self._filters, self.room = (across, down), (1 + down.taps) * self.length
+
+    @classmethod
+    def onto(cls, layout: Layout, shape: tuple[int, ...], spacing: int) -> "_Shrinking":
+        across = _low_pass(layout.width, layout.origin.real / spacing, layout.step.real / spacing, shape[1])
+        down = _low_pass(layout.height, layout.origin.imag / spacing, layout.step.imag / spacing, shape[0])
+        return cls(across, down, layout.width)
+
+    def __call__(self, plane: Array) -> Array:
+        lines, output = np.empty(self.room, np.float32), scratch(self.down.count, self.across.count)
+        given = ctypes.byref(native.Samples.of(plane)), native.SAMPLE_TYPES[plane.dtype.type], ctypes.byref(self)
+        native.function("shrink")(*given, native.address(lines), native.address(output))
+        return output
+
+
+class _FrameShrinking(ctypes.Structure):
+    _fields_ = (("planes", c_void_p * 3), ("blocks", c_void_p), ("count", c_int))
+
+    def __init__(self, whole: Layout, planes: tuple[tuple[Layout, Role], ...]) -> None:
+        rows, columns = self.shape = whole.small_shape
+        self.coarse = rows // COARSE, columns // COARSE
+        targets = {"light": (self.shape, 1), "chroma": (self.coarse, COARSE)}
+        self._parts = [_Shrinking.onto(layout, *targets[role]) for layout, role in planes if role in targets]
+        self._parts.append(_block_shrinking(self.shape, COARSE))
+        *each, blocks = map(ctypes.addressof, self._parts)
+        super().__init__(tuple(each), blocks, len(each))
+        self.room = math.prod(self.shape) + math.prod(self.coarse) + max(part.room for part in self._parts)
+
+
+_frame_shrinking = lru_cache(maxsize=16)(_FrameShrinking)
+
+
+def grey_and_colours(picture: Picture, whole: Layout) -> tuple[Array, Array]:
+    """The small picture of the `whole` frame, in the light's own levels, and its colours as in `SmallFrame`."""
+    job = _frame_shrinking(whole, tuple([(plane.layout, plane.role) for plane in picture.planes]))
+    room, grey, colours = scratch(job.room), scratch(*job.shape), np.empty((*job.coarse, job.count), np.float32)
+    native.function("shrink_frame")(picture.address, ctypes.byref(job), *map(native.address, (room, grey, colours)))
+    return grey, colours
+
+
 def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: int = 1) -> Array:
     """As float32."""
-    across = _low_pass(layout.width, layout.origin.real / spacing, layout.step.real / spacing, shape[1])
-    down = _low_pass(layout.height, layout.origin.imag / spacing, layout.step.imag / spacing, shape[0])
     if plane.shape != (layout.height, layout.width):
         raise ValueError(f"a plane of shape {plane.shape} does not fit {layout}")
-    return _filtered(plane, across, down)
+    return _Shrinking.onto(layout, shape, spacing)(plane)
 
 
 def block_means(picture: Array, side: int) -> Array:
-    return _filtered(picture, _blocks(picture.shape[1], side), _blocks(picture.shape[0], side))
-
-
-def _filtered(plane: Array, across: _Filter, down: _Filter) -> Array:
-    length = (plane.shape[1] // native.WIDEST_VECTOR + 3) * native.WIDEST_VECTOR
-    lines, output = np.zeros((1 + down.taps, length), np.float32), scratch(down.count, across.count)
-    samples, kind = native.Samples.of(plane), native.SAMPLE_TYPES[plane.dtype.type]
-    room = native.address(lines), length
-    native.function("shrink")(
-        ctypes.byref(samples), kind, *map(ctypes.byref, (across, down)), *room, native.address(output)
-    )
-    return output
+    return _block_shrinking(picture.shape, side)(picture)
 
 
 @lru_cache(maxsize=16)
-def _blocks(length: int, side: int) -> _Filter:
-    return _Filter(np.arange(length // side), np.ones((length // side, 1)), side)
+def _block_shrinking(shape: tuple[int, ...], side: int) -> _Shrinking:
+    down, across = (_Filter(np.arange(length // side), np.ones((length // side, 1)), side) for length in shape)
+    return _Shrinking(across, down, shape[1])
 
 
 @lru_cache(maxsize=64)

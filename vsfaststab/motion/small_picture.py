@@ -6,14 +6,15 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, COARSE, Array, depth_inside, lattice
+from ..core.geometry import CELL, Array, depth_inside, lattice
 from ..core.layout import Layout
-from ..core.planes import SourceFrame, Tags, between_bars
+from ..core.picture import SourceFrame
+from ..core.planes import Tags
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Window
 from .bars import Edges, find_edges
 from .levels import SmallPicture, normalise
-from .shrinking import block_means, resample
+from .shrinking import grey_and_colours
 
 MIN_INSIDE = CELL / 4  # pixels by which a cell's centre must clear the bars, whose edge never moves
 MIN_ALLOWED = 0.7  # share of a cell that the user's mask must allow, so that the rest cannot outvote it
@@ -38,28 +39,20 @@ def edges_stage(small: Stage[SmallFrame]) -> Stage[Edges]:
 
 def shrink(frame: int, source: Window[SourceFrame], mask: Window[Array] | None) -> SmallFrame:
     whole = source[frame]
-    edges = find_edges(whole.planes)
-    planes = [plane for plane in between_bars(whole.planes, edges.crisp) if plane.role != "alpha"]
-    rows, columns = whole.layout.small_shape
-    coarse = rows // COARSE, columns // COARSE
-    light = [resample(plane.samples, plane.layout, (rows, columns)) for plane in planes if plane.role == "light"]
-    colours = [block_means(small, COARSE) for small in light]
-    colours += [resample(plane.samples, plane.layout, coarse, COARSE) for plane in planes if plane.role == "chroma"]
-    scaled = np.empty((*coarse, len(planes)), np.float32)
-    for index, (colour, plane) in enumerate(zip(colours, planes, strict=True)):
-        np.divide(colour - plane.zero, plane.span, scaled[..., index])
-    grey = light[0] if len(light) == 1 else (light[0] + 2 * light[1] + light[2]) / 4
-
-    usable = _inside(planes[0].layout, (rows // CELL, columns // CELL))
+    edges = find_edges(whole.picture.planes)
+    inner = whole.picture.between(edges.crisp)
+    (grey, colours), light = grey_and_colours(inner, whole.layout), inner.planes[0]
+    usable = _inside(light.layout, grey.shape)
     if mask is not None:
         allowed = (mask.or_last(frame) != 0).astype(np.float32)
         usable = usable & (cv2.resize(allowed, usable.shape[::-1], interpolation=cv2.INTER_AREA) > MIN_ALLOWED)
-    picture = normalise(grey, planes[0].zero, planes[0].zero + planes[0].span)
+    picture = normalise(grey, light.zero, light.zero + light.span)
     if picture.is_blank:
         usable = np.zeros_like(usable)
-    return SmallFrame(picture, scaled, usable, edges, whole.tags)
+    return SmallFrame(picture, colours, usable, edges, whole.tags)
 
 
 @lru_cache(maxsize=16)
-def _inside(layout: Layout, shape: tuple[int, int]) -> Array:
-    return depth_inside(lattice(shape, CELL) - layout.centre, layout.half_size) > MIN_INSIDE
+def _inside(layout: Layout, small_shape: tuple[int, int]) -> Array:
+    cells = lattice((small_shape[0] // CELL, small_shape[1] // CELL), CELL)
+    return depth_inside(cells - layout.centre, layout.half_size) > MIN_INSIDE

@@ -1,20 +1,16 @@
 """Measuring a frame against a chosen neighbour itself, on the overlap just inside the margin.
 
-Patches of the frame are probes. Each says how far the neighbour is still off, and how well it then matches. A node
-hears the probes that lie near it and move as it does, so what they say breaks at an outline as the flow does.
+Patches of the frame are probes, which stand in for the paper's VGG features. Each says how far the neighbour is still
+off, and how well it then matches. A node hears the probes that lie near it and move as it does, so what they say breaks
+at an outline as the flow does.
 """
 
 import ctypes
-from ctypes import c_float, c_int, c_void_p
-from itertools import accumulate
-
-import numpy as np
 
 from ..core import native
-from ..core.geometry import CELL, Array
-from ..core.scratch import scratch
+from ..core.geometry import CELL
 
-PATCH_FLOATS, RINGS, SUMS, TRAITS = 55, 3, 9, 4  # as in native/kernels/overlap.h, which does the work
+RINGS = 3  # as in native/kernels/overlap.h, which does the work
 SHALLOWEST = 3  # pixels inside a frame from which a patch fits in it
 DEEPEST = RINGS * CELL  # the probes lie in rings, each a cell wide
 STEPS = 3  # of Lucas-Kanade; more gain nothing
@@ -29,25 +25,14 @@ RETREAT = (0.25, 0.6)  # excess of a ring's mismatch over the best further in, o
 AGREEING = (0.5, 0.8)  # mismatches of that best ring, over which it is no place for a seam either
 
 
-class Overlap(ctypes.Structure):
-    """Room for patches of the frame at the nodes near its edge, which stand in for the paper's VGG features."""
-
+class Aligning(ctypes.Structure):
     _fields_ = (
-        *native.fields(c_int, "count steps"),
-        *native.fields(c_float, "shallowest damping spread alike seam_fade"),
-        *native.fields(c_float, "exposure_prior seam_prior ring_prior unseen_prior unseen_mismatch"),
-        *native.fields(c_float * 2, "retreat agreeing"),
-        *native.fields(c_void_p, "probes patches votes traits heard influence"),
+        ("steps", ctypes.c_int),
+        *native.fields(ctypes.c_float, "shallowest damping spread alike seam_fade"),
+        *native.fields(ctypes.c_float, "exposure_prior seam_prior ring_prior unseen_prior unseen_mismatch"),
+        *native.fields(ctypes.c_float * 2, "retreat agreeing"),
     )
 
-    def __init__(self, probes: Array, nodes: int) -> None:
-        """`probes` are some of the numbers of the band's nodes."""
-        count = len(probes)
-        sizes = count * PATCH_FLOATS, count * SUMS, TRAITS * nodes, (count + 1) * nodes, (count + 1) * nodes
-        self._probes, self._room = native.packed(probes, np.int32, (count,)), scratch(sum(sizes))
-        starts = accumulate([size * self._room.itemsize for size in sizes[:-1]], initial=native.address(self._room))
-        super().__init__(
-            *(count, STEPS, SHALLOWEST, DAMPING, SPREAD, ALIKE, SEAM_FADE),
-            *(EXPOSURE_PRIOR, SEAM_PRIOR, RING_PRIOR, UNSEEN_PRIOR, UNSEEN_MISMATCH, RETREAT, AGREEING),
-            *(native.address(self._probes), *starts),
-        )
+    def __init__(self) -> None:
+        priors = EXPOSURE_PRIOR, SEAM_PRIOR, RING_PRIOR, UNSEEN_PRIOR, UNSEEN_MISMATCH
+        super().__init__(STEPS, SHALLOWEST, DAMPING, SPREAD, ALIKE, SEAM_FADE, *priors, RETREAT, AGREEING)

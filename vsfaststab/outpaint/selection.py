@@ -9,14 +9,9 @@ The first two costs grow alike for all the neighbours on one side as the frames 
 """
 
 import ctypes
-from ctypes import c_float, c_int, c_void_p
-
-import numpy as np
+from ctypes import c_float, c_int
 
 from ..core import native
-from ..core.geometry import Array
-from .alignment import Overlap
-from .neighbours import Plan
 
 LEAST_COST = 0.5  # of a perfect neighbour; errors well under this are not told apart
 DOUBT_COST = 1  # for each pixel by which the flow that leads there may be wrong
@@ -32,25 +27,20 @@ BLEND, SIDE_BLEND = 0.25, 2  # shares by which a dearer neighbour still shows: o
 MIN_SAVINGS = (0.5, 1)  # nodes' worth of cost that a neighbour must save, in each round, to be worth a layer
 
 
-class _Job(ctypes.Structure):
-    _fields_ = (
-        *native.fields(c_float, "feather edge_share invented own"),
-        *native.fields(c_float, "least_cost doubt_cost time_cost blur_cost mismatch_cost usual_mismatch ring_price"),
-        *(("side_blend", c_float), ("min_savings", c_float * 2), ("blends_sides", c_int)),
-        *native.fields(c_void_p, "shown chosen"),
-        ("chosen_count", c_int),
-    )
-
-
 def prices() -> tuple[float, ...]:
     """Of where a spot lies in its frame: `Prices` in native/kernels/plan.h."""
     return FEATHER, EDGE_SHARE, INVENTED_COST, OWN_COST
 
 
-def select(plan: Plan, overlap: Overlap, rate: float, blends_sides: bool) -> Array:
-    """The numbers of the chosen neighbours, whose rows in the plan are then complete. By native/kernels/selection.c."""
-    shown, chosen = np.empty((plan.count + 2, plan.nodes), np.float32), np.empty(plan.count, np.int32)
-    costs = LEAST_COST, DOUBT_COST, TIME_COST / rate, BLUR_COST, MISMATCH_COST, USUAL_MISMATCH, RING_PRICE
-    job = _Job(*prices(), *costs, SIDE_BLEND, MIN_SAVINGS, blends_sides, *map(native.address, (shown, chosen)))
-    native.function("select")(*map(ctypes.byref, (plan, overlap, job)))
-    return chosen[: job.chosen_count]
+class Selecting(ctypes.Structure):
+    """For native/kernels/selection.h."""
+
+    _fields_ = (
+        *native.fields(c_float, "feather edge_share invented own"),
+        *native.fields(c_float, "least_cost doubt_cost time_cost blur_cost mismatch_cost usual_mismatch ring_price"),
+        *(("side_blend", c_float), ("min_savings", c_float * 2), ("blends_sides", c_int)),
+    )
+
+    def __init__(self, rate: float, blends_sides: bool) -> None:
+        costs = LEAST_COST, DOUBT_COST, TIME_COST / rate, BLUR_COST, MISMATCH_COST, USUAL_MISMATCH, RING_PRICE
+        super().__init__(*prices(), *costs, SIDE_BLEND, MIN_SAVINGS, blends_sides)

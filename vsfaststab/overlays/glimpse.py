@@ -11,7 +11,7 @@ import numpy as np
 from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Bars
-from ..core.planes import SourceFrame
+from ..core.picture import SourceFrame
 from ..core.timeline import Window
 from ..motion.small_picture import SmallFrame
 from .openings import Outline, lit_outline
@@ -45,7 +45,7 @@ class Stillness(NamedTuple):
 
 def glimpse_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame]) -> Glimpse:
     own = small.or_last(key)
-    pixels, panels = own.picture.pixels, find_panels(source.or_last(key).planes)
+    pixels, panels = own.picture.pixels, find_panels(source.or_last(key).picture.planes)
     bordered = cv2.copyMakeBorder(pixels, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
     return Glimpse(pixels, bordered, own.picture.level, lit_outline(own), panels)
 

@@ -17,6 +17,7 @@ from .limits import check_clip, check_source
 from .output import output_node
 from .scan import LEAD, SEEK_RUN, Scan
 from .scheduler import Length, Node, internal
+from .sources import Sources
 
 MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
 SOURCE_CACHE_BYTES = 1e8  # that BestSource keeps; asked for a frame before those, it opens another decoder
@@ -77,20 +78,21 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: 
         effort = replace(effort, mask_chain=effort.mask_chain - 1)  # the cheapest look-ahead to do without
     needed = _ring_frames(reads_for(effort, 1)) + vs.core.num_threads
     lead = LEAD if vs.core.num_threads > 1 and needed + LEAD <= affordable else 0
-    ring = internal("InternalRing")(clip, min(needed + lead, affordable, clip.num_frames))
+    held = min(needed + lead, affordable, clip.num_frames)
     length, run = Length(clip.num_frames), min(SEEK_RUN, _frames_within(SOURCE_CACHE_BYTES, clip))
+    sources = Sources(internal("InternalRing")(clip, held), length, held if needed <= affordable else 1)
 
     def scan(per_frame: int) -> Scan:
         reads, reader = reads_for(effort, per_frame), Reader(effort.analysis_area, rate, per_frame)
-        clips: dict[Any, Node] = {SOURCE: Node.of_clip(ring, per_frame, reader.read, length)}
+        clips: dict[Any, Node] = {SOURCE: sources.node_for(reader)}
         if mask is not None:
             clips[USER_MASK] = Node.of_clip(mask, per_frame, lambda frame, _: np.asarray(frame[0]))
-        return Scan(reads, reader, clips, lead, needed <= affordable, run)
+        return Scan(reads, reader, clips, lead, run)
 
     # Reading a frame now to learn whether the clip is interlaced would break the promise of a bounded window.
     frames, fields = scan(1), scan(2)
     reach = Reach(*(max(own, field // 2 + 1) for own, field in zip(frames.reach, fields.reach, strict=True)))
-    output = output_node(ring, frames, fields, networks, options)
+    output = output_node(sources, frames, fields, networks, options)
     if needed > affordable:
         output.std.SetVideoCache(maxsize=SMALL_CACHE)
     return Filter(output, length, reach, -frames.reads.source.first, needed <= affordable)

@@ -7,8 +7,10 @@ from typing import Any
 import numpy as np
 import vapoursynth as vs
 
+from ..core.geometry import Array
 from ..core.layout import Layout
-from ..core.planes import Plane, Role, SourceFrame, Tags
+from ..core.picture import Picture, SourceFrame
+from ..core.planes import Plane, Role, Tags
 
 _FIELD_ORDERS = _BOTTOM_FIRST, _TOP_FIRST = 1, 2
 _READ = {"_SARNum", "_SARDen", "_DurationNum", "_DurationDen", "_Range", "_ChromaLocation", "_FieldBased"}
@@ -20,33 +22,33 @@ _MIN_DURATION, _MAX_DURATION = 0.05, 10  # usual frame times; a duration beyond 
 type Numbers = dict[str, float]
 
 
-def _numbers(frame: vs.VideoFrame) -> Numbers:
-    """Those of the properties that are read, each of which is slow to look up."""
-    props = frame.props
-    return {name: value for name in _READ.intersection(props) if isinstance(value := props[name], int | float)}
-
-
 def _ratio(props: Numbers, prefix: str) -> float | None:
     numerator, denominator = props.get(f"{prefix}Num", 0), props.get(f"{prefix}Den", 0)
     return numerator / denominator if numerator > 0 and denominator > 0 else None
 
 
-def _parity(props: Numbers, number: int) -> int:
-    return (number + (props.get("_FieldBased") == _BOTTOM_FIRST)) % 2
-
-
-def is_interlaced(frame: vs.VideoFrame) -> bool:
-    return "_FieldBased" in (props := frame.props) and props["_FieldBased"] in _FIELD_ORDERS
-
-
-def alpha_of(frame: vs.VideoFrame) -> vs.VideoFrame | None:
-    if "_Alpha" not in frame.props or not isinstance(alpha := frame.props["_Alpha"], vs.VideoFrame):
+def _alpha(props: vs.FrameProps, frame: vs.VideoFrame) -> vs.VideoFrame | None:
+    if "_Alpha" not in props or not isinstance(alpha := props["_Alpha"], vs.VideoFrame):
         return None
     if (alpha.width, alpha.height) != (frame.width, frame.height):
         raise ValueError(f"_Alpha must be {frame.width}x{frame.height}; got {alpha.width}x{alpha.height}")
     if alpha.format.sample_type == vs.INTEGER and alpha.format.bits_per_sample > 16:
         raise ValueError(f"_Alpha must have 8 to 16 bits a sample, or floats; got {alpha.format.name}")
     return alpha
+
+
+class Frame:
+    """A frame of the source, with all that has been read of it: each property is slow to look up."""
+
+    def __init__(self, frame: vs.VideoFrame) -> None:
+        props, self.whole = frame.props, frame
+        self.numbers = {key: value for key in _READ.intersection(props) if isinstance(value := props[key], int | float)}
+        self.alpha, self.is_interlaced = _alpha(props, frame), self.numbers.get("_FieldBased") in _FIELD_ORDERS
+        self.readings: dict[tuple[Reader, int], SourceFrame] = {}
+
+    def parity(self, number: int) -> int:
+        """Of the rows of a field."""
+        return (number + (self.numbers.get("_FieldBased") == _BOTTOM_FIRST)) % 2
 
 
 _cached_layout = lru_cache(maxsize=16)(Layout.of_frame)
@@ -90,35 +92,50 @@ class Reader:
 
     def __init__(self, analysis_area: int, frame_rate: float, per_frame: int) -> None:
         self.analysis_area, self._frame_rate, self.per_frame = analysis_area, frame_rate, per_frame
-        self._meanings: dict[tuple[object, ...], list[tuple[Any, ...]]] = {}
+        # For the last kind of frame, or of field of each parity: what follows each plane's samples, and that packed.
+        self._last: dict[int, tuple[object, list[tuple[Any, ...]], Sequence[bytes]]] = {}
 
-    def _planes(self, frame: vs.VideoFrame, number: int, props: Numbers, layout: Layout) -> list[Plane]:
-        form = frame.format
-        key = layout, props.get("_Range", form.color_family == vs.RGB) == 1, props.get("_ChromaLocation", 0)
-        if (meanings := self._meanings.get(key)) is None:
-            self._meanings = {key: (meanings := _meanings(form, *key))}
-        planes = [Plane(np.asarray(frame[n]), *meaning) for n, meaning in enumerate(meanings)]
-        if (alpha := alpha_of(frame)) is not None:
-            planes.append(Plane(np.asarray(alpha[0]), layout, "alpha", *_levels(alpha.format, "alpha", True)))
-        return planes if self.per_frame == 1 else [plane.field(_parity(props, number)) for plane in planes]
-
-    def read(self, frame: vs.VideoFrame, number: int) -> SourceFrame:
-        props = _numbers(frame)
-        layout = _layout(frame, props, self.analysis_area)
+    def read(self, frame: Frame, number: int) -> SourceFrame:
+        if (known := frame.readings.get((self, number))) is not None:
+            return known
+        props = frame.numbers
+        layout = _layout(frame.whole, props, self.analysis_area)
         seconds, field = _ratio(props, "_Duration"), number % self.per_frame
         tags = Tags(
             duration=1 if seconds is None else min(max(seconds * self._frame_rate, _MIN_DURATION), _MAX_DURATION),
             starts_shot=bool(props.get("_SceneChangePrev")) and field == 0,
             ends_shot=bool(props.get("_SceneChangeNext")) and field == self.per_frame - 1,
-            field=field if props.get("_FieldBased") in _FIELD_ORDERS else None,
+            field=field if frame.is_interlaced else None,
         )
-        return SourceFrame(self._planes(frame, number, props, layout), layout, tags)
+        picture = self._picture(frame, number, layout)
+        return frame.readings.setdefault((self, number), SourceFrame(picture, layout, tags))
 
-    def canvas(
-        self, frame: vs.VideoFrame, number: int, own: list[Plane], blank: Sequence[vs.VideoFrame]
-    ) -> list[Plane]:
-        """The planes of a blank frame and its alpha, laid out as the `own` planes of `frame` are."""
-        samples = [np.asarray(each[n]) for each in blank for n in range(each.format.num_planes)]
-        if self.per_frame > 1:
-            samples = [each[_parity(_numbers(frame), number) :: 2] for each in samples]
-        return [Plane(each, *plane[1:]) for each, plane in zip(samples, own, strict=False)]
+    def canvas(self, frame: Frame, number: int, blank: vs.VideoFrame, alpha: vs.VideoFrame | None) -> Picture:
+        """A blank frame and its alpha, laid out as `frame` is."""
+        own = self.read(frame, number).picture
+        samples = zip(self._samples(blank, alpha, self._parity(frame, number)), own.planes, strict=True)
+        return Picture([Plane(each, *plane[1:]) for each, plane in samples], own.meanings)
+
+    def _parity(self, frame: Frame, number: int) -> int:
+        return frame.parity(number) % self.per_frame
+
+    def _samples(self, frame: vs.VideoFrame, alpha: vs.VideoFrame | None, parity: int) -> list[Array]:
+        samples = [np.asarray(frame[n]) for n in range(len(frame))]
+        samples += [] if alpha is None else [np.asarray(alpha[0])]
+        return samples if self.per_frame == 1 else [each[parity::2] for each in samples]
+
+    def _picture(self, frame: Frame, number: int, layout: Layout) -> Picture:
+        form, props, parity = frame.whole.format, frame.numbers, self._parity(frame, number)
+        full_range, location = props.get("_Range", form.color_family == vs.RGB) == 1, props.get("_ChromaLocation", 0)
+        kind = layout, full_range, location, None if frame.alpha is None else frame.alpha.format.id
+        last, meanings, packed = self._last.get(parity, (None, [], ()))
+        if kind != last:
+            meanings, packed = _meanings(form, layout, full_range, location), ()
+            if frame.alpha is not None:
+                meanings.append((layout, "alpha", *_levels(frame.alpha.format, "alpha", True)))
+            if self.per_frame > 1:
+                meanings = [(where.field(parity), *rest) for where, *rest in meanings]
+        samples = zip(self._samples(frame.whole, frame.alpha, parity), meanings, strict=True)
+        picture = Picture([Plane(each, *meaning) for each, meaning in samples], packed)
+        self._last[parity] = kind, meanings, picture.meanings
+        return picture

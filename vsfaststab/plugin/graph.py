@@ -3,13 +3,14 @@
 from typing import Any, NamedTuple
 
 from ..core.geometry import Array
-from ..core.planes import SourceFrame
+from ..core.picture import SourceFrame
 from ..core.stage import Read, Stage
+from ..core.timeline import MAX_REPEATS
 from ..deblur import loans
 from ..inference import Networks
 from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
-from ..outpaint import exposure, fusion, neighbours
+from ..outpaint import exposure, fill, neighbours
 from ..outpaint import flow as flow_outpainting
 from ..overlays import area, sighting
 from ..stabilizer import acceleration, fine_warp, fixed_point, flow_smoothing, path, rim, transform, tripod, zoom
@@ -78,10 +79,11 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     wide_flows = flow_outpainting.stage(flows, steps, networks.outpaint, rate)
     exposures = exposure.stage(small, flows, steps)
     links = neighbours.stage(steps, wide_flows, exposures, details, small)
-    fills = fusion.stage(transforms, links, radius, rate, effort.blends_sides)
+    fills = fill.stage(transforms, links, radius, rate, effort.blends_sides)
 
     # Beyond the paper: sharper neighbours lend their detail to the frames that shake has blurred.
     lending = loans.radius_at(rate) if effort.deblur else 0
     lent = loans.stage(transforms, small, flows, steps, exposures, lending, effort.deblur).own() if lending else None
-    near, sources = fusion.around_original(links, radius), fusion.around_original(SOURCE, max(radius, lending))
+    (_, near), furthest = fills.reads, max(radius, lending)
+    sources = SOURCE.span(-furthest - MAX_REPEATS, furthest)
     return Pipeline(transforms.own(), steps.around(1), fills.own(), near, flows.own(), shared.own(), sources, lent)

@@ -6,35 +6,39 @@ from typing import Any
 
 import vapoursynth as vs
 
+from ..core.picture import Picture
 from ..core.timeline import Step, Window
 from ..inference import Networks
 from ..options import Options
-from ..outpaint.fusion import has_margin
+from ..outpaint.fill import has_margin
 from ..render.debug import draw_analysis
 from ..render.frame import deblur_frame, paint_frame
-from ..render.kernel import Coverage, Picture
+from ..render.kernel import Coverage
 from ..stabilizer.transform import Transform
-from .frames import alpha_of, is_interlaced
-from .graph import SOURCE
+from .frames import Reader
 from .scan import Scan
-from .scheduler import Node, Work, create_node
+from .scheduler import Work, create_node
+from .sources import Sources
 
 
-def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
+def output_node(sources: Sources, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
     """Each frame's own properties choose between the two graphs."""
-    core, source = vs.core.core, Node.of_clip(clip, 1, lambda frame, _: frame)
-    length = frames.nodes[SOURCE].extent.length
+    core, clip, length = vs.core.core, sources.node.clip, sources.node.extent.length
+
+    def pictures(reader: Reader, numbers: list[int]) -> Work[list[Picture]]:
+        found = yield from sources.fetch([number // reader.per_frame for number in numbers])
+        return [reader.read(*each).picture for each in zip(found, numbers, strict=True)]
 
     def paint(scan: Scan, n: int, transform: Transform, own: Picture, canvas: Picture) -> Work[Coverage]:
         fill, neighbours, here = None, [], range(n, n + 1)
         if options.border == "fill" and has_margin(transform):
             # Run here, so that the large plan is not kept.
             (fill,) = yield from scan.nodes.run(scan.reads.fills.stage, here)
-            neighbours = yield from scan.pictures.fetch([layer.frame for layer in fill.layers[1:]])
+            neighbours = yield from pictures(scan.reader, [layer.frame for layer in fill.layers[1:]])
         coverage = paint_frame(canvas, own, neighbours, transform, fill, options, networks.inpaint)
         if scan.reads.loans:
             (loans,) = yield from scan.nodes.run(scan.reads.loans.stage, here)
-            donors = yield from scan.pictures.fetch([loan.frame for loan in loans])
+            donors = yield from pictures(scan.reader, [loan.frame for loan in loans])
             coverage = coverage._replace(deblurred=deblur_frame(canvas, own, donors, transform, loans, options.kernel))
         if options.debug:
             pairs, masks = yield [scan.nodes.span(read, here) for read in (scan.reads.pairs, scan.reads.masks)]
@@ -47,30 +51,27 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             if scan.has_shrunk(scan.window_start(n)):
                 return scan
         start = min(frames.window_start(n), fields.window_start(n))
-        (window,) = yield [source.span(start, start)]
-        return fields if is_interlaced(window[start]) else frames
+        (first,) = yield from sources.fetch([start])
+        return fields if first.is_interlaced else frames
 
     def render(n: int) -> Work[dict[str, Any]]:
         running = frames if frames.has_analysed(n) else fields if fields.has_analysed(n) else None
         if not running:
             yield from (yield from likely_scan(n)).read_window(n)
         ahead = (yield from running.decode_ahead(n)) if running else []
-        window, *_ = yield [source.span(n, n), *ahead]
-        frame, alpha = window[n], alpha_of(window[n])
-        scan = fields if is_interlaced(frame) else frames
+        (source,) = yield from sources.fetch([n], ahead)
+        frame, scan = source.whole, fields if source.is_interlaced else frames
         reader, reads = scan.reader, scan.reads
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
         transforms, steps = yield [scan.nodes.span(read, numbers) for read in (reads.transforms, reads.steps)]
         output = core.create_video_frame(frame.format, frame.width, frame.height)
-        output_alpha = None if alpha is None else alpha.copy()
-        blank, coverage = [output] if output_alpha is None else [output, output_alpha], []
+        alpha, coverage = None if source.alpha is None else source.alpha.copy(), []
         for number in numbers:
-            own = scan.pictures.of(frame, number)
-            canvas = Picture(reader.canvas(frame, number, own.planes, blank))
+            own, canvas = reader.read(source, number).picture, reader.canvas(source, number, output, alpha)
             coverage.append((yield from paint(scan, number, transforms[number], own, canvas)))
         props, step = output.props, own.planes[0].layout.step
-        if output_alpha is not None:
-            props["_Alpha"] = output_alpha
+        if alpha is not None:
+            props["_Alpha"] = alpha
         pixel = complex(step.real, step.imag / reader.per_frame)
         _describe(props, pixel, transforms[numbers[0]], steps, numbers[0], coverage)
         if n > 0 and steps[numbers[0] - 1].cut and "_SceneChangePrev" not in frame.props:
@@ -81,7 +82,7 @@ def output_node(clip: vs.VideoNode, frames: Scan, fields: Scan, networks: Networ
             yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
 
-    inputs = [source, frames.pictures.node, fields.pictures.node, *frames.nodes.values(), *fields.nodes.values()]
+    inputs = [sources.node, *frames.nodes.values(), *fields.nodes.values()]
     return create_node("Render", render, inputs, length=clip.num_frames, like=clip)
 
 

@@ -9,26 +9,22 @@ import vapoursynth as vs
 from ..core.stage import Needs, Reach, Stage, reach_of
 from .frames import Reader
 from .graph import SOURCE, Pipeline
-from .pictures import Pictures
 from .scheduler import Node, Span, Work, schedule
 
 SEEK_RUN = 16  # frames asked for at once, at most: threads may shuffle them, and a source filter keeps about so many
 CATCH_UP = 32  # frames; a seek's window ends less than this before the furthest that any frame needs
-LEAD = 8  # frames: painting them takes about as long as a batch's chain of stages, and the reach stays within 150
+LEAD = 5  # frames: painting them takes about as long as a batch's chain of stages, and the reach stays within 150
 
 
 class Scan:
-    def __init__(
-        self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int, has_room: bool, run: int
-    ) -> None:
-        """`has_room` if the ring holds all the frames that a margin may show. A seek asks for `run` at once."""
+    def __init__(self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int, run: int) -> None:
+        """A seek asks for `run` frames at once."""
         self.reads, self.reader, source = reads, reader, clips[SOURCE]
         ahead = lead * reader.per_frame
         wanted = reads.transforms, reads.links
         self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in wanted if ahead]
         self._leading = threading.Lock()
         self.nodes = schedule([*reads.all, *self._upcoming], clips, source.extent)
-        self.pictures = Pictures(source.clip, reader, -reads.source.first if has_room else 1)
         self._needs = Needs(reads.all)
         # The stages up to the flow, each with the frames by which it lags behind the decoder.
         early = [stage for stage in reversed(reach_of([reads.pairs])) if stage not in clips]

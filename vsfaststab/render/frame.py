@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..core.picture import Picture
 from ..deblur.loans import Loan
 from ..inference import Inpainter
 from ..options import Options
-from ..outpaint.fusion import Fill
+from ..outpaint.fill import Fill
 from ..outpaint.holes import inpaint
 from ..stabilizer.transform import Transform
-from .kernel import Coverage, Edge, Picture, lend, paint
+from .kernel import Coverage, Edge, lend, paint
 
 _EDGES = {"fill": Edge.REPEAT, "zoom": Edge.MIRROR, "mirror": Edge.MIRROR, "black": Edge.BLANK}
 

@@ -1,7 +1,6 @@
 """Resampling each plane of a frame once, margin and all, through native/kernels/paint.c."""
 
 import ctypes
-import struct
 from collections.abc import Sequence
 from ctypes import c_float, c_int, c_int64, c_void_p
 from enum import IntEnum
@@ -11,17 +10,15 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, Array, lattice, sample, smeared
-from ..core.layout import Bars, Layout
 from ..core.mesh import Mesh
-from ..core.planes import Plane, between_bars
+from ..core.picture import Layer, Picture
+from ..core.planes import Plane
 from ..deblur.loans import Loan
 from ..outpaint import holes as invention
 from ..outpaint import selection
-from ..outpaint.fusion import Fill
+from ..outpaint.fill import Fill
 
 TAPS = {"bilinear": 2, "bicubic": 4, "lanczos": 6}
-_ROLES = {"light": 0, "chroma": 1, "alpha": 2}
-_CHANNEL, _SOURCE = struct.Struct("Piii0Pii8f"), struct.Struct("4P4i4f")  # as in native/kernels/tiles.h
 
 
 class Edge(IntEnum):
@@ -39,26 +36,6 @@ class Coverage(NamedTuple):
     outside: float = 0
     unseen: float = 0
     deblurred: float = 0
-
-
-class Picture:
-    """A frame's planes, described for the kernel once for all the frames that it lends to."""
-
-    def __init__(self, planes: list[Plane]) -> None:
-        self.planes, self._inner = planes, dict[Bars, Picture]()
-        self._channels = np.frombuffer(b"".join([_channel(*plane) for plane in planes]), np.uint8)
-        self.address = native.address(self._channels)
-
-    def between(self, bars: Bars) -> "Picture":
-        if not any(bars):
-            return self
-        return self._inner.get(bars) or self._inner.setdefault(bars, Picture(between_bars(self.planes, bars)))
-
-
-def _channel(samples: Array, layout: Layout, role: str, zero: float, span: float, limits: Sequence[float]) -> bytes:
-    kinds, origin, step = (native.SAMPLE_TYPES[samples.dtype.type], _ROLES[role]), layout.origin, layout.step
-    places = origin.real, origin.imag, step.real, step.imag
-    return _CHANNEL.pack(*native.describe(samples), *kinds, *places, zero, span, *limits)
 
 
 class _Painting(ctypes.Structure):
@@ -97,39 +74,22 @@ def paint(
     shape, centre, half, own = mesh.nodes.shape, mesh.centre, mesh.half_size, sources[0]
     if len(output.planes) != len(own.planes):
         raise ValueError(f"the output must have the frame's {len(own.planes)} planes; got {len(output.planes)}")
-    kept: list[Array] = []
-
-    def address(values: Array, dtype: type, wanted: tuple[int, ...]) -> int:
-        kept.append(array := native.packed(values, dtype, wanted))
-        return native.address(array)
-
     job = _Painting(
         *(TAPS[kernel], edge, *shape, len(sources), centre.real, centre.imag, half.real, half.imag),
         *(selection.FEATHER, selection.EDGE_SHARE, selection.INVENTED_COST, selection.BLEND),
         *(invention.FOLD, invention.BACKDROP_SHARE, invention.BACKDROP_DEPTH),
     )
     if isinstance(route, Fill):
-        pairs, colours = (*shape, 2), sum(plane.role != "alpha" for plane in own.planes)
-        job.border, job.side_blend, job.seam = Edge.FILL, route.side_blend, address(route.seam, np.float32, pairs)
-        job.backdrops, count = address(route.backdrops, np.float32, (colours, *pairs)), len(route.layers)
-        points = address(route.points, np.complex64, (count, *shape))
-        blends = address(route.blends, np.float32, (count, *pairs))
-        starts, parts = range(0, count * mesh.nodes.nbytes, mesh.nodes.nbytes), []
-        for start, source, (_, side, slants, gain, offsets) in zip(starts, sources, route.layers, strict=True):
-            _, rows, columns = slants.shape
-            arrays = source.address, points + start, blends + start, address(slants, np.float32, (2, rows, columns))
-            parts.append(_SOURCE.pack(*arrays, rows, columns, len(source.planes), side, gain, *offsets))
+        job.border, (layers, job.seam, job.backdrops, job.side_blend, _) = Edge.FILL, route
     else:
-        nodes = address(route, np.complex64, shape)
-        parts = [_SOURCE.pack(own.address, nodes, 0, 0, 0, 0, len(own.planes), 0, 1, 0, 0, 0)]
+        points = native.packed(route, np.complex64, shape)
+        layers = (Layer * 1)(Layer(points=native.address(points), gain=1))
     if mesh.clearance is not None:
-        kept += (smears := [hidden_guess(plane, mesh.clearance) for plane in own.planes])
+        smears = [hidden_guess(plane, mesh.clearance) for plane in own.planes]
         job.clearance, job.smears = native.Samples.of(mesh.clearance), tuple(map(native.Samples.of, smears))
     if holes is not None:
         job.holes = native.address(holes)
-    table = np.frombuffer(b"".join(parts), np.uint8)
-    job.outputs, job.sources = output.address, native.address(table)
-    native.function("paint")(ctypes.byref(job))
+    _run("paint", job, output, layers, sources)
     size = output.planes[0].samples.size
     return Coverage(job.outside_count / size, job.hole_count / size)
 
@@ -139,11 +99,13 @@ def lend(output: Picture, own: Picture, donor: Picture, mesh: Mesh, loan: Loan, 
     shape, centre, half = loan.points.shape, mesh.centre, mesh.half_size
     meshes = native.packed(loan.points, np.complex64, shape), native.packed(loan.blend, np.float32, (*shape, 2))
     gain, offsets = loan.exposure
-    parts = [
-        _SOURCE.pack(source.address, *map(native.address, meshes), 0, 0, 0, len(source.planes), 0, gain, *offsets)
-        for source in (own, donor)
-    ]
-    table = np.frombuffer(b"".join(parts), np.uint8)
-    job = _Painting(TAPS[kernel], Edge.REPEAT, *shape, len(parts), centre.real, centre.imag, half.real, half.imag)
-    job.outputs, job.sources = output.address, native.address(table)
-    native.function("lend")(ctypes.byref(job))
+    layer = Layer(None, *map(native.address, meshes), gain=gain, offsets=offsets)
+    job = _Painting(TAPS[kernel], Edge.REPEAT, *shape, 2, centre.real, centre.imag, half.real, half.imag)
+    _run("lend", job, output, (Layer * 2)(layer, layer), (own, donor))
+
+
+def _run(name: str, job: _Painting, output: Picture, layers: "ctypes.Array[Layer]", sources: Sequence[Picture]) -> None:
+    for layer, source in zip(layers, sources, strict=True):
+        layer.channels, layer.channel_count = source.address, len(source.planes)
+    job.outputs, job.sources = output.address, ctypes.addressof(layers)
+    native.function(name)(ctypes.byref(job))

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import COARSE, MIN_POOLED, Array, Similarity
-from ..core.stage import Stage, per_frame
+from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.tempo import frames_in
 from ..core.timeline import MAX_REPEATS, Step, Window, shot
 from ..motion.flow import BLANK_TEXTURE, Match, chained
@@ -62,7 +62,7 @@ def span_of(rate: float) -> int:
 def stage(pairs: Stage[Pair], regions: Stage[SharedRegion], steps: Stage[Step], rate: float) -> Accelerations:
     span = span_of(rate)
     reads = pairs.span(-span, span - 1 + MAX_REPEATS), steps.span(-span, span - 1 + MAX_REPEATS), regions.own()
-    return per_frame("Acceleration", acceleration_at, *reads, span).batched()
+    return per_frame("Acceleration", acceleration_at, *reads, span).batched(SHORT_BATCH)
 
 
 def acceleration_at(

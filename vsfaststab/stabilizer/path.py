@@ -8,7 +8,7 @@
 
 import numpy as np
 
-from ..core.stage import Stage, per_frame
+from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.timeline import Step, Window, shot
 from ..motion.bars import Edges
 from ..options import Options
@@ -38,7 +38,8 @@ def stage(
     """With `rims`, the path keeps clear of margins that cannot be filled."""
     reads = steps.around(times.radius), left.around(times.radius), edges.own(), rims and rims.around(times.radius)
     windows = per_frame("PathWindow", solve_window, *reads, fill_radius, times, options)
-    return per_frame("Path", blend_windows, windows.every(times.hop).around(_served(times.hop)), times.hop)
+    serving = windows.every(times.hop).around(_served(times.hop))
+    return per_frame("Path", blend_windows, serving, times.hop).batched(SHORT_BATCH)
 
 
 def _served(hop: int) -> int:

@@ -1,15 +1,13 @@
 """All that is done to one frame's geometry, composed into one map."""
 
 import ctypes
-from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from ..core import native
 from ..core.geometry import CELL, Array, Similarity, sample
 from ..core.mesh import Mesh, mesh_over
-from ..core.stage import Stage, per_frame
+from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Step, Window, original
 from ..options import Options
 from ..overlays.area import Area
@@ -39,55 +37,42 @@ class _Gauge(ctypes.Structure):
         native.function("gauge")(ctypes.byref(self))
 
 
-@dataclass(frozen=True)
 class Transform:
-    original: int  # the frame itself, unless it is a repeat
-    area: Area
-    correction: Correction
-    warp: Array | None
-    warp_strength: float
-    zoom: float = 1
+    """`original` is the frame itself, unless it is a repeat."""
 
-    @cached_property
-    def mesh(self) -> Mesh:
-        return mesh_over(self.area.layout.without(self.area.bars))._replace(clearance=self.area.clearance)
+    def __init__(
+        self, original: int, area: Area, correction: Correction, warp: Array | None, strength: float, zoom: float = 1
+    ) -> None:
+        self.original, self.area, self.correction, self.zoom = original, area, correction, zoom
+        self._warp, self._strength = warp, strength
+        mesh = mesh_over(area.layout.without(area.bars))
+        self.mesh = mesh = mesh if area.clearance is None else mesh._replace(clearance=area.clearance)
+        self.source_points = self._source_points()  # where in the source frame each node of the output lies
+        gauge = _Gauge(mesh, self.source_points)
+        self.is_still: bool = gauge.most_moved < UNTOUCHED**2
+        self.source_depth, self.least_depth = gauge.depth, float(gauge.least_depth)  # inside the source's picture
+        if mesh.clearance is not None:  # a node that an overlay will hide needs no picture
+            is_hidden = sample(mesh.clearance, 1, mesh.nodes) < -HIDDEN
+            self.source_depth = np.where(is_hidden, np.inf, mesh.depth(self.source_points))
+            self.least_depth = float(self.source_depth.min())
 
-    @cached_property
-    def _gauge(self) -> _Gauge:
-        return _Gauge(self.mesh, self.source_points)
+    def zoomed(self, zoom: float) -> "Transform":
+        return Transform(self.original, self.area, self.correction, self._warp, self._strength, zoom)
 
-    @cached_property
-    def source_depth(self) -> Array:
-        """How far inside the source's picture each node lies. One that an overlay will hide needs no picture."""
-        mesh = self.mesh
-        if mesh.clearance is None:
-            return self._gauge.depth
-        return np.where(sample(mesh.clearance, 1, mesh.nodes) < -HIDDEN, np.inf, mesh.depth(self.source_points))
-
-    @property
-    def least_depth(self) -> float:
-        return float(self._gauge.least_depth if self.area.clearance is None else self.source_depth.min())
-
-    @property
-    def is_still(self) -> bool:
-        return bool(self._gauge.most_moved < UNTOUCHED**2)
-
-    @cached_property
-    def source_points(self) -> Array:
-        """Where in the source frame each node of the output lies."""
-        mesh, strength = self.mesh, self.warp_strength * self.correction.shakiness
+    def _source_points(self) -> Array:
+        mesh, strength = self.mesh, self._strength * self.correction.shakiness
         unzoomed = Similarity(1 / self.zoom, mesh.centre * (1 - 1 / self.zoom))
         rigid = self.correction.output_from_source.inverse() @ unzoomed
-        if self.warp is None or not strength:
+        if self._warp is None or not strength:
             return np.asarray(rigid(mesh.nodes))
-        return unwarp(mesh.nodes, limit_bend(self.warp), strength, rigid)
+        return unwarp(mesh.nodes, limit_bend(self._warp), strength, rigid)
 
 
 def stage(
     path: Stage[Correction], warps: Fields | None, steps: Stage[Step], areas: Stage[Area], options: Options
 ) -> Stage[Transform]:
     back_to_original = [each and each.span(-MAX_REPEATS, 0) for each in (path, warps, steps)]
-    return per_frame("Transform", compose, *back_to_original, areas.own(), options)
+    return per_frame("Transform", compose, *back_to_original, areas.own(), options).batched(SHORT_BATCH)
 
 
 def compose(

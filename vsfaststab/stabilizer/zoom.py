@@ -1,7 +1,5 @@
 """The zoom that hides the margins: as little as nearby frames need, and changing smoothly."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from ..core.stage import Stage, per_frame
@@ -41,4 +39,4 @@ def zoomed(n: int, transforms: Window[Transform], needs: Window[float], steps: W
     frames = shot(steps, frame, 2 * radius)
     values = np.pad([needs[each] for each in frames], (2 * radius - frame + frames[0], frame + 2 * radius - frames[-1]))
     peaks = np.lib.stride_tricks.sliding_window_view(values, 2 * radius + 1).max(1)
-    return replace(transforms[n], zoom=1 + float(np.average(peaks - 1, weights=np.hanning(2 * radius + 3)[1:-1])))
+    return transforms[n].zoomed(1 + float(np.average(peaks - 1, weights=np.hanning(2 * radius + 3)[1:-1])))

@@ -1,4 +1,4 @@
-/* Follows the band into the frames around it, through their outpainted flows. Compiled once for each instruction set. */
+/* Follows the band into the frames around it, through their outpainted flows. */
 
 #include "plan.h"
 
@@ -6,7 +6,7 @@
 
 /* `pose` is the link's, inverted for a hop into the past. A round goes over all nodes, so that no read waits for one. */
 static void hop(const Plan *plan, const Link *link, Similarity pose, int is_future, const float *from, float *to) {
-    const int nodes = plan->nodes, rows = plan->flow_rows, columns = plan->flow_columns, has_doubt = from != plan->points;
+    const int nodes = plan->nodes, rows = link->flow_rows, columns = link->flow_columns, has_doubt = from != plan->points;
     const float *field = link->flow;
     for (int round = 0; round < (is_future ? 1 : INVERSIONS); round++)
         for (int node = 0; node < nodes; node += LANES) {
@@ -32,15 +32,20 @@ static void step_on(Neighbour *near, const Link *link, Similarity pose) {
     near->time += link->duration;
 }
 
+static void make_room_for_neighbours(Plan *plan) {
+    plan->neighbours = take(&plan->room, plan->link_count, sizeof(Neighbour));
+    plan->trails = take(&plan->room, plan->link_count * ROWS, plan->nodes * sizeof(float));
+}
+
 /* Lists the neighbours: the past from the nearest on, then the future. A cut has no confidence, and ends a side. */
-void EXPORTED(follow)(Plan *plan) {
+static void follow(Plan *plan, float min_confidence) {
     plan->count = 0;
     for (int is_future = 0; is_future < 2; is_future++) {
         Neighbour near = {.is_future = is_future, .from_frame.linear_x = 1, .gain = 1};
         const float *from = plan->points;
         for (int n = plan->own - !is_future; n >= 0 && n < plan->link_count - 1; n += is_future ? 1 : -1) {
             const Link *link = plan->links + n;
-            if (!(link->confidence >= plan->min_confidence))
+            if (!(link->confidence >= min_confidence))
                 break;
             if (!link->flow)
                 continue;
