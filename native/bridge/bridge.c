@@ -121,7 +121,7 @@ VS_EXTERNAL_API(void) VapourSynthPluginInit2(VSPlugin *plugin, const VSPLUGINAPI
     api->registerFunction("Stabilize", STABILIZE_ARGUMENTS, "clip:vnode;", enter_python, "Stabilize", plugin);
     api->registerFunction("Version", "", "any", enter_python, "Version", plugin);
     api->registerFunction("InternalCall", "body:func;", "", call_back, NULL, plugin);
-    api->registerFunction("InternalRing", "clip:vnode;frames:int;", "clip:vnode;", create_ring, NULL, plugin);
+    api->registerFunction("InternalRing", "clip:vnode;frames:int;copies:int;", "clip:vnode;", create_ring, NULL, plugin);
     api->registerFunction("InternalStage", "inputs:vnode[];clips:int;advance:func;name:data;length:int;like:vnode:opt;",
                           "clip:vnode;", create_stage, NULL, plugin);
 }

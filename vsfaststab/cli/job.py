@@ -56,7 +56,7 @@ def stabilize_one(path: Path, output: Path, settings: Settings) -> int:
             destination = stack.enter_context(partial_sequence(output, wanted, settings.protected, settings.overwrite))
 
         mask = None if settings.mask is None else mask_clip(settings.mask, source.turn)
-        steadier = build_filter(source.clip, mask, **settings.options)
+        steadier = build_filter(source.clip, mask, True, **settings.options)
         rendering.prepare(source, steadier, numbers, settings.options.get("tripod"))
         _warn_of_picture(source)
         # Turned afterwards, since fields, chroma siting and the rolling shutter all follow the stored rows.

@@ -111,3 +111,17 @@ class Needs:
     def frames(self, stage: Stage[Any], output: int) -> range:
         first, last = (output + int(offsets[output % len(offsets)]) for offsets in self._offsets[stage])
         return range(first, last + 1)
+
+
+def last_ready(stages: Iterable[Stage[Any]], source: Stage[Any], frame: int) -> dict[Stage[Any], int]:
+    """The last frame of each stage that needs none of the source after `frame`. Each follows those that it reads.
+
+    A stage that needs a fixed frame is left out, since that may lie anywhere. Other clips are at hand.
+    """
+    last = {source: frame}
+    for stage in stages:
+        reads = [read for read in stage.reads if read.stage.work or read.stage is source]
+        if reads and all(read.stage in last and not read.is_fixed for read in reads):
+            known, stride = min(last[read.stage] - read.last for read in reads), stage.batch * stage.spacing
+            last[stage] = (known + 1 - stage.batch) // stride * stride + stride - 1
+    return last

@@ -8,6 +8,7 @@ import vapoursynth as vs
 
 from ..core.stage import Reach, reach_of
 from ..core.tempo import USUAL_RATE, frames_in
+from ..core.timeline import MAX_REPEATS
 from ..inference import InferenceError, Networks
 from ..inference.providers import CPU
 from ..options import RULES, Effort, Options
@@ -46,10 +47,11 @@ class Filter(NamedTuple):
 
 
 def build(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) -> vs.VideoNode:
-    return build_filter(clip, mask, **given).clip
+    return build_filter(clip, mask, False, **given).clip
 
 
-def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) -> Filter:
+def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None, is_held: bool, /, **given: Any) -> Filter:
+    """`is_held` where the host holds on to the clip's frames, so that copies of them would double the memory."""
     try:
         if unknown := sorted(given.keys() - RULES.keys()):
             raise ValueError(f'an option must be one of {", ".join(RULES)}, mask; got "{unknown[0]}"')
@@ -80,7 +82,9 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: 
     lead = LEAD if vs.core.num_threads > 1 and needed + LEAD <= affordable else 0
     held = min(needed + lead, affordable, clip.num_frames)
     length, run = Length(clip.num_frames), min(SEEK_RUN, _frames_within(SOURCE_CACHE_BYTES, clip))
-    sources = Sources(internal("InternalRing")(clip, held), length, held if needed <= affordable else 1)
+    ring = internal("InternalRing")(clip, held, not is_held)
+    # The oldest frames serve only repeats, and the ring can write over them only once they are let go of.
+    sources = Sources(ring, length, max(held - MAX_REPEATS, 1) if needed <= affordable else 1)
 
     def scan(per_frame: int) -> Scan:
         reads, reader = reads_for(effort, per_frame), Reader(effort.analysis_area, rate, per_frame)

@@ -6,7 +6,7 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ..core.stage import Needs, Reach, Stage, reach_of
+from ..core.stage import Needs, Reach, Stage, last_ready, reach_of
 from .frames import Reader
 from .graph import SOURCE, Pipeline
 from .scheduler import Node, Span, Work, schedule
@@ -26,10 +26,8 @@ class Scan:
         self._leading = threading.Lock()
         self.nodes = schedule([*reads.all, *self._upcoming], clips, source.extent)
         self._needs = Needs(reads.all)
-        # The stages up to the flow, each with the frames by which it lags behind the decoder.
-        early = [stage for stage in reversed(reach_of([reads.pairs])) if stage not in clips]
-        self._lags = {stage: reach_of([stage.own()])[SOURCE].after for stage in (SOURCE, *early)}
-        self._small, furthest = early[0], self._needs.reach[SOURCE].after + ahead
+        self._analysis = [stage for stage in reversed(reach_of([reads.transforms])) if stage not in clips]
+        self._small, furthest = self._analysis[0], self._needs.reach[SOURCE].after + ahead
         self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
         self._decoded = self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)
         self._run = run * reader.per_frame
@@ -51,17 +49,20 @@ class Scan:
     def read_window(self, n: int) -> Work[None]:
         """After a seek the stages would ask for frames out of order, and each step back costs a decoder a whole GOP.
 
-        The flow follows just behind, so that other threads have work while the decoder runs.
+        The analysis follows a run behind, so that other threads have work while the decoder runs.
         """
         per_frame, run = self.reader.per_frame, self._run
-        ends = {stage: [self._needs.frames(stage, n * per_frame + k) for k in range(per_frame)] for stage in self._lags}
-        needed = {stage: range(fields[0].start, fields[-1].stop) for stage, fields in ends.items()}
-        whole, length = needed[SOURCE], self.nodes[SOURCE].extent.count()
-        for start in range(max(whole.start, 0), min(whole.stop, length), run):
+        fields = n * per_frame, (n + 1) * per_frame - 1
+        ends = {stage: [self._needs.frames(stage, each) for each in fields] for stage in (SOURCE, *self._analysis)}
+        starts = {stage: max(first.start, 0) for stage, (first, _) in ends.items()}
+        for start in range(starts[SOURCE], min(ends[SOURCE][-1].stop, self.nodes[SOURCE].extent.count()), run):
+            ready = last_ready(self._analysis, SOURCE, start - 1)
+            ready[SOURCE] = ready[self._small] = start + run - 1
             spans = []
-            for stage, lag in self._lags.items():
-                first, last = max(start - lag, needed[stage].start, 0), min(start + run - 1 - lag, needed[stage][-1])
-                spans += [self.nodes[stage].span(first, last)] if first <= last else []
+            for stage, last in ready.items():
+                if starts[stage] <= (last := min(last, ends[stage][-1][-1])):
+                    spans.append(self.nodes[stage].span(starts[stage], last))
+                    starts[stage] = last + 1
             is_known = not self.nodes[self._small].span(start, start + run - 1).missing()
             yield [span for span in spans if span.slots or not is_known]
 
