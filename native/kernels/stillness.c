@@ -31,7 +31,8 @@ void EXPORTED(stillness)(const Job *job) {
             }
             x /= (float)job->count, y /= (float)job->count;
             const Floats power = x * x + y * y;
-            for (int n = 0; n < job->count; n++) {
+            const int has_edge = above(power, job->min_power) != 0;
+            for (int n = 0; has_edge && n < job->count; n++) {
                 Floats along = across[n] * x + down[n] * y;
                 missed -= along < job->least_share * power, firm &= along > job->firm_share * power;
             }

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from tests.footage import core
-from vsfaststab.core.stage import Read, Stage, per_frame, reach_of
+from vsfaststab.core.stage import Read, Stage, last_ready, per_frame, reach_of
 from vsfaststab.plugin.scheduler import Extent, Length, Node, create_node, schedule
 
 SOURCE = Stage("Source")
@@ -23,6 +23,15 @@ def test_spans_add_up_and_batches_and_keys_round_them():
     assert reach_of([keys.around(4)]) == {keys: (4, 4), pairs: (4, 8), SOURCE: (4, 9)}
 
 
+def test_what_is_ready_follows_the_source_in_whole_batches_and_keys():
+    pairs = per_frame("Pairs", gather, SOURCE.span(0, 1)).batched(5, lead_in=4)
+    keys = per_frame("Keys", gather, pairs.span(0, 4), Stage("Mask").own()).every(10)
+    fixed = per_frame("Fixed", gather, pairs.own(), Read(SOURCE, 900, 900, is_fixed=True))
+    stages = pairs, keys, fixed, per_frame("Later", gather, fixed.own())
+    assert last_ready(stages, SOURCE, 25) == {SOURCE: 25, pairs: 20, keys: 19}
+    assert last_ready(stages, SOURCE, 26) == {SOURCE: 26, pairs: 25, keys: 29}
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
     rng, stages = np.random.default_rng(seed), [SOURCE]
@@ -32,7 +41,7 @@ def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
 
     for _ in range(4):
         stage = per_frame("Random", gather, read(stages[-1]), read(stages[rng.integers(len(stages))]))
-        stages.append((stage, stage.batched(4), stage.batched(6), stage.every(3))[rng.integers(4)])
+        stages.append((stage, stage.batched(4), stage.batched(6, lead_in=seed % 6), stage.every(3))[rng.integers(4)])
     last, blank = read(stages[-1]), core.std.BlankClip(width=16, height=16, length=400)
     nodes = schedule([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(400)))
     offsets = set()

@@ -13,7 +13,7 @@ from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.picture import Picture
 from vsfaststab.core.planes import Plane
 from vsfaststab.core.timeline import Window
-from vsfaststab.motion import detail, levels, masks, moments, shrinking
+from vsfaststab.motion import bars, detail, levels, masks, moments, shrinking
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.inverse_search import dis_flow
 from vsfaststab.motion.levels import SmallPicture
@@ -66,6 +66,16 @@ def test_shrinking_a_whole_frame(roles):
     grey, found = shrinking.grey_and_colours(Picture(planes), whole)
     assert grey == pytest.approx(np.average(light, 0, [1, 2, 1][: len(light)]), abs=0.02)
     assert found == pytest.approx(np.dstack(colours), abs=1e-3)
+
+
+@pytest.mark.parametrize("dtype", native.SAMPLE_TYPES)
+@pytest.mark.parametrize("side", range(4))
+def test_the_darkest_edge(dtype, side):
+    samples = np.random.default_rng(side).uniform(100, 255, (61, 304)).astype(dtype)[:, 3:]
+    edge = (samples[:, 0], samples[0, ::3], samples[:, -1], samples[-1, ::3])[side]
+    edge //= 2
+    picture = Picture([Plane(samples, Layout.of_frame(301, 61), "light", 0, 255, (0, 255))])
+    assert bars.darkest_edge(picture) == pytest.approx(edge.mean(dtype=float), abs=1e-3)
 
 
 def test_block_means():

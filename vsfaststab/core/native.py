@@ -12,6 +12,7 @@ from .geometry import Array
 
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
+    "darkest_edge": "pip",
     "shrink": "pippp",
     "shrink_frame": "ppppp",
     "usual_range": "p",

@@ -27,6 +27,7 @@ class Stage[T]:
     arguments: tuple[Any, ...] = ()
     batch: int = 1  # frames worked on at once, from a multiple of this
     spacing: int = 1  # only the key frames, at multiples of this, have a value
+    lead_in: int = 0  # frames by which the batches start early, the first of them before the clip
 
     @property
     def reads(self) -> list["Read[Any]"]:
@@ -41,8 +42,12 @@ class Stage[T]:
     def own(self) -> "Read[T]":
         return Read(self, 0, 0)
 
-    def batched(self, batch: int = BATCH) -> "Stage[T]":
-        return replace(self, batch=batch)
+    def batched(self, batch: int = BATCH, lead_in: int = 0) -> "Stage[T]":
+        return replace(self, batch=batch, lead_in=lead_in)
+
+    def batch_start(self, frame: Any) -> Any:
+        """The first frame of the batch that has a frame, or the key before it."""
+        return frame - (frame + self.lead_in) % (self.batch * self.spacing)
 
     def every(self, spacing: int) -> "Stage[T]":
         """The stage at key frames only. The last key may lie beyond the clip's end."""
@@ -100,9 +105,8 @@ class Needs:
         for stage in reversed(list(TopologicalSorter(inputs).static_order())):
             # A stage that is read only at a fixed frame works once, and needs as much as if that were the output's.
             starts, ends = zip(*spans[stage] or [(outputs, outputs)], strict=True)
-            stride = stage.batch * stage.spacing
-            first = (np.min(starts, axis=0) + stage.spacing - 1) // stride * stride
-            last = np.max(ends, axis=0) // stride * stride + stride - stage.spacing
+            first = stage.batch_start(np.min(starts, axis=0) + stage.spacing - 1)
+            last = stage.batch_start(np.max(ends, axis=0)) + stage.batch - 1
             self._offsets[stage] = first - outputs, last - outputs
             self.reach[stage] = Reach(int((outputs - first).max()), int((last - outputs).max()))
             for read in stage.reads:
@@ -122,6 +126,6 @@ def last_ready(stages: Iterable[Stage[Any]], source: Stage[Any], frame: int) -> 
     for stage in stages:
         reads = [read for read in stage.reads if read.stage.work or read.stage is source]
         if reads and all(read.stage in last and not read.is_fixed for read in reads):
-            known, stride = min(last[read.stage] - read.last for read in reads), stage.batch * stage.spacing
-            last[stage] = (known + 1 - stage.batch) // stride * stride + stride - 1
+            known = min(last[read.stage] - read.last for read in reads)
+            last[stage] = stage.batch_start(known + 1 - stage.batch) + stage.batch * stage.spacing - 1
     return last

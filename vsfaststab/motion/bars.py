@@ -1,14 +1,15 @@
 """Black bars and edges, which belong to the frame and not to the scene."""
 
+import ctypes
 from collections.abc import Sequence
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Bars, Layout
-from ..core.planes import Plane
+from ..core.picture import Picture
 
 BLACK, SPECK = 0.025, 3  # a black line's mean is under this share of white, and its noise under SPECK times that
 CONTRAST, LIT_SHARE = 0.06, 0.4  # a bar ends in a step of this share of white along this much of it; a sky fades
@@ -36,8 +37,9 @@ def lasting_bars(nearby: Sequence[Edges]) -> Bars:
     return Bars(*bars)
 
 
-def find_edges(planes: Sequence[Plane]) -> Edges:
-    if not _has_black_edge(planes[0]):  # as most frames have not
+def find_edges(picture: Picture) -> Edges:
+    planes = picture.planes
+    if darkest_edge(picture) > planes[0].zero + BLACK * planes[0].span:  # as in most frames
         return Edges(planes[0].layout)
     light = [plane.samples for plane in planes if plane.role == "light"]
     sides = ([p.T for p in light], light, [p.T[::-1] for p in light], [p[::-1] for p in light])
@@ -45,20 +47,10 @@ def find_edges(planes: Sequence[Plane]) -> Edges:
     return Edges(planes[0].layout, Bars(*dark), Bars(*crisp))
 
 
-def _has_black_edge(plane: Plane) -> bool:
-    spots, starts, counts = _edge_spots(*plane.samples.shape)
-    means = np.add.reduceat(plane.samples[spots], starts, dtype=float) / counts
-    return any(mean <= plane.zero + BLACK * plane.span for mean in means.tolist())
-
-
-@lru_cache(maxsize=16)
-def _edge_spots(rows: int, columns: int) -> tuple[tuple[Array, Array], Array, Array]:
-    """The index of the spots on all four edges, then where each edge's spots start, and how many it has."""
-    down, across = (np.arange(0, length, max(1, length // SPOTS)) for length in (rows, columns))
-    sides = (down, 0 * down), (0 * across, across), (down, 0 * down - 1), (0 * across - 1, across)
-    counts = np.array([len(each) for each, _ in sides])
-    y, x = np.concatenate(sides, axis=1)
-    return (y, x), np.cumsum(counts) - counts, counts
+def darkest_edge(picture: Picture) -> float:
+    """The least mean of the spots along an edge of the first plane, by native/kernels/bars.c."""
+    native.function("darkest_edge")(picture.address, SPOTS, ctypes.byref(mean := ctypes.c_float()))
+    return mean.value
 
 
 def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:

@@ -10,7 +10,7 @@ from ..core.geometry import CELL, Array, depth_inside, lattice
 from ..core.layout import Layout
 from ..core.picture import SourceFrame
 from ..core.planes import Tags
-from ..core.stage import Stage, per_frame
+from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.timeline import Window
 from .bars import Edges, find_edges
 from .levels import SmallPicture, normalise
@@ -29,7 +29,8 @@ class SmallFrame(NamedTuple):
 
 
 def stage(source: Stage[SourceFrame], mask: Stage[Array] | None) -> Stage[SmallFrame]:
-    return per_frame("SmallPicture", shrink, source.own(), mask and mask.own())
+    """A batch ends at a multiple of its size, as do the reads of the flow and of the glimpses."""
+    return per_frame("SmallPicture", shrink, source.own(), mask and mask.own()).batched(SHORT_BATCH, SHORT_BATCH - 1)
 
 
 def edges_stage(small: Stage[SmallFrame]) -> Stage[Edges]:
@@ -39,7 +40,7 @@ def edges_stage(small: Stage[SmallFrame]) -> Stage[Edges]:
 
 def shrink(frame: int, source: Window[SourceFrame], mask: Window[Array] | None) -> SmallFrame:
     whole = source[frame]
-    edges = find_edges(whole.picture.planes)
+    edges = find_edges(whole.picture)
     inner = whole.picture.between(edges.crisp)
     (grey, colours), light = grey_and_colours(inner, whole.layout), inner.planes[0]
     usable = _inside(light.layout, grey.shape)

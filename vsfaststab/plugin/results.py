@@ -1,10 +1,10 @@
-"""A stage's results, kept as Python objects. The core's frames only say when one is ready."""
+"""A stage's results, which stay in Python: the core only passes on that they are ready."""
 
 import threading
+import weakref
 from collections import OrderedDict
 from collections.abc import Sequence
 from typing import Any
-from weakref import WeakValueDictionary
 
 
 class Slot:
@@ -18,16 +18,17 @@ class Results:
 
     def __init__(self, size: int) -> None:
         self._size, self._lock = size, threading.Lock()
-        self._recent, self._held = OrderedDict[int, Slot](), WeakValueDictionary[int, Slot]()
+        # Not a WeakValueDictionary, whose callbacks cost more than all the rest.
+        self._recent, self._awaited = OrderedDict[int, Slot](), dict[int, weakref.ref[Slot]]()
 
     def slots(self, indices: range) -> list[Slot]:
-        slots = []
+        slots, recent = [], self._recent
         with self._lock:
             for index in indices:
-                if slot := self._recent.get(index):
-                    self._recent.move_to_end(index)
-                elif not (slot := self._held.get(index)):
-                    slot = self._held[index] = Slot()
+                if slot := recent.get(index):
+                    recent.move_to_end(index)
+                elif not (held := self._awaited.get(index)) or not (slot := held()):
+                    self._awaited[index] = weakref.ref(slot := Slot())
                 slots.append(slot)
         return slots
 
@@ -36,3 +37,5 @@ class Results:
             self._recent[index] = slot
             if len(self._recent) > self._size:
                 self._recent.popitem(last=False)
+            if len(self._awaited) > 2 * self._size:
+                self._awaited = {each: held for each, held in self._awaited.items() if held()}

@@ -6,7 +6,7 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ..core.stage import Needs, Reach, Stage, last_ready, reach_of
+from ..core.stage import SHORT_BATCH, Needs, Reach, Stage, last_ready, reach_of
 from .frames import Reader
 from .graph import SOURCE, Pipeline
 from .scheduler import Node, Span, Work, schedule
@@ -20,7 +20,7 @@ class Scan:
     def __init__(self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], lead: int, run: int) -> None:
         """A seek asks for `run` frames at once."""
         self.reads, self.reader, source = reads, reader, clips[SOURCE]
-        ahead = lead * reader.per_frame
+        self._ahead = ahead = lead * reader.per_frame
         wanted = reads.transforms, reads.links
         self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in wanted if ahead]
         self._leading = threading.Lock()
@@ -29,10 +29,11 @@ class Scan:
         self._analysis = [stage for stage in reversed(reach_of([reads.transforms])) if stage not in clips]
         self._small, furthest = self._analysis[0], self._needs.reach[SOURCE].after + ahead
         self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
-        self._decoded = self._small.span(furthest - CATCH_UP * reader.per_frame, furthest)
         self._run = run * reader.per_frame
-        self._decoded_to = 0  # where the last look ended, which spares the next most of its span
-        self._at_once = min(vs.core.num_threads, run) * reader.per_frame  # as many as are painted, so no wait is long
+        # Where the last looks ahead ended, which spares most frames a look of their own.
+        self._decoded_to = self._led_to = -1
+        # As many as are painted, so no wait is long.
+        self._at_once = max(min(vs.core.num_threads, run) * reader.per_frame // SHORT_BATCH, 1) * SHORT_BATCH
 
     def has_analysed(self, n: int) -> bool:
         number = n * self.reader.per_frame
@@ -57,7 +58,7 @@ class Scan:
         starts = {stage: max(first.start, 0) for stage, (first, _) in ends.items()}
         for start in range(starts[SOURCE], min(ends[SOURCE][-1].stop, self.nodes[SOURCE].extent.count()), run):
             ready = last_ready(self._analysis, SOURCE, start - 1)
-            ready[SOURCE] = ready[self._small] = start + run - 1
+            ready |= last_ready([self._small], SOURCE, start + run - 1)
             spans = []
             for stage, last in ready.items():
                 if starts[stage] <= (last := min(last, ends[stage][-1][-1])):
@@ -67,22 +68,26 @@ class Scan:
             yield [span for span in spans if span.slots or not is_known]
 
     def decode_ahead(self, n: int) -> Work[list[Span]]:
-        """Each frame has one more decoded and shrunk, in order, and first any that it needs itself.
+        """Frames have more decoded and shrunk as they go, in order, and first any that they need themselves.
 
         Otherwise all threads would wait while a batch's frames are, and a source filter that is asked out of order
         would open more decoders, of a gigabyte each at 4K. The last request is returned, to go with the frame's own.
         """
         number, node = n * self.reader.per_frame, self.nodes[self._small]
-        first, last = number + self._decoded.first, number + self._decoded.last
+        stop = self._small.batch_start(number + self.reach.after + 1)
+        first = self._small.batch_start(stop - CATCH_UP * self.reader.per_frame)
+        first = self._decoded_to if first < self._decoded_to <= stop else first
+        if first == stop:
+            return []
         needed = self._needs.frames(SOURCE, number + self.reader.per_frame - 1)[-1]
-        span = node.span(self._decoded_to if first < self._decoded_to <= last else first, last)
-        for missing in span.missing()[:: self._at_once]:
-            first = self._decoded_to = missing - node.offset
-            some = [node.span(first, min(first + self._at_once - 1, span.frames[-1]))]
-            if first + self._at_once > needed:
-                return some
-            yield some
-        self._decoded_to = last
+        for start in range(first, stop, self._at_once):
+            end = min(start + self._at_once, stop)
+            if (some := node.span(start, end - 1)).missing():
+                if end > needed:
+                    self._decoded_to = end  # so that no other frame waits for these
+                    return [some]
+                yield [some]
+        self._decoded_to = stop
         return []
 
     def lead(self, numbers: range, has_margin: bool) -> Work[None]:
@@ -90,8 +95,10 @@ class Scan:
 
         Otherwise every frame in flight would wait for the same batch, whose stages run one after another.
         """
-        if self._upcoming and self._leading.acquire(blocking=False):
+        goal = (numbers[-1] + self._ahead) // SHORT_BATCH
+        if self._upcoming and goal != self._led_to and self._leading.acquire(blocking=False):
             try:
                 yield [self.nodes.span(read, numbers) for read in self._upcoming[: 1 + has_margin]]
+                self._led_to = goal
             finally:
                 self._leading.release()

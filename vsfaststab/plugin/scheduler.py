@@ -46,6 +46,7 @@ class Node:
     stride: int = 1
     spacing: int = 1
     offset: int = 0  # of a stage's frame numbers in the core, which works on lower ones first
+    lead_in: int = 0
 
     @classmethod
     def of_clip(
@@ -58,7 +59,7 @@ class Node:
         end = self.extent.count(self.spacing) - 1
         first, last = min(max(first, 0), end), min(last, end)
         first += -first % self.spacing
-        batches = range(first // self.stride, last // self.stride + 1)
+        batches = range((first + self.lead_in) // self.stride, (last + self.lead_in) // self.stride + 1)
         slots = self.values.slots(batches) if isinstance(self.values, Results) else []
         return Span(self, range(first, last + 1, self.spacing), batches, slots)
 
@@ -78,7 +79,9 @@ class Span(NamedTuple):
         node, frames, batches, slots = self
         if isinstance(read := node.values, Results):
             values = chain(*[slot.values or () for slot in slots])
-            return Window.over(frames, islice(values, frames.start % node.stride, None))
+            return Window.over(
+                frames, islice(values, min((frames.start + node.lead_in) % node.stride, frames.start), None)
+            )
         own = [*islice(pictures, len(batches))]
         return Window(frames, lambda frame: read(own[frame // node.stride - batches.start], frame))
 
@@ -118,13 +121,15 @@ def _stage_node(stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> 
         index = number - offset
         (slot,) = results.slots(range(index, index + 1))
         if slot.values is None:
-            frames = range(index * stride, min(index * stride + stage.batch, extent.count(stage.spacing)))
+            start = index * stride - stage.lead_in
+            frames = range(max(start, 0), min(start + stage.batch, extent.count(stage.spacing)))
             slot.values = yield from inputs.run(stage, frames)
         results.keep(index, slot)
         return {"done": 1}
 
-    clip = create_node(stage.name, work, inputs.values(), length=offset - (-extent.count(stage.spacing) // stride))
-    return Node(clip, extent, results, stride, stage.spacing, offset)
+    batches = -(-(extent.count(stage.spacing) + stage.lead_in) // stride)
+    clip = create_node(stage.name, work, inputs.values(), length=offset + batches)
+    return Node(clip, extent, results, stride, stage.spacing, offset, stage.lead_in)
 
 
 def _requests(work: Work[Answer], numbers: Mapping[Node, int]) -> Generator[Answer, Any, Answer]:
