@@ -10,21 +10,29 @@
 #ifdef __GLIBC__
 #include <malloc.h>
 #endif
+#ifdef __linux__
+#include <sys/mman.h>
+#include <unistd.h>
+#endif
 
 #include <VSHelper4.h>
 
 #include "filters.h"
 
+#define NO_FRAME -1
 #define TRIM_EVERY 64 /* frames */
+#define POPULATE_WRITE 23 /* the advice of that name, which older headers lack and older kernels refuse */
+
+typedef struct {
+    VSFrame *frame;
+    int n;
+} Slot;
 
 typedef struct {
     VSNode *source;
     int size, copies;
     unsigned taken;
-    struct {
-        VSFrame *frame;
-        int n;
-    } slots[];
+    Slot slots[];
 } Ring;
 
 /* glibc cannot fit an aligned frame into the hole that one of the same size has left, and holes then grow to the
@@ -35,32 +43,49 @@ static void release_holes(void) {
 #endif
 }
 
-/* `own` may be NULL. If a frame that was handed out still shares its planes, the core gives it new ones. */
-static VSFrame *written_over(VSFrame *own, const VSFrame *frame, VSCore *core, const VSAPI *api) {
+/* All at once, since between them the source's frames would leave such holes. Their pages come when they are needed. */
+static void make_frames(Ring *ring, VSCore *core, const VSAPI *api) {
+    const VSVideoInfo *info = api->getVideoInfo(ring->source);
+    for (int slot = 0; slot < ring->size; slot++)
+        ring->slots[slot].frame = api->newVideoFrame(&info->format, info->width, info->height, NULL, core);
+}
+
+/* Linux provides pages in one call in two thirds of the time that a fault on each takes. */
+static void provide_pages(uint8_t *start, size_t size) {
+#ifdef __linux__
+    const size_t into_page = (uintptr_t)start % sysconf(_SC_PAGESIZE);
+    madvise(start - into_page, into_page + size, POPULATE_WRITE);
+#endif
+}
+
+/* If a frame that was handed out still shares the planes, the core provides new ones. */
+static void write_over(Slot *slot, const VSFrame *frame, const VSAPI *api) {
     const VSVideoFormat *format = api->getVideoFrameFormat(frame);
-    if (!own)
-        own = api->newVideoFrame(format, api->getFrameWidth(frame, 0), api->getFrameHeight(frame, 0), NULL, core);
     for (int plane = 0; plane < format->numPlanes; plane++) {
-        const size_t row = (size_t)api->getFrameWidth(frame, plane) * format->bytesPerSample;
-        vsh_bitblt(api->getWritePtr(own, plane), api->getStride(own, plane), api->getReadPtr(frame, plane),
-                   api->getStride(frame, plane), row, api->getFrameHeight(frame, plane));
+        uint8_t *samples = api->getWritePtr(slot->frame, plane);
+        const size_t stride = api->getStride(slot->frame, plane), rows = api->getFrameHeight(frame, plane);
+        if (slot->n == NO_FRAME)
+            provide_pages(samples, stride * rows);
+        vsh_bitblt(samples, stride, api->getReadPtr(frame, plane), api->getStride(frame, plane),
+                   (size_t)api->getFrameWidth(frame, plane) * format->bytesPerSample, rows);
     }
-    api->clearMap(api->getFramePropertiesRW(own));
-    api->copyMap(api->getFramePropertiesRO(frame), api->getFramePropertiesRW(own));
-    return own;
+    api->clearMap(api->getFramePropertiesRW(slot->frame));
+    api->copyMap(api->getFramePropertiesRO(frame), api->getFramePropertiesRW(slot->frame));
 }
 
 static void keep(Ring *ring, int n, const VSFrame *frame, VSCore *core, const VSAPI *api) {
-    VSFrame **kept = &ring->slots[n % ring->size].frame;
+    Slot *slot = ring->slots + n % ring->size;
     if (ring->copies) {
-        *kept = written_over(*kept, frame, core, api);
+        if (!slot->frame)
+            make_frames(ring, core, api);
+        write_over(slot, frame, api);
     } else {
-        if (*kept && ++ring->taken % TRIM_EVERY == 0)
+        if (slot->frame && ++ring->taken % TRIM_EVERY == 0)
             release_holes();
-        api->freeFrame(*kept);
-        *kept = api->copyFrame(frame, core);
+        api->freeFrame(slot->frame);
+        slot->frame = api->copyFrame(frame, core);
     }
-    ring->slots[n % ring->size].n = n;
+    slot->n = n;
     api->freeFrame(frame);
 }
 
@@ -73,7 +98,7 @@ static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **
         return NULL;
     if (reason == arAllFramesReady) {
         keep(ring, n, api->getFrameFilter(n, ring->source, context), core, api);
-    } else if (!ring->slots[slot].frame || ring->slots[slot].n != n) {
+    } else if (ring->slots[slot].n != n) {
         api->requestFrameFilter(n, ring->source, context);
         return NULL;
     }
@@ -99,6 +124,8 @@ void VS_CC create_ring(const VSMap *in, VSMap *out, void *unused, VSCore *core, 
     }
     ring->source = api->mapGetNode(in, "clip", 0, NULL);
     ring->size = size, ring->copies = api->mapGetIntSaturated(in, "copies", 0, NULL);
+    for (int slot = 0; slot < size; slot++)
+        ring->slots[slot].n = NO_FRAME;
     VSFilterDependency dependency = {ring->source, rpStrictSpatial};
     /* fmUnordered lets one call in at a time, which is all the locking that the ring needs. */
     VSNode *node = api->createVideoFilter2("FastStabRing", api->getVideoInfo(ring->source), get_frame, free_ring,

@@ -2,6 +2,7 @@
 
 import contextlib
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from pathlib import Path
 
@@ -38,7 +39,8 @@ class Networks:
             model.try_out(2 if signature.is_batched else 1, 8, 12)
             return model
 
-        self.flow, self.pose, self.smooth, self.outpaint = load("flow"), load("pose"), load("smooth"), load("outpaint")
+        with ThreadPoolExecutor(len(SIGNATURES) if on_cpu else 1) as pool:  # opening one lets go of the GIL
+            self.flow, self.pose, self.smooth, self.outpaint = pool.map(load, ("flow", "pose", "smooth", "outpaint"))
         self.inpaint: Inpainter | None = None
         if "inpaint.onnx" in present:
             self.inpaint = Inpainter(Model(folder / "inpaint.onnx", INPAINT, chain, gate))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..core.geometry import CELL
+from ..core.geometry import CELL, median
 from ..core.timeline import Window
 from .pairs import FAILED_MATCH, Pair
 
@@ -40,7 +40,7 @@ def is_repeat(pairs: Window[Pair], frame: int) -> bool:
     # The two fields of a progressive picture differ by their aliasing, so only their motion can tell: true fields
     # rest now and then as well, but on the whole they move as far within frames as between them.
     within, between = ([_travel(each) for each in nearby if each.tags.field == field] for field in (0, 1))
-    return bool(between and np.median(within) < FIELD_SHARE * np.mean(between))
+    return bool(between and median(np.array(within)) < FIELD_SHARE * np.mean(between))
 
 
 def _travel(pair: Pair) -> float:

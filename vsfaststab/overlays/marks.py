@@ -9,7 +9,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..core.geometry import Array
+from ..core.geometry import Array, median
 from .glimpse import SOBEL_GAIN, Stillness
 
 # Lengths are shares of the picture's shorter side.
@@ -71,9 +71,9 @@ def _is_pinned(ink: Array, still: Stillness) -> bool:
         return False
     light = np.array([picture.ravel()[ink] for picture in still.pictures], float).T
     terms = np.column_stack([slopes.real, slopes.imag, np.ones(len(ink))])
-    is_own = light.std(1) <= np.median(light.std(1))  # the other side of each edge is the passing scene
+    is_own = light.std(1) <= median(light.std(1))  # the other side of each edge is the passing scene
     offsets = np.linalg.lstsq(terms[is_own], (light - light.mean(1, keepdims=True))[is_own])[0][:2]
-    return bool(np.median(np.hypot(*offsets)) < MAX_WANDER)
+    return median(np.hypot(*offsets)) < MAX_WANDER
 
 
 def _without_specks(fixed: Array) -> Array:
@@ -118,7 +118,7 @@ def _cover(ink: Array, still: Stillness) -> Array:
         line = np.s_[top : top + height, left : left + width + round(DIGITS * height)]
         sizes = [np.hypot(across[line], down[line]).mean(0) for across, down in still.slopes()]
         detail = cv2.blur(np.array(sizes), (height // 2 + 1, 1)).min(0)
-        is_text = detail > DIGIT_DETAIL * np.median(detail[:width])
+        is_text = detail > DIGIT_DETAIL * median(detail[:width])
         cover[line][:, : max(width, int(np.flatnonzero(is_text).max(initial=0)))] = 1
     return cover
 

@@ -6,9 +6,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import vapoursynth as vs
 
-from ..core.stage import Reach, reach_of
+from ..core.stage import SHORT_BATCH, Reach, reach_of
 from ..core.tempo import USUAL_RATE, frames_in
-from ..core.timeline import MAX_REPEATS
 from ..inference import InferenceError, Networks
 from ..inference.providers import CPU
 from ..options import RULES, Effort, Options
@@ -76,15 +75,15 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None, is_held: bool, /
         effort = replace(effort, fill_radius=effort.fill_radius * per_frame)
         return pipeline(in_fields, effort, networks, rate * per_frame, mask is not None)
 
-    while effort.mask_chain and _ring_frames(reads_for(effort, 1)) > affordable:
+    while (needed := _ring_frames(reads_for(effort, 1))) > affordable and effort.mask_chain:
         effort = replace(effort, mask_chain=effort.mask_chain - 1)  # the cheapest look-ahead to do without
-    needed = _ring_frames(reads_for(effort, 1)) + vs.core.num_threads
+    needed += vs.core.num_threads
     lead = LEAD if vs.core.num_threads > 1 and needed + LEAD <= affordable else 0
     held = min(needed + lead, affordable, clip.num_frames)
     length, run = Length(clip.num_frames), min(SEEK_RUN, _frames_within(SOURCE_CACHE_BYTES, clip))
     ring = internal("InternalRing")(clip, held, not is_held)
-    # The oldest frames serve only repeats, and the ring can write over them only once they are let go of.
-    sources = Sources(ring, length, max(held - MAX_REPEATS, 1) if needed <= affordable else 1)
+    spare = run + SHORT_BATCH if held < length.frames else 0  # frames that may be decoded before the first is read
+    sources = Sources(ring, length, held if needed <= affordable else 1, spare)
 
     def scan(per_frame: int) -> Scan:
         reads, reader = reads_for(effort, per_frame), Reader(effort.analysis_area, rate, per_frame)

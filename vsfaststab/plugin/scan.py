@@ -2,6 +2,7 @@
 
 import threading
 from collections.abc import Mapping
+from functools import cached_property
 from typing import Any
 
 import vapoursynth as vs
@@ -26,14 +27,18 @@ class Scan:
         self._leading = threading.Lock()
         self.nodes = schedule([*reads.all, *self._upcoming], clips, source.extent)
         self._needs = Needs(reads.all)
-        self._analysis = [stage for stage in reversed(reach_of([reads.transforms])) if stage not in clips]
-        self._small, furthest = self._analysis[0], self._needs.reach[SOURCE].after + ahead
-        self.reach = Reach(self._needs.reach[SOURCE].before, furthest)
+        self._small = next(stage for stage in reversed(self._needs.reach) if stage.work)
+        self.reach = Reach(self._needs.reach[SOURCE].before, self._needs.reach[SOURCE].after + ahead)
         self._run = run * reader.per_frame
         # Where the last looks ahead ended, which spares most frames a look of their own.
         self._decoded_to = self._led_to = -1
         # As many as are painted, so no wait is long.
         self._at_once = max(min(vs.core.num_threads, run) * reader.per_frame // SHORT_BATCH, 1) * SHORT_BATCH
+
+    @cached_property
+    def _analysis(self) -> list[Stage[Any]]:
+        """The stages that every frame needs, each after those that it reads."""
+        return [stage for stage in reversed(reach_of([self.reads.transforms])) if stage.work]
 
     def has_analysed(self, n: int) -> bool:
         number = n * self.reader.per_frame

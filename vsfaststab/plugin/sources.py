@@ -10,38 +10,37 @@ from .scheduler import Length, Node, Span, Work
 
 
 class Sources:
-    """Keeps `size` of them, which spares rounds through the core. The ring holds those frames anyway."""
+    """Keeps what was read of the frames in the ring, slot for slot, which spares rounds through the core.
 
-    def __init__(self, ring: vs.VideoNode, length: Length, size: int) -> None:
-        self._kept = _Kept(size)
-        self.node = Node.of_clip(ring, 1, self._kept.read, length)
+    The ring can write over a frame only once it is let go of, so the oldest `spare` are not kept.
+    """
+
+    def __init__(self, ring: vs.VideoNode, length: Length, size: int, spare: int) -> None:
+        self._slots, self._spare = list[tuple[int, Frame] | None]([None] * size), spare
+        self.node = Node.of_clip(ring, 1, lambda frame, _: Frame(frame), length)
 
     def node_for(self, reader: Reader) -> Node:
-        kept, per_frame = self._kept, reader.per_frame
+        """For the analysis, which comes to each frame first."""
 
-        def read(frame: vs.VideoFrame, number: int) -> SourceFrame:
-            return reader.read(kept.read(frame, number // per_frame), number)
+        def read(whole: vs.VideoFrame, number: int) -> SourceFrame:
+            n = number // reader.per_frame
+            return reader.read(self._kept(n) or self._keep(n, Frame(whole)), number)
 
-        return Node.of_clip(self.node.clip, per_frame, read, self.node.extent.length)
+        return Node.of_clip(self.node.clip, reader.per_frame, read, self.node.extent.length)
 
     def fetch(self, numbers: Sequence[int], also: Sequence[Span] = ()) -> Work[list[Frame]]:
         """With other requests that can go in the same round."""
-        found = {n: frame for n in numbers if (frame := self._kept.get(n))}
+        found = {n: frame for n in numbers if (frame := self._kept(n))}
         if (missing := sorted({*numbers} - found.keys())) or also:
             windows = yield [*[self.node.span(n, n) for n in missing], *also]
             found |= {n: window[n] for n, window in zip(missing, windows, strict=False)}
         return [found[n] for n in numbers]
 
-
-class _Kept:
-    def __init__(self, size: int) -> None:
-        self._slots = list[tuple[int, Frame] | None]([None] * size)
-
-    def get(self, n: int) -> Frame | None:
+    def _kept(self, n: int) -> Frame | None:
         slot = self._slots[n % len(self._slots)]
         return slot[1] if slot and slot[0] == n else None
 
-    def read(self, whole: vs.VideoFrame, n: int) -> Frame:
-        if not (frame := self.get(n)):
-            self._slots[n % len(self._slots)] = n, (frame := Frame(whole))
+    def _keep(self, n: int, frame: Frame) -> Frame:
+        size = len(self._slots)
+        self._slots[(n + self._spare) % size], self._slots[n % size] = None, (n, frame)
         return frame
