@@ -50,6 +50,7 @@ def load(path: Path, name: str) -> tuple[nn.Module, dict[str, Any]]:
     if found[0] != name or found[1] not in DESIGNS[name]:
         formats = " or ".join(map(str, DESIGNS[name]))
         raise ValueError(f"{path} must hold {name} in format {formats}; got {found[0]} in format {found[1]}")
-    network = DESIGNS[name][found[1]]()
+    design = DESIGNS[name][found[1]]
+    network = FlowNet.fitting(stored["weights"]) if design is FlowNet else design()
     network.load_state_dict(stored["weights"])
     return network.eval(), stored

@@ -7,6 +7,7 @@
 4. As in PDC-Net, the error is modelled by a mixture of two Laplace distributions, which gives the confidence.
 """
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import torch
@@ -17,7 +18,7 @@ from .layers import Blur, UNet, head, in_half_precision, length, shares, weighte
 
 CONFIDENCE_RADIUS = 0.5
 _WINDOWS = (0.7, 1.8)  # Gaussian sigmas in cells
-_WIDTHS = (24, 40, 64)
+_WIDTHS = (24, 24, 32)
 
 
 def solve(system: Tensor, damping: Tensor | float) -> Tensor:
@@ -62,13 +63,19 @@ class _Cells(NamedTuple):
 
 
 class FlowNet(nn.Module):
-    def __init__(self) -> None:
+    def __init__(self, widths: tuple[int, int, int] = _WIDTHS) -> None:
         super().__init__()
         self.trend = Blur(2, 1.5)
-        self.body = UNet(38, _WIDTHS)
+        self.body = UNet(38, widths)
         self.windows = nn.ModuleList(Blur(5, sigma) for sigma in _WINDOWS)
-        self.choices = head(_WIDTHS[0], 12)
-        self.error = nn.Sequential(nn.Conv2d(_WIDTHS[0] + 5, 24, 1), nn.LeakyReLU(0.1), head(24, 3))
+        self.choices = head(widths[0], 12)
+        self.error = nn.Sequential(nn.Conv2d(widths[0] + 5, 24, 1), nn.LeakyReLU(0.1), head(24, 3))
+
+    @classmethod
+    def fitting(cls, weights: Mapping[str, Tensor]) -> "FlowNet":
+        """As wide as the network that had these weights."""
+        full, half, quarter = (len(weights[f"body.{part}.0.weight"]) for part in ("stem", "to_half.0", "to_quarter.0"))
+        return cls((full, half, quarter))
 
     def mixture(self, moments: Tensor, initial_flow: Tensor, visible: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """Flow (N, 2, h, w), the logit of the narrow component (N, 1, h, w), and both scales (N, 2, h, w)."""

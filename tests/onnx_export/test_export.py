@@ -12,6 +12,7 @@ import torch
 from onnx_export import checkpoint
 from onnx_export.export import example_inputs, export
 from onnx_export.networks import smooth
+from onnx_export.networks.flow import FlowNet
 from vsfaststab.inference.networks import SHIPPED
 from vsfaststab.inference.signatures import FORMAT_KEY
 
@@ -55,6 +56,13 @@ def test_the_polynomial_fit_is_exact_with_all_its_weight_in_a_corner(spread):
     terms = np.linalg.solve(weighted @ basis.T + np.diag(smooth._RIDGE), weighted @ field.reshape(2, -1).T)
     inputs = (torch.tensor(each[None], dtype=torch.float32) for each in (field, weight[None], np.stack([x, y])))
     np.testing.assert_allclose(smooth.polynomial_fit(*inputs).reshape(2, -1), terms.T @ basis, atol=2e-5)
+
+
+def test_a_flow_network_of_other_widths_opens(tmp_path):
+    wide = FlowNet((32, 40, 64)).eval()
+    checkpoint.save(tmp_path / "flow.pt", "flow", wide)
+    inputs = example_inputs("flow", wide, 1, 6, 8)
+    assert torch.equal(checkpoint.load(tmp_path / "flow.pt", "flow")[0](**inputs)[0], wide(**inputs)[0])
 
 
 def test_a_wrong_checkpoint_is_named(tmp_path):
