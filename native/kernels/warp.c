@@ -9,14 +9,25 @@
 typedef struct {
     Similarity pose; /* from this frame to the field's */
     float weight_x, weight_y;
+    int frame;
 } Term;
+
+typedef struct {
+    const float *pairs;
+    int rows, columns; /* 0 where it is not known */
+} Field;
 
 INLINE Pairs pairs_between(const float *field, int rows, int columns, Floats x, Floats y) {
     return pairs_at(field, columns, corner_around(x, y, rows, columns));
 }
 
-/* Adds each field that is not NULL to `sum`, as it lies on this frame and times a complex weight. */
-void EXPORTED(add_moved)(const float *const *fields, const Term *terms, int count, int rows, int columns, float *sum) {
+/* Adds each term's field to `sum`, as it lies on this frame and times a complex weight. The table starts at frame `first`. */
+void EXPORTED(add_moved)(const Field *table, int first, int length, const Term *terms, int count, int rows, int columns, float *sum) {
+    const float *fields[count];
+    for (int n = 0; n < count; n++) {
+        const int at = terms[n].frame - first;
+        fields[n] = at >= 0 && at < length && table[at].rows == rows && table[at].columns == columns ? table[at].pairs : NULL;
+    }
     for (int node = 0, left = rows * columns; left > 0; node += LANES, left -= LANES) {
         Pairs place = lattice_at(node, rows, columns), total = get_pairs(sum + 2 * node, left);
         for (int n = 0; n < count; n++) {

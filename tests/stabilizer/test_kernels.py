@@ -15,7 +15,7 @@ from vsfaststab.motion.pairs import Pair
 from vsfaststab.overlays.area import Area
 from vsfaststab.stabilizer import acceleration, bending, fixed_point, rim
 from vsfaststab.stabilizer.correction import Correction
-from vsfaststab.stabilizer.fine_warp import Track
+from vsfaststab.stabilizer.fine_warp import FieldTable, Track
 from vsfaststab.stabilizer.transform import Transform
 
 pytestmark = pytest.mark.usefixtures("each_level")
@@ -45,8 +45,8 @@ def test_adding_up_a_track():
         for field, pose in zip((first, second), POSES, strict=True)
     ]
     wanted = start + 0.5 * moved[0] + 1.5 * moved[1]
-    assert track.added(Window.of([first, second, None]), start) == pytest.approx(wanted, abs=1e-4)
-    assert track.added(Window.of([None] * 3), None) is None
+    assert FieldTable(Window.of([first, second, None])).added(track, start) == pytest.approx(wanted, abs=1e-4)
+    assert FieldTable(Window.of([None] * 3)).added(track, None) is None
 
 
 @pytest.mark.parametrize("size", [0.3, 3])

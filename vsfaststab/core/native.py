@@ -27,7 +27,7 @@ _ARGUMENTS = {
     "fit_trend": "p",
     "foresee": "p",
     "drift": "p",
-    "add_moved": "ppiiip",
+    "add_moved": "piipiiip",
     "limit_bend": "ppiifi",
     "unwarp": "p",
     "renew_mask": "p",

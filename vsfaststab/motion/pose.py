@@ -35,11 +35,11 @@ class Evidence(NamedTuple):
     def of(cls, pairs: Sequence[Pair], regions: Sequence[SharedRegion]) -> "Evidence":
         points = pairs[0].match.points
         radius = abs(complex(points[0, 0]))
-        flow, confidence, texture = map(np.stack, zip(*(pair.match for pair in pairs), strict=True))
+        flow, confidence, texture = map(np.array, zip(*(pair.match for pair in pairs), strict=True))
         residual = flow - flows_of([region.pose for region in regions], points)
         weights = Match(flow, confidence, texture).pooling_weights
         residual, position = (weighted_pool(field, weights) for field in (residual, points / radius))
-        mask, activity = np.stack([region.mask for region in regions]), np.zeros((len(pairs), 3, *residual.shape[1:]))
+        mask, activity = np.array([region.mask for region in regions]), np.zeros((len(pairs), 3, *residual.shape[1:]))
         return cls(residual, position, pool(confidence), pool(texture), pool(mask), activity, radius)
 
     def network_inputs(self) -> dict[str, Array]:

@@ -5,15 +5,17 @@ a Gaussian window: a weighted sum of the accelerations around it. The window sli
 """
 
 import math
+import struct
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import starmap
 from typing import NamedTuple
 
 import numpy as np
 
 from ..core import native
 from ..core.geometry import Array, Similarity
-from ..core.stage import Stage, per_frame
+from ..core.stage import Stage, per_batch, per_frame
 from ..core.timeline import Neighbour, Step, Window, cadence, shot, walk
 
 SIGMA_SECONDS = 0.09  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
@@ -21,6 +23,7 @@ SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing 
 MIN_SIGMA, MAX_SIGMA = 0.8, 27  # frames: enough to fit a line to, and a bound on the cost beyond 240 a second
 RADIUS = 2.6  # sigmas, beyond which the window is negligible
 MIN_WEIGHT = 1e-3  # an acceleration that counts for less is not worth resampling
+_TERM, _FIELD = struct.Struct("6fi"), struct.Struct("Pii")  # as in native/kernels/warp.c
 
 type Fields = Stage[Array | None]
 
@@ -29,24 +32,37 @@ class Track(NamedTuple):
     """How the fields of some frames add up on another."""
 
     frames: list[int]
-    terms: Array  # for each, its pose from that frame and a complex weight
+    terms: bytes  # for each, its pose from that frame, a complex weight, and its number
 
     @classmethod
     def of(cls, weighted: Sequence[tuple[Neighbour, float]]) -> "Track":
-        terms = [(*each.pose, weight / each.pose.linear) for each, weight in weighted]
-        return cls([each.frame for each, _ in weighted], np.array(terms, np.complex64))
+        frames, terms = [], []
+        for (frame, _, (linear, shift), _), weight in weighted:
+            turned = weight / linear
+            frames.append(frame)
+            terms.append(_TERM.pack(linear.real, linear.imag, shift.real, shift.imag, turned.real, turned.imag, frame))
+        return cls(frames, b"".join(terms))
 
-    def added(self, fields: Window[Array | None], start: Array | None) -> Array | None:
-        """`start` plus the vector fields that are known, by native/kernels/warp.c."""
-        found = [fields[frame] for frame in self.frames]
-        if not (shapes := [field.shape for field in found if field is not None]):
-            return start
-        total = np.zeros(shapes[0], np.complex64) if start is None else np.array(start, np.complex64, order="C")
-        found = [None if field is None else native.packed(field, np.complex64, total.shape) for field in found]
-        addresses = np.array([0 if field is None else native.address(field) for field in found], np.uintp)
-        given = *map(native.address, (addresses, self.terms)), len(found), *total.shape
-        native.function("add_moved")(*given, native.address(total))
-        return total
+
+class FieldTable:
+    """A window of vector fields, listed once for all the tracks that add them up."""
+
+    def __init__(self, fields: Window[Array | None]) -> None:
+        self._first = fields.frames.start
+        found = map(fields.__getitem__, fields.frames)
+        self._fields = [None if field is None else np.ascontiguousarray(field, np.complex64) for field in found]
+        entries = [(0, 0, 0) if field is None else (native.address(field), *field.shape) for field in self._fields]
+        self._table = b"".join(starmap(_FIELD.pack, entries))
+
+    def added(self, track: Track, start: Array | None) -> Array | None:
+        """`start` plus the track's fields that are known, by native/kernels/warp.c."""
+        for frame in track.frames:
+            if (field := self._fields[frame - self._first]) is not None:
+                total = np.zeros_like(field) if start is None else np.array(start, np.complex64, order="C")
+                given = self._table, self._first, len(self._fields), track.terms, len(track.frames)
+                native.function("add_moved")(*given, *total.shape, native.address(total))
+                return total
+        return start
 
 
 def sigma_of(smoothing: float, rate: float) -> float:
@@ -59,7 +75,7 @@ def track_stage(steps: Stage[Step], sigma: float) -> Stage[Track]:
 
 
 def stage(shake: Fields, tracks: Stage[Track], earlier: Fields | None, sigma: float) -> Fields:
-    return per_frame("Warp", warp_at, shake.around(_radius(sigma)), tracks.own(), earlier and earlier.own()).batched()
+    return per_batch("Warp", warps_of, shake.around(_radius(sigma)), tracks.own(), earlier and earlier.own())
 
 
 def track_at(frame: int, steps: Window[Step], sigma: float) -> Track:
@@ -70,11 +86,12 @@ def track_at(frame: int, steps: Window[Step], sigma: float) -> Track:
     return Track.of([(each, w / repeats * each.confidence) for each, w in weights if abs(w / repeats) > MIN_WEIGHT])
 
 
-def warp_at(
-    frame: int, shake: Window[Array | None], tracks: Window[Track], earlier: Window[Array | None] | None
-) -> Array | None:
+def warps_of(
+    frames: range, shake: Window[Array | None], tracks: Window[Track], earlier: Window[Array | None] | None
+) -> list[Array | None]:
     """What to add to each point of a frame, at COARSE spacing, on top of an earlier round's warp."""
-    return tracks[frame].added(shake, earlier[frame] if earlier else None)
+    table = FieldTable(shake)
+    return [table.added(tracks[frame], earlier[frame] if earlier else None) for frame in frames]
 
 
 @lru_cache(maxsize=64)

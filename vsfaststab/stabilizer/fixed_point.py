@@ -11,12 +11,12 @@ import numpy as np
 
 from ..core import native
 from ..core.geometry import Array, Similarity, smoothstep
-from ..core.stage import Stage, per_batch, per_frame
+from ..core.stage import Stage, per_batch
 from ..core.timeline import MAX_REPEATS, Neighbour, Step, Window, walk
 from ..inference import Network
 from ..motion.pose import regress
 from .acceleration import Acceleration, Accelerations, span_of
-from .fine_warp import Fields, Track
+from .fine_warp import Fields, FieldTable, Track
 from .flow_smoothing import runs, with_history
 
 # Leftover speed over acceleration; with less the picture only wobbles, and has no layers to hop between.
@@ -52,24 +52,29 @@ def after_pose(
 def warp_stage(measured: Accelerations, warps: Fields, steps: Stage[Step], rate: float) -> Accelerations:
     radius = span_of(rate) + MAX_REPEATS
     reads = measured.own(), warps.around(radius), steps.around(radius + 1)
-    return per_frame("WarpRound", after_warp, *reads, radius).batched()
+    return per_batch("WarpRound", after_warp, *reads, radius)
 
 
 def after_warp(
-    frame: int, measured: Window[Acceleration | None], warps: Window[Array | None], steps: Window[Step], radius: int
-) -> Acceleration | None:
-    """None where it cannot be told what the warps leave, since correcting the same motion again would overshoot."""
-    if (own := measured[frame]) is None or warps[frame] is None:
-        return None
-    sides = []
-    for direction in (-1, 1):
-        side = next(islice(walk(steps, frame, radius, direction), own.span - 1, None), None)
-        if side is None or warps[side.frame] is None:
+    frames: range, measured: Window[Acceleration | None], warps: Window[Array | None], steps: Window[Step], radius: int
+) -> list[Acceleration | None]:
+    table = FieldTable(warps)
+
+    def left_at(frame: int) -> Acceleration | None:
+        """None where it cannot be told what the warps leave, since correcting the same motion again would overshoot."""
+        if (own := measured[frame]) is None or warps[frame] is None:
             return None
-        sides.append((side, own.span / abs(side.time)))
-    here = Neighbour(frame, 0, Similarity(), 1), -sum(weight for _, weight in sides)
-    vectors = Track.of([*sides, here]).added(warps, own.vectors)
-    return None if vectors is None else with_vectors(own, vectors)
+        sides = []
+        for direction in (-1, 1):
+            side = next(islice(walk(steps, frame, radius, direction), own.span - 1, None), None)
+            if side is None or warps[side.frame] is None:
+                return None
+            sides.append((side, own.span / abs(side.time)))
+        here = Neighbour(frame, 0, Similarity(), 1), -sum(weight for _, weight in sides)
+        vectors = table.added(Track.of([*sides, here]), own.vectors)
+        return None if vectors is None else with_vectors(own, vectors)
+
+    return [left_at(frame) for frame in frames]
 
 
 class _Renewal(ctypes.Structure):

@@ -72,14 +72,14 @@ def runs(frames: range, accelerations: Window[Acceleration | None], steps: Windo
     for run in same_shapes(known, lambda frame: known[frame].vectors.shape):
         own = [known[frame] for frame in run]
         nearby = [[n for n in shot(steps, frame, history) if accelerations[n]] for frame in run]
-        vectors, points = np.stack([each.vectors for each in own]), lattice(own[0].vectors.shape, COARSE)
+        vectors, points = np.array([each.vectors for each in own]), lattice(own[0].vectors.shape, COARSE)
         radius = abs(complex(points[0, 0]))
         evidence = Evidence(
             residual=vectors,
             position=np.broadcast_to(points / radius, vectors.shape),
-            confidence=np.stack([each.confidence for each in own]),
-            texture=np.stack([each.texture for each in own]),
-            mask=np.stack([each.mask for each in own]),
+            confidence=np.array([each.confidence for each in own]),
+            texture=np.array([each.texture for each in own]),
+            mask=np.array([each.mask for each in own]),
             activity=_activity(nearby, accelerations),
             radius=radius,
         )

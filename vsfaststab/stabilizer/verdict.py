@@ -31,8 +31,8 @@ def worth(left: Sequence[Acceleration], nearness: Array) -> float:
 
 def jello(left: Sequence[Acceleration], nearness: Array) -> float:
     """From 0 to 1: whether most rows shake, each as a whole, as a rolling shutter makes them. Or most columns."""
-    vectors = np.stack([own.vectors for own in left])
-    evidence = np.stack([own.confidence * own.texture * own.mask for own in left])  # or two waving arms would do
+    vectors = np.array([own.vectors for own in left])
+    evidence = np.array([own.confidence * own.texture * own.mask for own in left])  # or two waving arms would do
     along_rows = _shared_along_rows(vectors, evidence, nearness)
     size = max(along_rows, _shared_along_rows(vectors.swapaxes(1, 2), evidence.swapaxes(1, 2), nearness))
     return float(smoothstep(size, *JELLO))
