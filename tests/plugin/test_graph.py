@@ -116,6 +116,16 @@ def test_frames_too_large_for_the_ring_are_asked_for_within_what_a_source_filter
     assert (np.maximum.accumulate(log) - log).max() < 4
 
 
+def test_working_ahead_asks_for_frames_within_what_a_source_filter_keeps(threads, monkeypatch):
+    monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", 8 * PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample)
+    threads(2)
+    log = []
+    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))
+    for n in range(40):
+        clip.get_frame(n)
+    assert (np.maximum.accumulate(log) - log).max() < 8
+
+
 @pytest.mark.parametrize(
     "options",
     [

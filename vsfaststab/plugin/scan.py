@@ -73,7 +73,7 @@ class Scan:
             yield [span for span in spans if span.slots or not is_known]
 
     def decode_ahead(self, n: int) -> Work[list[Span]]:
-        """Frames have more decoded and shrunk as they go, in order, and first any that they need themselves.
+        """Frames have more decoded and shrunk as they go, in order, and first any that they or their lead need.
 
         Otherwise all threads would wait while a batch's frames are, and a source filter that is asked out of order
         would open more decoders, of a gigabyte each at 4K. The last request is returned, to go with the frame's own.
@@ -84,7 +84,7 @@ class Scan:
         first = self._decoded_to if first < self._decoded_to <= stop else first
         if first == stop:
             return []
-        needed = self._needs.frames(SOURCE, number + self.reader.per_frame - 1)[-1]
+        needed = self._needs.frames(SOURCE, number + self.reader.per_frame - 1 + self._ahead)[-1]
         for start in range(first, stop, self._at_once):
             end = min(start + self._at_once, stop)
             if (some := node.span(start, end - 1)).missing():
