@@ -121,7 +121,7 @@ static void filter(const Fusion *job, int sheet, const float *weights, int reach
 }
 
 static void write_seam(const Plan *plan, const Fusion *job) {
-    const float scale = __builtin_fminf(1, __builtin_hypotf(plan->half_x, plan->half_y) / job->rules.full_radius);
+    const float scale = __builtin_fminf(1, __builtin_sqrtf(plan->half_x * plan->half_x + plan->half_y * plan->half_y) / job->rules.full_radius);
     float gaussian[REACH + 1], sum = -1;
     for (int n = 0; n <= REACH; n++)
         sum += 2 * (gaussian[n] = __builtin_expf(-0.5f * n * n / (job->rules.blur_sigma * job->rules.blur_sigma)));

@@ -22,13 +22,6 @@ PICTURES = film(tremor(130), size=(128, 80))
 
 
 @pytest.fixture
-def threads():
-    before = core.num_threads
-    yield lambda count: setattr(core, "num_threads", count)
-    core.num_threads = before
-
-
-@pytest.fixture
 def computed(monkeypatch):
     """How often each node has worked out each of its frames."""
     counts, run = Counter(), scheduler.Nodes.run

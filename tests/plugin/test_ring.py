@@ -41,7 +41,8 @@ def test_each_frame_stays_whole_as_the_ring_goes_round(copies, holds):
     assert log == list(range(10))
 
 
-def test_copies_lie_in_the_same_memory_in_every_round():
+def test_copies_lie_in_the_same_memory_in_every_round(threads):
+    threads(1)  # another might still hold a frame that it has delivered, whose planes must then be left alone
     ring = internal("InternalRing")(numbered([]), 3, True)
     places = [ring.get_frame(n).get_read_ptr(0).value for n in range(12)]
     assert places == places[:3] * 4
