@@ -97,26 +97,20 @@ def test_a_seek_reads_its_window_once_and_nearly_in_order(threads, props):
     assert (np.maximum.accumulate(log) - log).max() < scan.SEEK_RUN
 
 
-def test_frames_too_large_for_the_ring_are_asked_for_within_what_a_source_filter_keeps(threads, monkeypatch):
+@pytest.mark.parametrize(
+    ("ring", "kept", "count"), [(144, 4, 1), (None, 8, 2)], ids=["too large for the ring", "working ahead"]
+)
+def test_frames_are_asked_for_within_what_a_source_filter_keeps(threads, monkeypatch, ring, kept, count):
     frame_bytes = PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample
-    monkeypatch.setattr(build, "MAX_RING_BYTES", 144 * frame_bytes)
-    monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", 4 * frame_bytes)
-    threads(1)
+    if ring:
+        monkeypatch.setattr(build, "MAX_RING_BYTES", ring * frame_bytes)
+    monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", kept * frame_bytes)
+    threads(count)
     log = []
     clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))
     for n in range(40):
         clip.get_frame(n)
-    assert (np.maximum.accumulate(log) - log).max() < 4
-
-
-def test_working_ahead_asks_for_frames_within_what_a_source_filter_keeps(threads, monkeypatch):
-    monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", 8 * PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample)
-    threads(2)
-    log = []
-    clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))
-    for n in range(40):
-        clip.get_frame(n)
-    assert (np.maximum.accumulate(log) - log).max() < 8
+    assert (np.maximum.accumulate(log) - log).max() < kept
 
 
 @pytest.mark.parametrize(
