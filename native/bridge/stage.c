@@ -44,8 +44,13 @@ static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **
         for (int i = 0; i < api->mapNumElements(last, "wants"); i += 2) {
             if (wants[i] >= stage->clip_count)
                 continue;
-            const VSFrame *frame = api->getFrameFilter((int)wants[i + 1], stage->inputs[wants[i]].source, context);
-            api->mapConsumeFrame(question, "frames", frame, maAppend);
+            VSNode *clip = stage->inputs[wants[i]].source;
+            api->mapConsumeFrame(question, "frames", api->getFrameFilter((int)wants[i + 1], clip, context), maAppend);
+        }
+        /* The core would keep them until the job ends, which after a seek is the whole window. */
+        for (int i = 0; i < api->mapNumElements(last, "wants"); i += 2) {
+            if (wants[i] < stage->clip_count)
+                api->releaseFrameEarly(stage->inputs[wants[i]].source, (int)wants[i + 1], context);
         }
     }
     if (last)
