@@ -32,6 +32,15 @@ def test_what_is_ready_follows_the_source_in_whole_batches_and_keys():
     assert last_ready(stages, SOURCE, 26) == {SOURCE: 26, pairs: 25, keys: 29}
 
 
+@pytest.mark.parametrize("frame", [0, 123_456])
+def test_a_stage_is_numbered_above_the_source_frames_that_it_reads(frame):
+    """The core works on lower numbers first, and a decoder must not wait."""
+    last = per_frame("Gather", gather, SOURCE.around(7)).batched().around(20)
+    blank = core.std.BlankClip(width=16, height=16, length=200_000)
+    nodes = schedule([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(200_000)))
+    assert min(nodes.span(last, range(frame, frame + 1)).missing()) > frame + reach_of([last])[SOURCE].after
+
+
 @pytest.mark.parametrize("seed", range(12))
 def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
     rng, stages = np.random.default_rng(seed), [SOURCE]

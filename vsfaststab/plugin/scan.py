@@ -61,6 +61,8 @@ class Scan:
         fields = n * per_frame, (n + 1) * per_frame - 1
         ends = {stage: [self._needs.frames(stage, each) for each in fields] for stage in (SOURCE, *self._analysis)}
         starts = {stage: max(first.start, 0) for stage, (first, _) in ends.items()}
+        if n == 0 and self._ahead:  # a run starts here, so the decoder goes on while the last stages are worked out
+            ends[SOURCE] = ends[self._small] = [range(self._small.batch_start(self.reach.after + 1))]
         for start in range(starts[SOURCE], min(ends[SOURCE][-1].stop, self.nodes[SOURCE].extent.count()), run):
             ready = last_ready(self._analysis, SOURCE, start - 1)
             ready |= last_ready([self._small], SOURCE, start + run - 1)

@@ -72,7 +72,8 @@ class Span(NamedTuple):
 
     def missing(self) -> Sequence[int]:
         """As the core numbers them."""
-        return [n for n, slot in enumerate(self.slots, self.batches.start + self.node.offset) if slot.values is None]
+        stride, offset = self.node.stride, self.node.offset
+        return [n * stride + offset for n, slot in enumerate(self.slots, self.batches.start) if slot.values is None]
 
     def window(self, pictures: Iterator[vs.VideoFrame]) -> Window[Any]:
         """A span of a clip takes its share of `pictures`."""
@@ -118,7 +119,7 @@ def _stage_node(stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> 
     offset = keep
 
     def work(number: int) -> Work[Answer]:
-        index = number - offset
+        index = (number - offset) // stride
         (slot,) = results.slots(range(index, index + 1))
         if slot.values is None:
             start = index * stride - stage.lead_in
@@ -127,8 +128,8 @@ def _stage_node(stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> 
         results.keep(index, slot)
         return {"done": 1}
 
-    batches = -(-(extent.count(stage.spacing) + stage.lead_in) // stride)
-    clip = create_node(stage.name, work, inputs.values(), length=offset + batches)
+    length = offset + extent.count(stage.spacing) + stage.lead_in
+    clip = create_node(stage.name, work, inputs.values(), length=length)
     return Node(clip, extent, results, stride, stage.spacing, offset, stage.lead_in)
 
 
