@@ -7,3 +7,4 @@ from vsfaststab.core import native
 def each_level(request, monkeypatch):
     """Each build of the native kernels that this processor can run."""
     monkeypatch.setattr(native, "levels", lambda: (request.param,))
+    monkeypatch.setattr(native, "function", native.function.__wrapped__)  # which remembers no other level's

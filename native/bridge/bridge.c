@@ -122,6 +122,7 @@ VS_EXTERNAL_API(void) VapourSynthPluginInit2(VSPlugin *plugin, const VSPLUGINAPI
     api->registerFunction("Version", "", "any", enter_python, "Version", plugin);
     api->registerFunction("InternalCall", "body:func;", "", call_back, NULL, plugin);
     api->registerFunction("InternalRing", "clip:vnode;frames:int;copies:int;", "clip:vnode;", create_ring, NULL, plugin);
-    api->registerFunction("InternalStage", "inputs:vnode[];clips:int;advance:func;name:data;length:int;like:vnode:opt;",
+    api->registerFunction("InternalStage",
+                          "inputs:vnode[];clips:int;advance:func;name:data;length:int;like:vnode:opt;properties:data[]:opt;",
                           "clip:vnode;", create_stage, NULL, plugin);
 }

@@ -91,3 +91,51 @@ void EXPORTED(renew_mask)(const Renewal *job) {
         put_floats(job->renewed + n, get_floats(job->mask + n, left) / (1 + stray * stray), left);
     }
 }
+
+/* One frame's acceleration: its fields at COARSE spacing, and the size of the camera's own. */
+typedef struct {
+    const float *vectors, *speed, *confidence;
+    float camera_size;
+} Sample;
+
+/* For each of `count` frames, three planes of means over the samples from its first to before its second bound:
+ * vsfaststab/stabilizer/flow_smoothing.py. */
+void EXPORTED(activity)(const Sample *samples, const int *bounds, int count, int cells, float floor, float *means) {
+    for (int frame = 0; frame < count; frame++, bounds += 2, means += 3 * cells)
+        for (int n = 0, left = cells; left > 0; n += LANES, left -= LANES) {
+            Floats weights = all(0), sizes = all(0), speeds = all(0);
+            float camera = 0;
+            for (const Sample *each = samples + bounds[0]; each < samples + bounds[1]; each++) {
+                const Pairs vector = get_pairs(each->vectors + 2 * n, left);
+                const Floats weight = get_floats(each->confidence + n, left) + floor;
+                weights += weight, sizes += weight * root(vector.x * vector.x + vector.y * vector.y);
+                speeds += weight * get_floats(each->speed + n, left), camera += each->camera_size;
+            }
+            put_floats(means + n, sizes / weights, left), put_floats(means + cells + n, speeds / weights, left);
+            put_floats(means + 2 * cells + n, all(camera / (bounds[1] - bounds[0])), left);
+        }
+}
+
+typedef struct {
+    const float *vectors, *confidence, *texture;
+    Similarity camera; /* gives the camera's own acceleration at a place */
+    float nearness;
+} Weighed;
+
+/* The sums of the roots of the accelerations' sizes, with the camera's and without: vsfaststab/stabilizer/verdict.py. */
+void EXPORTED(sum_shake)(const Weighed *frames, int count, int rows, int columns, float *sums) {
+    sums[0] = sums[1] = 0;
+    for (const Weighed *each = frames; each < frames + count; each++) {
+        Floats weights = all(0), with = all(0), without = all(0);
+        for (int n = 0, left = rows * columns; left > 0; n += LANES, left -= LANES) {
+            const Pairs own = get_pairs(each->vectors + 2 * n, left), node = lattice_at(n, rows, columns);
+            const Pairs camera = moved(&each->camera, node.x * COARSE, node.y * COARSE);
+            const Floats weight = get_floats(each->confidence + n, left) * get_floats(each->texture + n, left);
+            const Floats x = own.x + camera.x, y = own.y + camera.y;
+            weights += weight, with += weight * root(root(x * x + y * y));
+            without += weight * root(root(own.x * own.x + own.y * own.y));
+        }
+        const float share = each->nearness / (total(weights) + 1);
+        sums[0] += share * total(with), sums[1] += share * total(without);
+    }
+}

@@ -8,12 +8,13 @@ enum { WEIGHT, X, Y, STRAY, CONTRAST, SUMS };
 
 typedef struct {
     int rows, columns, stretches, reach;
-    float sigma;
+    float sigma, prior_weight;
     Similarity pose;
     const float *flow, *confidence, *texture, *contrast;
-    const float *down, *across; /* for each stretch, the share of each row and of each column */
-    float *room;                /* SUMS planes */
-    float *sums;                /* SUMS x stretches */
+    const float *down, *across;     /* for each stretch, the share of each row and of each column */
+    const double *points, *normals; /* of the stretches, complex */
+    float *room;                    /* SUMS planes */
+    float *found;                   /* the outflow of each stretch, then the disorder, then the contrast */
 } Job;
 
 static void weigh_cells(const Job *job) {
@@ -51,7 +52,12 @@ void EXPORTED(read_rim)(const Job *job) {
                     sums[plane] += down[row] * across
                                    * get_floats(job->room + (plane * job->rows + row) * job->columns + column, left);
         }
-        for (int plane = 0; plane < SUMS; plane++)
-            job->sums[plane * job->stretches + stretch] = total(sums[plane]);
+        const float weight = total(sums[WEIGHT]) + job->prior_weight;
+        const double *point = job->points + 2 * stretch, *normal = job->normals + 2 * stretch;
+        const Pairs posed = moved(&job->pose, all(point[0]), all(point[1]));
+        const float x = posed.x[0] - point[0] + total(sums[X]) / weight, y = posed.y[0] - point[1] + total(sums[Y]) / weight;
+        job->found[stretch] = x * normal[0] + y * normal[1];
+        job->found[job->stretches + stretch] = total(sums[STRAY]) / weight;
+        job->found[2 * job->stretches + stretch] = total(sums[CONTRAST]);
     }
 }

@@ -3,14 +3,9 @@
  * tests/stabilizer/reference.py has these in NumPy. Compiled once for each instruction set. */
 
 #include "statistics.h"
+#include "term.h"
 
 #define TERMS 8 /* small motions of a homography */
-
-typedef struct {
-    Similarity pose; /* from this frame to the field's */
-    float weight_x, weight_y;
-    int frame;
-} Term;
 
 typedef struct {
     const float *pairs;

@@ -14,7 +14,6 @@ from vsfaststab.core.timeline import Step, Window
 from vsfaststab.inference import Network
 from vsfaststab.motion.pose import Evidence, regress
 from vsfaststab.stabilizer.acceleration import Acceleration
-from vsfaststab.stabilizer.fine_warp import acceleration_weights
 from vsfaststab.stabilizer.fixed_point import after_pose, with_vectors
 
 from ..networks.layers import length
@@ -25,6 +24,7 @@ from .batches import Examples, run
 from .loop import Loss
 from .measured import EFFORT, HISTORY, Measured, as_evidence, measured_clips, trained
 from .perspective import perspective_terms
+from .warp_weights import acceleration_weights
 
 CLIPS, RUN = 5, 7  # a batch is CLIPS runs of RUN frames
 SIGMA = 3.5  # frames: the fine warp's window at the usual rate

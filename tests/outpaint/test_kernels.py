@@ -8,9 +8,10 @@ import pytest
 
 from tests.footage import view, world
 from tests.outpaint import reference
+from tests.render.reference import Side
 from vsfaststab.core.geometry import Similarity
 from vsfaststab.core.layout import Bars, Layout
-from vsfaststab.core.picture import Layer, Side
+from vsfaststab.core.picture import Layer
 from vsfaststab.core.timeline import Step, Window
 from vsfaststab.motion.detail import Detail
 from vsfaststab.motion.flow import Match

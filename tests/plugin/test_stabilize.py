@@ -52,6 +52,13 @@ def test_each_kernel_puts_the_picture_where_the_properties_say(shaky, kernel):
         assert np.abs(motion(np.array(frame[0]), view(world(), camera))).mean() < 0.06
 
 
+def test_a_second_pass_replaces_the_properties_of_the_first(shaky):
+    once = core.faststab.Stabilize(clip_of(shaky[:12]))
+    props = core.faststab.Stabilize(once, smoothing=0).get_frame(5).props
+    assert np.abs(once.get_frame(5).props["FastStabShift"]).max() > 0.5
+    assert (props["FastStabShift"], props["FastStabScale"], props["FastStabFilled"]) == ([0, 0], 1, 0)
+
+
 def test_black_borders_are_the_share_that_is_reported(shaky):
     for frame in core.faststab.Stabilize(clip_of(shaky[:15]), border="black").frames():
         assert np.mean(np.asarray(frame[0]) == 0) == pytest.approx(frame.props["FastStabFilled"], abs=1e-4)

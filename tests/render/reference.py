@@ -1,11 +1,14 @@
 """What the kernel that paints computes, in NumPy."""
 
+from enum import IntEnum
+
 import numpy as np
 
 from vsfaststab.core.geometry import CELL
-from vsfaststab.core.picture import Side
 from vsfaststab.outpaint import holes, selection
 from vsfaststab.render.kernel import Edge, hidden_guess
+
+Side = IntEnum("Side", "PAST FUTURE OWN", start=0)  # as in native/kernels/picture.h
 
 
 def _weights(kernel, t):

@@ -6,11 +6,12 @@ import numpy as np
 import pytest
 
 from tests.render import reference
+from tests.render.reference import Side
 from vsfaststab.core.geometry import lattice
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.native import address
-from vsfaststab.core.picture import Layer, Picture, Side
+from vsfaststab.core.picture import Layer, Picture
 from vsfaststab.core.planes import Plane
 from vsfaststab.deblur.loans import Loan
 from vsfaststab.outpaint.exposure import Exposure

@@ -1,9 +1,10 @@
 """The path's kernels in NumPy, with dense matrices."""
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from vsfaststab.core.geometry import smoothstep
-from vsfaststab.stabilizer import framing, risk, trend
+from vsfaststab.stabilizer import framing, risk, shake, trend
 
 DEPTHS = np.array(risk.DEPTHS, float)
 
@@ -76,3 +77,24 @@ def drift_cost(drift, depths, stretches, lever, chances, times, leeway):
     wall = zoom_price * drift[:, 2] ** 4 / (framing.MAX_ZOOM * lever) ** 3
     unrest = framing.SWAY_PRICE * ((pace**2).sum() + (sway**2).sum())
     return (wrong.sum(2) @ stretches.shares + prices + wall).sum() + unrest
+
+
+def around(values, radius, reflection="odd"):
+    return sliding_window_view(np.pad(values, radius, "reflect", reflect_type=reflection), 2 * radius + 1)
+
+
+def pace(path, times, radius):
+    points, moments = around(path, radius), around(times, radius)
+    return (points[:, -1] - points[:, 0]) / (moments[:, -1] - moments[:, 0])
+
+
+def fast_part(path, times, radius):
+    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (shake.TREND_SIGMA * radius)) ** 2)
+    window /= window.sum()
+    fast = path - around(path, radius) @ window + pace(path, times, radius) * (around(times, radius) @ window - times)
+    return fast - around(fast, radius) @ window
+
+
+def off_median(path, radius, reflection):
+    points = around(path, radius, reflection)
+    return np.abs(path - np.median(points.real, 1) - 1j * np.median(points.imag, 1))

@@ -4,11 +4,13 @@ import cv2
 import numpy as np
 
 from onnx_export.training.perspective import perspective_terms
+from onnx_export.training.warp_weights import acceleration_weights
 from scripts.ablation.median import weighted_median
 from tests.motion.reference import faded
 from tests.render.reference import at_points
-from vsfaststab.core.geometry import CELL, COARSE, as_complex, as_pairs, pool, weighted_pool
-from vsfaststab.stabilizer import bending, fixed_point, rim
+from vsfaststab.core.geometry import CELL, COARSE, Similarity, as_complex, as_pairs, lattice, pool, weighted_pool
+from vsfaststab.core.timeline import Neighbour, cadence, shot, walk
+from vsfaststab.stabilizer import bending, fine_warp, fixed_point, flow_smoothing, rim
 
 
 def between(into, out_of, mask):
@@ -55,3 +57,28 @@ def rim_of(stretches, found, pose, contrast):
     weight, x, y, strays, contrast = (at_points(each, COARSE, places) for each in blurred)
     flow = pose.flow(stretches.points) + (x + 1j * y) / (weight + rim.PRIOR_WEIGHT)
     return (flow * stretches.normals.conj()).real, strays / (weight + rim.PRIOR_WEIGHT), contrast
+
+
+def weighted_track(frame, steps, sigma):
+    radius = fine_warp.radius_of(sigma)
+    past, future = (list(walk(steps, frame, radius, direction)) for direction in (-1, 1))
+    track = [*past[::-1], Neighbour(frame, 0, Similarity(), 1), *future]
+    repeats = cadence([steps[n] for n in shot(steps, frame, radius)])
+    weights = acceleration_weights(np.array([each.time * repeats for each in track]), sigma) / repeats
+    pairs = zip(track, weights, strict=True)
+    return [(each, weight * each.confidence) for each, weight in pairs if abs(weight) > fine_warp.MIN_WEIGHT]
+
+
+def activity(nearby):
+    weights = np.array([each.confidence for each in nearby]) + flow_smoothing.MIN_WEIGHT
+    fields = np.abs([each.vectors for each in nearby]), [each.speed for each in nearby]
+    camera = np.full(weights.shape[1:], np.mean([each.camera_size for each in nearby]))
+    return [*(np.average(each, 0, weights) for each in fields), camera]
+
+
+def shake_sums(left, nearness):
+    vectors, evidence = np.array([own.vectors for own in left]), [own.confidence * own.texture for own in left]
+    weights = np.array([each * near / (each.sum() + 1) for each, near in zip(evidence, nearness, strict=True)])
+    points = lattice(vectors.shape[1:], COARSE)
+    given = vectors + [own.camera.flow(points) + own.missed.flow(points) for own in left]
+    return [(weights * np.sqrt(np.abs(each))).sum() for each in (given, vectors)]

@@ -3,9 +3,9 @@
 import numpy as np
 import pytest
 
+from onnx_export.training.warp_weights import acceleration_weights
 from vsfaststab.core.geometry import COARSE, lattice
 from vsfaststab.stabilizer.bending import MAX_STRAIN, unwarp
-from vsfaststab.stabilizer.fine_warp import acceleration_weights
 
 
 @pytest.mark.parametrize("first", [0, -3, -10])

@@ -13,9 +13,9 @@ from vsfaststab.motion.detail import Detail
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.pairs import Pair
 from vsfaststab.overlays.area import Area
-from vsfaststab.stabilizer import acceleration, bending, fixed_point, rim
+from vsfaststab.stabilizer import acceleration, bending, fixed_point, flow_smoothing, rim, verdict
 from vsfaststab.stabilizer.correction import Correction
-from vsfaststab.stabilizer.fine_warp import FieldTable, Track
+from vsfaststab.stabilizer.fine_warp import FieldTable, track_of, tracks_of
 from vsfaststab.stabilizer.transform import Transform
 
 pytestmark = pytest.mark.usefixtures("each_level")
@@ -37,9 +37,51 @@ def test_accelerating(shape):
         assert found == pytest.approx(wanted, abs=1e-3)
 
 
+def test_the_size_of_the_cameras_acceleration():
+    still = Match(np.zeros((8, 12), np.complex64), *np.ones((2, 8, 12), np.float32))
+    moves = [acceleration.Move(still, Step(pose, 1)) for pose in POSES]
+    found = acceleration.between(*moves, still.texture)
+    corners = np.array([48 + 32j, 48 - 32j, -48 + 32j, -48 - 32j])
+    assert found.camera_size == pytest.approx(np.abs(found.camera.flow(corners)).mean())
+
+
+def accelerations(count, shape=(5, 7)):
+    maps = np.random.default_rng(0).random((count, 4, *shape), np.float32)
+    return [
+        acceleration.Acceleration(vectors(n, shape), *maps[n], POSES[n % 2], n, missed=POSES[n // 3 % 2])
+        for n in range(count)
+    ]
+
+
+def test_activity_is_the_mean_over_the_known_frames_nearby():
+    known, nearby = accelerations(9), [range(3), range(1, 6), range(6, 7), range(6, 9)]
+    known[2] = known[8] = None
+    wanted = [reference.activity([known[n] for n in frames if known[n]]) for frames in nearby]
+    assert flow_smoothing.activity(nearby, Window.of(known)) == pytest.approx(np.array(wanted), abs=1e-5)
+
+
+def test_summing_the_shake():
+    left, nearness = accelerations(6), np.linspace(0.1, 1, 6)
+    assert verdict.shake_sums(left, nearness) == pytest.approx(reference.shake_sums(left, nearness), rel=1e-5)
+
+
+@pytest.mark.parametrize("sigma", [0.8, 2.7, 27])
+@pytest.mark.parametrize(("cuts", "repeats"), [(0, 0), (0.2, 0), (0.05, 0.6)])
+def test_laying_tracks(sigma, cuts, repeats):
+    rng = np.random.default_rng(0)
+    poses = map(Similarity, 1 + vectors(0, (60,), 0.01).astype(complex), vectors(1, (60,), 5).astype(complex))
+    steps = Window.of([Step(pose, *rng.uniform(0.3, (1, 2)), *(rng.random(2) < (cuts, repeats))) for pose in poses], 7)
+    term = np.dtype([("numbers", "6f4"), ("frame", "i4")])
+    for frame, track in zip(steps.frames, tracks_of(steps.frames, steps, sigma), strict=True):
+        wanted = track_of(reference.weighted_track(frame, steps, sigma))
+        found, wanted = np.frombuffer(track, term), np.frombuffer(wanted, term)
+        assert found["frame"].tolist() == wanted["frame"].tolist()
+        assert found["numbers"] == pytest.approx(wanted["numbers"], abs=1e-4)
+
+
 def test_adding_up_a_track():
     first, second, start = (vectors(seed, (7, 9)) for seed in range(3))
-    track = Track.of([(Neighbour(n, 0, pose, 1), 0.5 + n) for n, pose in enumerate((*POSES, Similarity()))])
+    track = track_of([(Neighbour(n, 0, pose, 1), 0.5 + n) for n, pose in enumerate((*POSES, Similarity()))])
     moved = [
         at_points(field, COARSE, pose(lattice((7, 9), COARSE))) / pose.linear
         for field, pose in zip((first, second), POSES, strict=True)

@@ -5,7 +5,7 @@ import pytest
 
 from tests.stabilizer import path_reference as reference
 from vsfaststab.core.layout import Layout
-from vsfaststab.stabilizer import framing
+from vsfaststab.stabilizer import framing, shake
 from vsfaststab.stabilizer.correction import Limits
 from vsfaststab.stabilizer.rim import Rim, stretches_of
 from vsfaststab.stabilizer.risk import risk_of
@@ -54,3 +54,13 @@ def test_no_other_drift_costs_less(monkeypatch):
     assert least < 0.9 * reference.drift_cost(0 * drift, *given)
     for nudge in 0.02 * rng.normal(size=(20, basis.shape[1], 4)):
         assert least < min(reference.drift_cost(drift + sign * basis @ nudge, *given) for sign in (-1, 1))
+
+
+@pytest.mark.parametrize(("count", "radius"), [(2, 1), (3, 2), (70, 8), (70, 69)])
+def test_telling_shake_from_a_move(count, radius):
+    rng = np.random.default_rng(count)
+    path, times = np.cumsum(rng.integers(-2, 3, (count, 2)) @ [1, 1j]), uneven_times(rng, count)  # with many ties
+    assert shake.pace(path, times, radius) == pytest.approx(reference.pace(path, times, radius))
+    assert shake.fast_part(path, times, radius) == pytest.approx(reference.fast_part(path, times, radius), abs=1e-9)
+    assert shake.off_median(path, radius) == pytest.approx(reference.off_median(path, radius, "odd"))
+    assert shake.off_median(path, 5 * radius, True) == pytest.approx(reference.off_median(path, 5 * radius, "even"))

@@ -66,6 +66,8 @@ class Layout(NamedTuple):
         return Layout(self.width, (self.height + 1 - parity) // 2, origin, self.stretch(1 + 2j))
 
     def without(self, bars: Bars) -> "Layout":
+        if not any(bars):
+            return self
         width, height = self.width - bars.left - bars.right, self.height - bars.top - bars.bottom
         return Layout(width, height, self.origin + self.stretch(complex(bars.left, bars.top)), self.step)
 

@@ -13,6 +13,7 @@ from .geometry import Array
 _TYPES = {"p": ctypes.c_void_p, "i": ctypes.c_int, "f": ctypes.c_float}
 _ARGUMENTS = {
     "darkest_edge": "pip",
+    "end_detail": "piiiip",
     "shrink": "pippp",
     "shrink_frame": "ppppp",
     "usual_range": "p",
@@ -25,8 +26,14 @@ _ARGUMENTS = {
     "stillness": "p",
     "accelerate": "p",
     "fit_trend": "p",
+    "off_median": "piiipp",
+    "pace": "ppiip",
+    "tremble": "ppiippp",
+    "activity": "ppiifp",
     "foresee": "p",
     "drift": "p",
+    "sum_shake": "piiip",
+    "lay_tracks": "p",
     "add_moved": "piipiiip",
     "limit_bend": "ppiifi",
     "unwarp": "p",
@@ -59,13 +66,9 @@ def levels() -> tuple[str, ...]:
     return ("portable", "avx2", "avx512")[: _library().usable_levels()]
 
 
-def function(name: str) -> Callable[..., None]:
-    return _function(name, levels()[-1])
-
-
 @cache
-def _function(name: str, level: str) -> Callable[..., None]:
-    found = getattr(_library(), f"{name}_{level}")
+def function(name: str) -> Callable[..., None]:
+    found = getattr(_library(), f"{name}_{levels()[-1]}")
     found.argtypes, found.restype = [_TYPES[kind] for kind in _ARGUMENTS[name]], None
     call: Callable[..., None] = found
     return call

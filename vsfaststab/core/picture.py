@@ -3,7 +3,6 @@
 import ctypes
 import struct
 from collections.abc import Sequence
-from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -44,12 +43,6 @@ class SourceFrame(NamedTuple):
     picture: Picture
     layout: Layout  # of the whole frame, of which the planes may be one field
     tags: Tags
-
-
-class Side(IntEnum):
-    PAST = 0
-    FUTURE = 1
-    OWN = 2
 
 
 class Layer(ctypes.Structure):

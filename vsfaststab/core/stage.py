@@ -7,6 +7,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from graphlib import TopologicalSorter
 from typing import Any, NamedTuple
 
@@ -29,7 +30,7 @@ class Stage[T]:
     spacing: int = 1  # only the key frames, at multiples of this, have a value
     lead_in: int = 0  # frames by which the batches start early, the first of them before the clip
 
-    @property
+    @cached_property
     def reads(self) -> list["Read[Any]"]:
         return [argument for argument in self.arguments if isinstance(argument, Read)]
 
@@ -84,6 +85,17 @@ class Reach(NamedTuple):
     after: int
 
 
+def in_order(reads: Sequence[Read[Any]]) -> list[Stage[Any]]:
+    """The stages that these reads lead to, each after those that it reads."""
+    inputs: dict[Stage[Any], list[Stage[Any]]] = {}
+    found = [read.stage for read in reads]
+    for stage in found:
+        if stage not in inputs:
+            inputs[stage] = [read.stage for read in stage.reads]
+            found += inputs[stage]
+    return list(TopologicalSorter(inputs).static_order())
+
+
 def reach_of(reads: Sequence[Read[Any]]) -> dict[Stage[Any], Reach]:
     """For every stage that is needed by an output frame with these reads, readers first."""
     return Needs(reads).reach
@@ -93,16 +105,11 @@ class Needs:
     """The frames of every stage that an output frame needs, which depend on its place among batches and keys."""
 
     def __init__(self, reads: Sequence[Read[Any]]) -> None:
-        inputs: dict[Stage[Any], list[Stage[Any]]] = {}
-        found = [read.stage for read in reads]
-        for stage in found:
-            if stage not in inputs:
-                inputs[stage] = [read.stage for read in stage.reads]
-                found += inputs[stage]
-        outputs = np.arange(math.lcm(*(stage.batch * stage.spacing for stage in inputs)))
-        spans = {stage: [(outputs + r.first, outputs + r.last) for r in reads if r.stage is stage] for stage in inputs}
+        stages = in_order(reads)
+        outputs = np.arange(math.lcm(*(stage.batch * stage.spacing for stage in stages)))
+        spans = {stage: [(outputs + r.first, outputs + r.last) for r in reads if r.stage is stage] for stage in stages}
         self.reach, self._offsets = dict[Stage[Any], Reach](), dict[Stage[Any], tuple[Array, Array]]()
-        for stage in reversed(list(TopologicalSorter(inputs).static_order())):
+        for stage in reversed(stages):
             # A stage that is read only at a fixed frame works once, and needs as much as if that were the output's.
             starts, ends = zip(*spans[stage] or [(outputs, outputs)], strict=True)
             first = stage.batch_start(np.min(starts, axis=0) + stage.spacing - 1)

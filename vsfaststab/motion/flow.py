@@ -1,6 +1,7 @@
 """The probabilistic flow field between two small pictures: DIS for the search, the flow network for the answer."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import cv2
@@ -68,9 +69,11 @@ def chained(matches: Sequence[Match]) -> Match:
 def network_inputs(cells: Cells, starts: Sequence[Start]) -> LazyInputs:
     """What `flow.onnx` may read. The shipped model reads no picture."""
 
+    aligned = cache(lambda: [align(*start) for start in starts])
+
     def pictures(name: str) -> Array:
         if name == "second":
             return np.multiply([second for _, second, _ in starts], 1 / 255, dtype=np.float32)[:, None]
-        return np.array([getattr(align(*start), name) for start in starts])[:, None]
+        return np.array([getattr(each, name) for each in aligned()])[:, None]
 
     return LazyInputs(pictures, moments=cells.moments, initial_flow=cells.initial_flow, visible=cells.visible[:, None])

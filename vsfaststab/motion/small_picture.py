@@ -10,7 +10,7 @@ from ..core.geometry import CELL, Array, depth_inside, lattice
 from ..core.layout import Layout
 from ..core.picture import SourceFrame
 from ..core.planes import Tags
-from ..core.stage import SHORT_BATCH, Stage, per_frame
+from ..core.stage import SHORT_BATCH, Stage, per_batch, per_frame
 from ..core.timeline import Window
 from .bars import Edges, find_edges
 from .levels import SmallPicture, normalise
@@ -30,7 +30,8 @@ class SmallFrame(NamedTuple):
 
 def stage(source: Stage[SourceFrame], mask: Stage[Array] | None) -> Stage[SmallFrame]:
     """A batch ends at a multiple of its size, as do the reads of the flow and of the glimpses."""
-    return per_frame("SmallPicture", shrink, source.own(), mask and mask.own()).batched(SHORT_BATCH, SHORT_BATCH - 1)
+    shrunk = per_batch("SmallPicture", shrink_each, source.own(), mask and mask.own())
+    return shrunk.batched(SHORT_BATCH, SHORT_BATCH - 1)
 
 
 def edges_stage(small: Stage[SmallFrame]) -> Stage[Edges]:
@@ -38,14 +39,19 @@ def edges_stage(small: Stage[SmallFrame]) -> Stage[Edges]:
     return per_frame("Edges", lambda frame, own: own[frame].edges, small.own()).batched()
 
 
-def shrink(frame: int, source: Window[SourceFrame], mask: Window[Array] | None) -> SmallFrame:
-    whole = source[frame]
-    edges = find_edges(whole.picture)
+def shrink_each(frames: range, source: Window[SourceFrame], mask: Window[Array] | None) -> list[SmallFrame]:
+    """All frames are read first, since shrinking one pushes the interpreter out of the processor's cache."""
+    wholes = [source[frame] for frame in frames]
+    edges = [find_edges(whole.picture) for whole in wholes]
+    return list(map(_shrink, wholes, edges, [mask.or_last(frame) if mask else None for frame in frames]))
+
+
+def _shrink(whole: SourceFrame, edges: Edges, mask: Array | None) -> SmallFrame:
     inner = whole.picture.between(edges.crisp)
     (grey, colours), light = grey_and_colours(inner, whole.layout), inner.planes[0]
     usable = _inside(light.layout, grey.shape)
     if mask is not None:
-        allowed = (mask.or_last(frame) != 0).astype(np.float32)
+        allowed = (mask != 0).astype(np.float32)
         usable = usable & (cv2.resize(allowed, usable.shape[::-1], interpolation=cv2.INTER_AREA) > MIN_ALLOWED)
     picture = normalise(grey, light.zero, light.zero + light.span)
     if picture.is_blank:

@@ -45,7 +45,7 @@ class Stillness(NamedTuple):
 
 def glimpse_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame]) -> Glimpse:
     own = small.or_last(key)
-    pixels, panels = own.picture.pixels, find_panels(source.or_last(key).picture.planes)
+    pixels, panels = own.picture.pixels, find_panels(source.or_last(key).picture)
     bordered = cv2.copyMakeBorder(pixels, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
     return Glimpse(pixels, bordered, own.picture.level, lit_outline(own), panels)
 

@@ -1,12 +1,14 @@
 """Side panels: the blurred copy, or the flat colour, that pads a clip to a frame of another shape."""
 
+import ctypes
 from collections.abc import Sequence
 
 import numpy as np
 
+from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Bars
-from ..core.planes import Plane
+from ..core.picture import Picture
 from ..motion.shrinking import MAX_FLOAT
 
 NARROWEST, WIDEST = 0.04, 0.42  # of the frame, for each of the two
@@ -18,10 +20,9 @@ OWN_SHARE = 0.3  # of the picture's usual detail, which its first line must reac
 CRISP_SHARE = 0.6  # of the lines, in which a panel must end in a step
 
 
-def find_panels(planes: Sequence[Plane]) -> Bars:
+def find_panels(picture: Picture) -> Bars:
     """In one frame: the same number of lines without detail at two opposite edges, each ending abruptly."""
-    plane = planes[0]
-    (left, right), (top, bottom) = (_both_ends(each, plane.span) for each in (plane.samples, plane.samples.T))
+    (left, right), (top, bottom) = _both_ends(picture, is_down=False), _both_ends(picture, is_down=True)
     return Bars(left, top, right, bottom)
 
 
@@ -35,15 +36,21 @@ def agreed(found: Sequence[Bars], share: float) -> Bars:
     return Bars(*(usual * (is_agreed & np.roll(is_agreed, 2))).tolist())
 
 
-def _both_ends(samples: Array, span: float) -> tuple[int, int]:
+def end_detail(picture: Picture, is_down: bool, width: int, step: int) -> float:
+    """The mean bend at the busier end of the first plane's rows, or of its columns, by native/kernels/bars.c."""
+    native.function("end_detail")(picture.address, is_down, LINES, width, step, ctypes.byref(mean := ctypes.c_float()))
+    return mean.value
+
+
+def _both_ends(picture: Picture, is_down: bool) -> tuple[int, int]:
+    plane = picture.planes[0]
+    samples = plane.samples.T if is_down else plane.samples
     length, step = samples.shape[1], max(1, round(samples.shape[1] / DETAIL_WIDTH))
     if length * NARROWEST < 2 * step:
         return 0, 0
-    lines, narrowest = samples[:: max(1, len(samples) // LINES)], int(length * NARROWEST)
-    ends = (_bends(each[:, : narrowest + 2 * step], step).mean() for each in (lines, lines[:, ::-1]))
-    if not all(detail < MAX_DETAIL * span for detail in ends):  # which rules out most frames quickly
+    if end_detail(picture, is_down, int(length * NARROWEST), step) >= MAX_DETAIL * plane.span:  # as in most frames
         return 0, 0
-    bends = _bends(lines, step) / np.float32(span)
+    bends = _bends(samples[:: max(1, len(samples) // LINES)], step) / np.float32(plane.span)
     first, last = (_panel_width(each, step) for each in (bends, bends[:, ::-1]))
     return (first, last) if first and last and abs(first - last) <= 2 * step else (0, 0)
 

@@ -125,11 +125,13 @@ class Reader:
         return samples if self.per_frame == 1 else [each[parity::2] for each in samples]
 
     def _picture(self, frame: Frame, number: int, layout: Layout) -> Picture:
-        form, props, parity = frame.whole.format, frame.numbers, self._parity(frame, number)
-        full_range, location = props.get("_Range", form.color_family == vs.RGB) == 1, props.get("_ChromaLocation", 0)
-        kind = layout, full_range, location, None if frame.alpha is None else frame.alpha.format.id
+        props, parity = frame.numbers, self._parity(frame, number)
+        stated_range, location = props.get("_Range"), props.get("_ChromaLocation", 0)
+        kind = layout, stated_range, location, None if frame.alpha is None else frame.alpha.format.id
         last, meanings, packed = self._last.get(parity, (None, [], ()))
         if kind != last:
+            form = frame.whole.format
+            full_range = form.color_family == vs.RGB if stated_range is None else stated_range == 1
             meanings, packed = _meanings(form, layout, full_range, location), ()
             if frame.alpha is not None:
                 meanings.append((layout, "alpha", *_levels(frame.alpha.format, "alpha", True)))

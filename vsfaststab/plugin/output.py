@@ -1,6 +1,7 @@
 """The last node: it fetches the neighbours that a frame's margin needs, paints, and sets the properties."""
 
 import math
+import struct
 from collections.abc import Sequence
 from typing import Any
 
@@ -20,10 +21,16 @@ from .scan import Scan
 from .scheduler import Work, create_node
 from .sources import Sources
 
+# The bridge sets these, in a fraction of the time that Python takes. The shift has two numbers.
+_NAMES = "Shift", "Shift", "Angle", "Scale", "Confidence", "Filled", "Inpainted", "Deblurred"
+_PROPERTIES = [f"FastStab{name}" for name in _NAMES]
+_NUMBERS = struct.Struct(f"{len(_PROPERTIES)}d")
+
 
 def output_node(sources: Sources, frames: Scan, fields: Scan, networks: Networks, options: Options) -> vs.VideoNode:
     """Each frame's own properties choose between the two graphs."""
     core, clip, length = vs.core.core, sources.node.clip, sources.node.extent.length
+    frame_kind = clip.format, clip.width, clip.height
 
     def pictures(reader: Reader, numbers: list[int]) -> Work[list[Picture]]:
         found = yield from sources.fetch([number // reader.per_frame for number in numbers])
@@ -64,38 +71,34 @@ def output_node(sources: Sources, frames: Scan, fields: Scan, networks: Networks
         reader, reads = scan.reader, scan.reads
         numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
         transforms, steps = yield [scan.nodes.span(read, numbers) for read in (reads.transforms, reads.steps)]
-        output = core.create_video_frame(frame.format, frame.width, frame.height)
+        output = core.create_video_frame(*frame_kind)
         alpha, coverage = None if source.alpha is None else source.alpha.copy(), []
         for number in numbers:
             own, canvas = reader.read(source, number).picture, reader.canvas(source, number, output, alpha)
             coverage.append((yield from paint(scan, number, transforms[number], own, canvas)))
-        props, step = output.props, own.planes[0].layout.step
         if alpha is not None:
-            props["_Alpha"] = alpha
-        pixel = complex(step.real, step.imag / reader.per_frame)
-        _describe(props, pixel, transforms[numbers[0]], steps, numbers[0], coverage)
+            output.props["_Alpha"] = alpha
         if n > 0 and steps[numbers[0] - 1].cut and "_SceneChangePrev" not in frame.props:
-            props["_SceneChangePrev"] = 1
+            output.props["_SceneChangePrev"] = 1
         if n < length.frames - 1 and steps[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
-            props["_SceneChangeNext"] = 1
+            output.props["_SceneChangeNext"] = 1
+        step = own.planes[0].layout.step
+        pixel = complex(step.real, step.imag / reader.per_frame)
+        described = _describe(pixel, transforms[numbers[0]], steps, numbers[0], coverage)
         if running:
             yield from scan.lead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
-        return {"frame": output, "base": frame}
+        return {"frame": output, "base": frame, "numbers": described}
 
     inputs = [sources.node, *frames.nodes.values(), *fields.nodes.values()]
-    return create_node("Render", render, inputs, length=clip.num_frames, like=clip)
+    return create_node("Render", render, inputs, length=clip.num_frames, like=clip, properties=_PROPERTIES)
 
 
-def _describe(
-    props: vs.FrameProps, pixel: complex, moved: Transform, steps: Window[Step], n: int, coverage: Sequence[Coverage]
-) -> None:
-    """`pixel` is the size of one of the frame's in those of the small picture."""
+def _describe(pixel: complex, moved: Transform, steps: Window[Step], n: int, coverage: Sequence[Coverage]) -> bytes:
+    """The frame's properties. `pixel` is the size of one of its own in those of the small picture."""
     shift, log_linear, zoom = moved.correction.shift, moved.correction.log_linear, moved.zoom
+    across, down = zoom * shift.real / pixel.real, zoom * shift.imag / pixel.imag
+    angle, scale = math.degrees(log_linear.imag), math.exp(log_linear.real) * zoom
     beside = [steps[each] for each in (n - 1, n) if each >= 0 and not steps[each].cut]
-    props["FastStabShift"] = [zoom * shift.real / pixel.real, zoom * shift.imag / pixel.imag]
-    props["FastStabAngle"] = math.degrees(log_linear.imag)
-    props["FastStabScale"] = math.exp(log_linear.real) * zoom
-    props["FastStabConfidence"] = float(min((step.confidence * step.agreement for step in beside), default=0))
-    props["FastStabFilled"] = sum(each.outside for each in coverage) / len(coverage)
-    props["FastStabInpainted"] = sum(each.unseen for each in coverage) / len(coverage)
-    props["FastStabDeblurred"] = sum(each.deblurred for each in coverage) / len(coverage)
+    confidence = min([step.confidence * step.agreement for step in beside], default=0)
+    filled, inpainted, deblurred = [sum(shares) / len(coverage) for shares in zip(*coverage, strict=True)]
+    return _NUMBERS.pack(across, down, angle, scale, confidence, filled, inpainted, deblurred)

@@ -32,6 +32,9 @@ class Results:
                 slots.append(slot)
         return slots
 
+    def has(self, index: int) -> bool:
+        return index in self._recent
+
     def keep(self, index: int, slot: Slot) -> None:
         with self._lock:
             self._recent[index] = slot

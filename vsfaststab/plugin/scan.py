@@ -7,7 +7,7 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ..core.stage import SHORT_BATCH, Needs, Reach, Stage, last_ready, reach_of
+from ..core.stage import SHORT_BATCH, Needs, Reach, Stage, in_order, last_ready
 from .frames import Reader
 from .graph import SOURCE, Pipeline
 from .scheduler import Node, Span, Work, schedule
@@ -38,19 +38,17 @@ class Scan:
     @cached_property
     def _analysis(self) -> list[Stage[Any]]:
         """The stages that every frame needs, each after those that it reads."""
-        return [stage for stage in reversed(reach_of([self.reads.transforms])) if stage.work]
+        return [stage for stage in in_order([self.reads.transforms]) if stage.work]
 
     def has_analysed(self, n: int) -> bool:
-        number = n * self.reader.per_frame
-        return not self.nodes[self.reads.steps.stage].span(number, number).missing()
+        return self.nodes[self.reads.steps.stage].has(n * self.reader.per_frame)
 
     def window_start(self, n: int) -> int:
         """The first source frame that frame `n` needs."""
         return max(self._needs.frames(SOURCE, n * self.reader.per_frame).start // self.reader.per_frame, 0)
 
     def has_shrunk(self, n: int) -> bool:
-        number = n * self.reader.per_frame
-        return not self.nodes[self._small].span(number, number).missing()
+        return self.nodes[self._small].has(n * self.reader.per_frame)
 
     def read_window(self, n: int) -> Work[None]:
         """After a seek the stages would ask for frames out of order, and each step back costs a decoder a whole GOP.

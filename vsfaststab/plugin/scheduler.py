@@ -54,6 +54,10 @@ class Node:
     ) -> "Node":
         return cls(clip, Extent(length or Length(clip.num_frames), per_frame), read, per_frame)
 
+    def has(self, frame: int) -> bool:
+        """Whether a stage's value is at hand."""
+        return isinstance(self.values, Results) and self.values.has((frame + self.lead_in) // self.stride)
+
     def span(self, first: int, last: int) -> "Span":
         """The values from `first` to `last` as far as they exist, or the very last if all lie beyond it."""
         end = self.extent.count(self.spacing) - 1

@@ -30,19 +30,15 @@ class Acceleration(NamedTuple):
     texture: Array
     mask: Array
     camera: Similarity  # its flow is the steps' own change of velocity
+    camera_size: float = 0  # the mean length of that flow at the frame's corners
     span: int = 1  # 1 at usual rates
     missed: Similarity = Similarity()  # its flow is the change of velocity that later rounds took from `vectors`
     memory: float = 1  # spans for which accelerations, summed, tell the camera's velocity better than the steps do
 
-    @property
-    def camera_size(self) -> float:
-        """At the frame's corners."""
-        corner = complex(*self.vectors.shape[::-1]) * COARSE / 2
-        shift, (falling, rising) = (
-            self.camera.shift,
-            ((self.camera.linear - 1) * z for z in (corner, corner.conjugate())),
-        )
-        return (abs(shift + falling) + abs(shift - falling) + abs(shift + rising) + abs(shift - rising)) / 4
+    def packed(self, shape: tuple[int, ...], *maps: Array) -> list[Array]:
+        """The vectors and some of the maps, as a kernel reads them."""
+        vectors = native.packed(self.vectors, np.complex64, shape)
+        return [vectors, *[native.packed(each, np.float32, shape) for each in maps]]
 
 
 class Move(NamedTuple):
@@ -78,13 +74,15 @@ def acceleration_at(
         return None
 
     def move(numbers: list[int]) -> Move:
+        if count == 1:  # as at usual rates
+            return Move(pairs[numbers[0]].match, steps[numbers[0]])
         pose, parts = Similarity(), [steps[n] for n in numbers]
         for step in parts:
             pose = step.pose @ pose
         whole = Step(pose, min(step.confidence for step in parts), sum(step.duration for step in parts) / count)
         return Move(chained([pairs[n].match for n in numbers]), whole)
 
-    return between(move(before[-count:]), move(after[:count]), regions[frame].mask)._replace(span=count)
+    return between(move(before[-count:]), move(after[:count]), regions[frame].mask, count)
 
 
 class _Job(ctypes.Structure):
@@ -97,7 +95,7 @@ class _Job(ctypes.Structure):
     )
 
 
-def between(into: Move, out_of: Move, mask: Array) -> Acceleration:
+def between(into: Move, out_of: Move, mask: Array, span: int = 1) -> Acceleration:
     """Each cell is followed back along the arriving flow, by native/kernels/acceleration.c."""
     (arrival, before), (departure, after) = into, out_of
     shape, coarse = mask.shape, (mask.shape[0] // 2, mask.shape[1] // 2)
@@ -112,4 +110,10 @@ def between(into: Move, out_of: Move, mask: Array) -> Acceleration:
     linear = 1 + (on_linear - 1) / after.duration + (back_linear - 1) / before.duration
     speed, confidence, texture, mask = maps
     camera = Similarity(linear, on_shift / after.duration + back_shift / before.duration)
-    return Acceleration(vectors, speed, confidence, texture, mask, camera)
+    return Acceleration(vectors, speed, confidence, texture, mask, camera, _size_at_corners(camera, coarse), span)
+
+
+def _size_at_corners(camera: Similarity, shape: tuple[int, int]) -> float:
+    corner, (linear, shift) = complex(shape[1], shape[0]) * COARSE / 2, camera
+    falling, rising = (linear - 1) * corner, (linear - 1) * corner.conjugate()
+    return (abs(shift + falling) + abs(shift - falling) + abs(shift + rising) + abs(shift - rising)) / 4

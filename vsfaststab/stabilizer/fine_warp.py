@@ -4,44 +4,34 @@ A track is the double sum of its accelerations. The warp moves each point onto a
 a Gaussian window: a weighted sum of the accelerations around it. The window slides, so it has no boundary to pulse at.
 """
 
+import ctypes
 import math
 import struct
 from collections.abc import Sequence
-from functools import lru_cache
 from itertools import starmap
-from typing import NamedTuple
 
 import numpy as np
 
 from ..core import native
-from ..core.geometry import Array, Similarity
-from ..core.stage import Stage, per_batch, per_frame
-from ..core.timeline import Neighbour, Step, Window, cadence, shot, walk
+from ..core.geometry import Array
+from ..core.stage import Stage, per_batch
+from ..core.timeline import Neighbour, Step, Window, cadence, shot
 
 SIGMA_SECONDS = 0.09  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
 SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing time
 MIN_SIGMA, MAX_SIGMA = 0.8, 27  # frames: enough to fit a line to, and a bound on the cost beyond 240 a second
 RADIUS = 2.6  # sigmas, beyond which the window is negligible
 MIN_WEIGHT = 1e-3  # an acceleration that counts for less is not worth resampling
-_TERM, _FIELD = struct.Struct("6fi"), struct.Struct("Pii")  # as in native/kernels/warp.c
+_TERM, _FIELD = struct.Struct("6fi"), struct.Struct("Pii")  # as in native/kernels/term.h and warp.c
+_STEP, _ORIGIN = struct.Struct("7d"), struct.Struct("iiid")  # as in native/kernels/track.c
 
 type Fields = Stage[Array | None]
+type Track = bytes  # terms by which the fields of some frames add up on another: a pose, a complex weight and a frame
 
 
-class Track(NamedTuple):
-    """How the fields of some frames add up on another."""
-
-    frames: list[int]
-    terms: bytes  # for each, its pose from that frame, a complex weight, and its number
-
-    @classmethod
-    def of(cls, weighted: Sequence[tuple[Neighbour, float]]) -> "Track":
-        frames, terms = [], []
-        for (frame, _, (linear, shift), _), weight in weighted:
-            turned = weight / linear
-            frames.append(frame)
-            terms.append(_TERM.pack(linear.real, linear.imag, shift.real, shift.imag, turned.real, turned.imag, frame))
-        return cls(frames, b"".join(terms))
+def track_of(weighted: Sequence[tuple[Neighbour, float]]) -> Track:
+    terms = [(*each.pose.numbers, weight / each.pose.linear, each.frame) for each, weight in weighted]
+    return b"".join([_TERM.pack(*pose, turned.real, turned.imag, frame) for *pose, turned, frame in terms])
 
 
 class FieldTable:
@@ -56,10 +46,10 @@ class FieldTable:
 
     def added(self, track: Track, start: Array | None) -> Array | None:
         """`start` plus the track's fields that are known, by native/kernels/warp.c."""
-        for frame in track.frames:
+        for *_, frame in _TERM.iter_unpack(track):
             if (field := self._fields[frame - self._first]) is not None:
                 total = np.zeros_like(field) if start is None else np.array(start, np.complex64, order="C")
-                given = self._table, self._first, len(self._fields), track.terms, len(track.frames)
+                given = self._table, self._first, len(self._fields), track, len(track) // _TERM.size
                 native.function("add_moved")(*given, *total.shape, native.address(total))
                 return total
         return start
@@ -71,19 +61,34 @@ def sigma_of(smoothing: float, rate: float) -> float:
 
 def track_stage(steps: Stage[Step], sigma: float) -> Stage[Track]:
     """What all rounds share."""
-    return per_frame("Track", track_at, steps.around(_radius(sigma)), sigma).batched()
+    return per_batch("Track", tracks_of, steps.around(radius_of(sigma)), sigma)
 
 
 def stage(shake: Fields, tracks: Stage[Track], earlier: Fields | None, sigma: float) -> Fields:
-    return per_batch("Warp", warps_of, shake.around(_radius(sigma)), tracks.own(), earlier and earlier.own())
+    return per_batch("Warp", warps_of, shake.around(radius_of(sigma)), tracks.own(), earlier and earlier.own())
 
 
-def track_at(frame: int, steps: Window[Step], sigma: float) -> Track:
-    past, future = (list(walk(steps, frame, _radius(sigma), direction)) for direction in (-1, 1))
-    track = [*past[::-1], Neighbour(frame, 0, Similarity(), 1), *future]
-    repeats = cadence([steps[n] for n in shot(steps, frame, _radius(sigma))])
-    weights = zip(track, _usual_weights(tuple([each.time * repeats for each in track]), sigma), strict=True)
-    return Track.of([(each, w / repeats * each.confidence) for each, w in weights if abs(w / repeats) > MIN_WEIGHT])
+class _Job(ctypes.Structure):
+    _fields_ = (
+        *native.fields(ctypes.c_int, "start count radius"),
+        *native.fields(ctypes.c_double, "sigma min_weight"),
+        *native.fields(ctypes.c_char_p, "steps origins"),
+        *native.fields(ctypes.c_void_p, "terms lengths"),
+    )
+
+
+def tracks_of(frames: range, steps: Window[Step], sigma: float) -> list[Track]:
+    """By native/kernels/track.c."""
+    every = [steps[n] for n in steps.frames]
+    radius, has_repeats, origins = radius_of(sigma), any(step.repeat for step in every), []
+    for frame in frames:
+        near = shot(steps, frame, radius)
+        origins.append(_ORIGIN.pack(frame, near[0], near[-1], cadence(steps[n] for n in near) if has_repeats else 1))
+    known = [_STEP.pack(*each.pose.numbers, each.confidence, each.duration, each.repeat) for each in every]
+    terms, lengths = np.empty((len(frames), 2 * radius + 1, _TERM.size), np.uint8), np.empty(len(frames), np.int32)
+    given = steps.frames.start, len(frames), radius, sigma, MIN_WEIGHT, b"".join(known), b"".join(origins)
+    native.function("lay_tracks")(ctypes.byref(_Job(*given, native.address(terms), native.address(lengths))))
+    return [terms[n, :length].tobytes() for n, length in enumerate(lengths.tolist())]
 
 
 def warps_of(
@@ -94,20 +99,5 @@ def warps_of(
     return [table.added(tracks[frame], earlier[frame] if earlier else None) for frame in frames]
 
 
-@lru_cache(maxsize=64)
-def _usual_weights(times: tuple[float, ...], sigma: float) -> list[float]:
-    return [*map(float, acceleration_weights(np.array(times), sigma))]
-
-
-def _radius(sigma: float) -> int:
+def radius_of(sigma: float) -> int:
     return math.ceil(RADIUS * sigma)
-
-
-def acceleration_weights(times: Array, sigma: float) -> Array:
-    """How much the acceleration at each time, in ascending order and with 0 among them, adds to the warp at time 0."""
-    window = np.maximum(np.exp(-0.5 * (times / sigma) ** 2) - math.exp(-0.5 * ((_radius(sigma) + 1) / sigma) ** 2), 0)
-    fit = window * ((window * times**2).sum() + 1e-9 - times * (window * times).sum())
-    fit /= fit.sum()
-    lever = times - times[:, None]
-    weights: Array = np.maximum(np.where(times[:, None] >= 0, lever, -lever), 0) @ fit
-    return weights

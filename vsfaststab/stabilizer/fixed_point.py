@@ -16,7 +16,7 @@ from ..core.timeline import MAX_REPEATS, Neighbour, Step, Window, walk
 from ..inference import Network
 from ..motion.pose import regress
 from .acceleration import Acceleration, Accelerations, span_of
-from .fine_warp import Fields, FieldTable, Track
+from .fine_warp import Fields, FieldTable, track_of
 from .flow_smoothing import runs, with_history
 
 # Leftover speed over acceleration; with less the picture only wobbles, and has no layers to hop between.
@@ -71,7 +71,7 @@ def after_warp(
                 return None
             sides.append((side, own.span / abs(side.time)))
         here = Neighbour(frame, 0, Similarity(), 1), -sum(weight for _, weight in sides)
-        vectors = table.added(Track.of([*sides, here]), own.vectors)
+        vectors = table.added(track_of([*sides, here]), own.vectors)
         return None if vectors is None else with_vectors(own, vectors)
 
     return [left_at(frame) for frame in frames]

@@ -1,10 +1,13 @@
 """The flow smoothing network (section 4.3): which part of each frame's acceleration is the camera's doing."""
 
+import struct
+from bisect import bisect_left
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..core import native
 from ..core.geometry import COARSE, Array, from_channels, lattice
 from ..core.stage import Read, Stage, per_batch, same_shapes
 from ..core.tempo import frames_in
@@ -14,6 +17,8 @@ from ..motion.pose import Evidence
 from .acceleration import Acceleration, Accelerations
 
 HISTORY_SECONDS = 0.1  # each way, over which activity is averaged: a limb stays busy, while a jolt passes
+MIN_WEIGHT = 1e-3  # added to each confidence in those means, so that where no frame has any they count alike
+_SAMPLE = struct.Struct("PPPf0P")  # as in native/kernels/acceleration.c
 
 
 class Run(NamedTuple):
@@ -71,7 +76,6 @@ def runs(frames: range, accelerations: Window[Acceleration | None], steps: Windo
     known = {frame: found for frame in frames if (found := accelerations[frame])}
     for run in same_shapes(known, lambda frame: known[frame].vectors.shape):
         own = [known[frame] for frame in run]
-        nearby = [[n for n in shot(steps, frame, history) if accelerations[n]] for frame in run]
         vectors, points = np.array([each.vectors for each in own]), lattice(own[0].vectors.shape, COARSE)
         radius = abs(complex(points[0, 0]))
         evidence = Evidence(
@@ -80,18 +84,25 @@ def runs(frames: range, accelerations: Window[Acceleration | None], steps: Windo
             confidence=np.array([each.confidence for each in own]),
             texture=np.array([each.texture for each in own]),
             mask=np.array([each.mask for each in own]),
-            activity=_activity(nearby, accelerations),
+            activity=activity([shot(steps, frame, history) for frame in run], accelerations),
             radius=radius,
         )
         yield Run(run, own, evidence)
 
 
-def _activity(nearby: Sequence[list[int]], accelerations: Window[Acceleration | None]) -> Array:
-    """(N, 3, rows, columns) for each list of frames: mean acceleration, leftover speed, and camera's acceleration."""
-    known = {n: found for n in set().union(*nearby) if (found := accelerations[n])}
-    is_near = np.array([[n in frames for n in known] for frames in nearby], np.float32)
-    weights = np.array([each.confidence for each in known.values()]) + 1e-3
-    sizes, speeds = np.abs([each.vectors for each in known.values()]), np.array([each.speed for each in known.values()])
-    total, *sums = (np.einsum("nk,kyx->nyx", is_near, each) for each in (weights, weights * sizes, weights * speeds))
-    camera = is_near @ np.array([each.camera_size for each in known.values()], np.float32) / is_near.sum(1)
-    return np.stack([*(sums / total), np.broadcast_to(camera[:, None, None], total.shape)], axis=1)
+def activity(nearby: Sequence[range], accelerations: Window[Acceleration | None]) -> Array:
+    """(N, 3, rows, columns) for rising ranges of frames: mean acceleration, leftover speed, and camera's acceleration.
+
+    By native/kernels/acceleration.c.
+    """
+    known = {n: found for n in range(nearby[0].start, nearby[-1].stop) if (found := accelerations[n])}
+    frames, samples, kept = list(known), [], []
+    shape = known[frames[0]].vectors.shape
+    for each in known.values():
+        kept.append(fields := each.packed(shape, each.speed, each.confidence))
+        samples.append(_SAMPLE.pack(*map(native.address, fields), each.camera_size))
+    bounds = np.array([bisect_left(frames, end) for each in nearby for end in (each.start, each.stop)], np.int32)
+    means = np.empty((len(nearby), 3, *shape), np.float32)
+    given = b"".join(samples), native.address(bounds), len(nearby), means[0, 0].size, MIN_WEIGHT
+    native.function("activity")(*given, native.address(means))
+    return means

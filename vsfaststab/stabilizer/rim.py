@@ -70,8 +70,9 @@ def _shares(layout: Layout, shape: tuple[int, ...]) -> list[Array]:
 class _Job(ctypes.Structure):
     _fields_ = (
         *native.fields(ctypes.c_int, "rows columns stretches reach"),
-        *(("sigma", ctypes.c_float), ("pose", ctypes.c_float * 4)),
-        *native.fields(ctypes.c_void_p, "flow confidence texture contrast down across room sums"),
+        *native.fields(ctypes.c_float, "sigma prior_weight"),
+        ("pose", ctypes.c_float * 4),
+        *native.fields(ctypes.c_void_p, "flow confidence texture contrast down across points normals room found"),
     )
 
 
@@ -79,11 +80,9 @@ def rim_at(frame: int, edges: Window[Edges], details: Window[Detail], pairs: Win
     """By native/kernels/rim.c."""
     found, pose, detail = pairs[frame].match, steps[frame].pose, details[frame]
     layout, shape = edges[frame].layout.without(edges[frame].crisp), found.flow.shape
-    stretches, sums = stretches_of(layout), np.empty((5, 4 * STRETCHES), np.float32)
+    stretches, read = stretches_of(layout), np.empty((3, 4 * STRETCHES), np.float32)
     arrays = *found.packed(), native.packed(detail.contrast, np.float32, shape), *_shares(layout, shape)
-    arrays += np.empty((5, *shape), np.float32), sums
-    job = _Job(*shape, 4 * STRETCHES, SMOOTH_REACH, SMOOTH, pose.numbers, *map(native.address, arrays))
+    arrays += stretches.points, stretches.normals, np.empty((5, *shape), np.float32), read
+    job = _Job(*shape, 4 * STRETCHES, SMOOTH_REACH, SMOOTH, PRIOR_WEIGHT, pose.numbers, *map(native.address, arrays))
     native.function("read_rim")(ctypes.byref(job))
-    x, y, strays = sums[1:4] / (sums[0] + PRIOR_WEIGHT)
-    outflow = ((pose.flow(stretches.points) + x + 1j * y) * stretches.normals.conj()).real
-    return Rim(stretches, outflow, strays, sums[4], detail.sharpness)
+    return Rim(stretches, read[0], read[1], read[2], detail.sharpness)

@@ -1,8 +1,11 @@
 """Telling shake from intended motion in a path of complex pixels. Times are in frames, and `rate` of them a second."""
 
+from functools import lru_cache
+
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
+from ..core import native
 from ..core.geometry import Array, smoothstep
 
 SHAKE_SECONDS = 0.25  # a move that turns back within this is not meant
@@ -17,45 +20,54 @@ WHIP_SECONDS, WHIP_CONTEXT = 0.15, 5  # a whip pan's speed over this radius stan
 def shake_level(path: Array, times: Array, rate: float) -> float:
     """The size of what is plainly unintended: a lasting tremble, or a bump."""
     radius = min(len(path) - 1, max(2, round(SHAKE_SECONDS * rate)))
-    window = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (TREND_SIGMA * radius)) ** 2)
-    window /= window.sum()
-    around, moments = _neighbourhoods(path, radius), _neighbourhoods(times, radius)
-    pace = (around[:, -1] - around[:, 0]) / (moments[:, -1] - moments[:, 0])
-    fast = path - (around * window).sum(1) + pace * ((moments * window).sum(1) - times)
-    fast -= (_neighbourhoods(fast, radius) * window).sum(1)
-    tremble = np.sort(np.abs(fast))[: max(2, int(TREMBLE_SHARE * len(path)))].mean()
-    return float(max(TREMBLE_GAIN * tremble, BUMP_GAIN * float(_off_median(around).mean())))
+    tremble = np.sort(np.abs(fast_part(path, times, radius)))[: max(2, int(TREMBLE_SHARE * len(path)))].mean()
+    return float(max(TREMBLE_GAIN * tremble, BUMP_GAIN * off_median(path, radius).mean()))
 
 
 def with_sway(shake: float, path: Array, smoothing: float) -> float:
     """A camera that trembles is in a hand, so its slower swaying is not meant either."""
     radius = min(len(path) - 1, max(2, round(SWAY_SHARE * smoothing)))
-    return shake + min(float(_off_median(_neighbourhoods(path, radius)).mean()), MAX_SWAY * shake)
+    return shake + min(float(off_median(path, radius).mean()), MAX_SWAY * shake)
 
 
 def whip_pans(path: Array, times: Array, rate: float, slowest: float) -> Array:
     """Near 1 around bursts of speed well above `slowest` pixels a second, and 0 elsewhere."""
     radius = min(len(path) - 1, max(1, round(WHIP_SECONDS * rate)))
-    around, moments, context = _neighbourhoods(path, radius), _neighbourhoods(times, radius), WHIP_CONTEXT * radius
-    speed = rate * (around[:, -1] - around[:, 0]) / (moments[:, -1] - moments[:, 0])
+    speed = rate * pace(path, times, radius)
     if abs(complex(np.ptp(speed.real), np.ptp(speed.imag))) <= slowest:  # no burst is larger than this
         return np.zeros(len(path))
-    burst = _off_median(sliding_window_view(np.pad(speed, context, "reflect"), 2 * context + 1))
-    strength: Array = smoothstep(_neighbourhoods(burst, radius).max(1), slowest, 2 * slowest)
+    burst = off_median(speed, WHIP_CONTEXT * radius, is_mirrored=True)
+    around = sliding_window_view(np.pad(burst, radius, "reflect", reflect_type="odd"), 2 * radius + 1)
+    strength: Array = smoothstep(around.max(1), slowest, 2 * slowest)
     return strength
 
 
-def _neighbourhoods(values: Array, radius: int) -> Array:
-    """(frames, 2 * radius + 1), with the ends carried on by point reflection. The radius is under the length."""
-    padded = np.concatenate(
-        [2 * values[0] - values[radius:0:-1], values, 2 * values[-1] - values[::-1][1 : radius + 1]]
-    )
-    return np.ndarray((len(values), 2 * radius + 1), padded.dtype, padded, strides=2 * padded.strides)
+def fast_part(path: Array, times: Array, radius: int) -> Array:
+    """What a Gaussian trend leaves of the path, twice over. This and the two below are in native/kernels/shake.c."""
+    path, times = np.ascontiguousarray(path, complex), native.packed(times, float, path.shape)
+    window, room, fast = _gaussian(radius), np.empty(len(path)), np.empty_like(path)
+    given = native.address(path), native.address(times), len(path), radius
+    native.function("tremble")(*given, *map(native.address, (window, room, fast)))
+    return fast
 
 
-def _off_median(around: Array) -> Array:
-    """How far the middle of each row lies from the row's median, which follows even a sudden one-way move."""
-    middle = around.shape[1] // 2
-    x, y = (np.partition(axis, middle, axis=1)[:, middle] for axis in (around.real, around.imag))
-    distance: Array = np.abs(around[:, middle] - x - 1j * y)
-    return distance
+def pace(path: Array, times: Array, radius: int) -> Array:
+    """The mean velocity around each instant."""
+    path, times = np.ascontiguousarray(path, complex), native.packed(times, float, path.shape)
+    paces = np.empty_like(path)
+    native.function("pace")(native.address(path), native.address(times), len(path), radius, native.address(paces))
+    return paces
+
+
+def off_median(path: Array, radius: int, is_mirrored: bool = False) -> Array:
+    """How far each point lies from the median of those around it, which follows even a sudden one-way move."""
+    path, room, offsets = np.ascontiguousarray(path, complex), np.empty(2 * radius + 1), np.empty(len(path), complex)
+    given = native.address(path), len(path), radius, is_mirrored
+    native.function("off_median")(*given, native.address(room), native.address(offsets))
+    return np.abs(offsets)
+
+
+@lru_cache(maxsize=16)
+def _gaussian(radius: int) -> Array:
+    window: Array = np.exp(-0.5 * (np.arange(-radius, radius + 1) / (TREND_SIGMA * radius)) ** 2)
+    return window / float(window.sum())

@@ -1,15 +1,18 @@
 """What the measured accelerations say of a stretch of a shot: whether correcting it helps, and whether it has jello."""
 
+import struct
 from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.geometry import COARSE, Array, Similarity, flows_of, lattice, smoothstep
+from ..core import native
+from ..core.geometry import Array, Similarity, smoothstep
 from .acceleration import Acceleration
 
 HELPS, HARMS = 0.98, 1.1  # the shake that the correction leaves over what there was: between these it fades out
 JELLO = (0.05, 0.12)  # pixels of acceleration, shared along a row, between which the fine warp sets in on its own
 MIN_ROW_EVIDENCE = 0.5  # cells' worth, in each half of a row
+_WEIGHED = struct.Struct("PPP5f0P")  # as in native/kernels/acceleration.c
 
 
 def worth(left: Sequence[Acceleration], nearness: Array) -> float:
@@ -17,16 +20,22 @@ def worth(left: Sequence[Acceleration], nearness: Array) -> float:
 
     The masks have no say here: if the layer that they follow is not what fills the view, holding it does harm.
     """
-    vectors, evidence = (
-        np.array([own.vectors for own in left]),
-        np.array([own.confidence * own.texture for own in left]),
-    )
-    evidence *= (nearness / (evidence.sum((1, 2)) + 1))[:, None, None]
-    moves = [Similarity(own.camera.linear + own.missed.linear - 1, own.camera.shift + own.missed.shift) for own in left]
-    given = vectors + flows_of(moves, lattice(vectors.shape[1:], COARSE))
-    # Roots, so that the calm majority counts and flailing limbs do not.
-    before, after = (float((evidence * np.sqrt(np.abs(each))).sum()) for each in (given, vectors))
+    before, after = shake_sums(left, nearness)
     return 1 - float(smoothstep(((after + 1e-9) / (before + 1e-9)) ** 2, HELPS, HARMS)) if before else 1
+
+
+def shake_sums(left: Sequence[Acceleration], nearness: Array) -> list[float]:
+    """Of the accelerations' sizes, with the camera's and without, by native/kernels/acceleration.c.
+
+    It sums their roots, so that the calm majority counts and flailing limbs do not.
+    """
+    shape, weighed, kept, sums = left[0].vectors.shape, [], [], np.empty(2, np.float32)
+    for own, near in zip(left, nearness.tolist(), strict=True):
+        kept.append(fields := own.packed(shape, own.confidence, own.texture))
+        camera = Similarity(own.camera.linear + own.missed.linear - 2, own.camera.shift + own.missed.shift)
+        weighed.append(_WEIGHED.pack(*map(native.address, fields), *camera.numbers, near))
+    native.function("sum_shake")(b"".join(weighed), len(left), *shape, native.address(sums))
+    return list(map(float, sums))
 
 
 def jello(left: Sequence[Acceleration], nearness: Array) -> float:
