@@ -6,6 +6,7 @@
  *   frame and base   the output, and the frame whose properties it inherits
  *                    with `numbers`: the bytes of a double for each of the node's `properties`, which may repeat
  *   done             a stage's result, which stays in Python: a 1x1 frame says that it is there
+ *   error            what went wrong
  * advance(n, job, cancelled=1) ends a job whose request failed upstream. */
 
 #include <stdint.h>
@@ -80,6 +81,8 @@ static const VSFrame *VS_CC get_frame(int n, int reason, void *instance, void **
         /* The core reports the upstream error itself. */
     } else if (api->mapGetError(answer)) {
         api->setFilterError(api->mapGetError(answer), context);
+    } else if (api->mapNumElements(answer, "error") > 0) {
+        api->setFilterError(api->mapGetData(answer, "error", 0, NULL), context);
     } else if (api->mapNumElements(answer, "wants") > 0) {
         const int64_t *wants = api->mapGetIntArray(answer, "wants", NULL);
         for (int i = 0; i < api->mapNumElements(answer, "wants"); i += 2)

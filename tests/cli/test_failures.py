@@ -1,5 +1,6 @@
 """Each failure gives one line, a non-zero status, no file and no process."""
 
+import errno
 import os
 import shlex
 import shutil
@@ -11,6 +12,7 @@ from pathlib import Path
 import pytest
 
 from tests.cli.media import BUNDLED, COMMAND, ffmpeg, gray, install_script, make, posix, stabilize
+from vsfaststab.media.feed import Feed
 from vsfaststab.media.ffmpeg import find_ffmpeg
 
 
@@ -48,6 +50,14 @@ def test_wrong_arguments(tmp_path, short_video, refused):
 
 def test_ffmpeg_names_what_it_refuses(tmp_path, short_video, each_ffmpeg, refused):
     refused("no_such_codec", short_video, tmp_path / "out.mp4", "--", "-c:v", "no_such_codec")
+
+
+def test_a_failed_read_may_name_a_file_in_bytes_that_are_not_utf8(tmp_path, short_video, refused, monkeypatch):
+    def fail(feed, n):
+        raise OSError(errno.EIO, "Input/output error", "caf\udce9.mp4")
+
+    monkeypatch.setattr(Feed, "get", fail)
+    refused("caf\\udce9.mp4: Input/output error", short_video, tmp_path / "out.mp4")
 
 
 def test_nothing_is_overwritten_unasked(tmp_path, short_video, each_ffmpeg, refused):

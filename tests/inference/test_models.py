@@ -1,6 +1,8 @@
 """Model files and `model_dir`."""
 
+import os
 import shutil
+import sys
 
 import numpy as np
 import onnx
@@ -77,6 +79,18 @@ def test_a_missing_model_is_named(tmp_path, monkeypatch):
 def test_a_model_dir_with_no_model_is_refused(tmp_path):
     with pytest.raises(vs.Error, match=r"model_dir must hold one of flow\.onnx"):
         build(tmp_path)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems allow no such name")
+def test_a_model_dir_may_have_a_name_that_is_not_utf8(tmp_path):
+    (folder := tmp_path / os.fsdecode(b"caf\xe9")).mkdir()
+    source = clip_of(film(tremor(5)))
+    with pytest.raises(vs.Error, match=r'^Stabilize: model_dir must hold .*caf.udce9" has none$'):
+        core.faststab.Stabilize(source, model_dir=bytes(folder))
+    shutil.copy(networks.SHIPPED / "pose.onnx", folder)
+    assert np.allclose(
+        render(core.faststab.Stabilize(source, model_dir=bytes(folder))), stabilized(film(tremor(5))), atol=1e-3
+    )
 
 
 def test_a_model_with_the_wrong_signature_or_shape_is_named(tmp_path):

@@ -15,7 +15,8 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs a POSIX s
 
 # All that the libraries may take from Windows and from the C runtime.
 RUNTIME = "DllMainCRTStartup ___chkstk_ms __divdc3 __muldc3 _tls_index cabs calloc expf free malloc memcpy memset pow"
-RUNTIME += " snprintf __stdio_common_vsprintf __imp___stdio_common_vsprintf __imp_GetModuleHandleW __imp_GetProcAddress"
+RUNTIME += " exp snprintf strcmp"
+RUNTIME += " __stdio_common_vsprintf __imp___stdio_common_vsprintf __imp_GetModuleHandleW __imp_GetProcAddress"
 
 
 class WithoutRuntime(toolchain.Toolchain):

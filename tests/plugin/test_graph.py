@@ -16,6 +16,8 @@ import pytest
 import vapoursynth as vs
 
 from tests.footage import clip_of, core, film, render, tremor
+from vsfaststab.media.messages import describe
+from vsfaststab.motion import pairs
 from vsfaststab.plugin import build, scan, scheduler
 
 PICTURES = film(tremor(130), size=(128, 80))
@@ -180,6 +182,18 @@ def test_an_upstream_error_reaches_the_user():
     for _ in range(2):
         with pytest.raises(vs.Error, match="the tape is chewed"):
             clip.get_frame(10)
+
+
+def test_a_stages_error_reaches_the_user_and_leaves_the_graph_usable(monkeypatch):
+    def fail(*_):
+        raise ValueError("no caf\xe9 in \udcff.onnx")
+
+    clip = core.faststab.Stabilize(clip_of(PICTURES[:12]))
+    with monkeypatch.context() as patched, pytest.raises(vs.Error, match="in fail") as raised:
+        patched.setattr(pairs, "searched", fail)
+        clip.get_frame(3)
+    assert describe(raised.value) == "Stabilize: no caf\xe9 in \\udcff.onnx"
+    assert np.array_equal(render(clip), render(core.faststab.Stabilize(clip_of(PICTURES[:12]))))
 
 
 def test_a_dropped_graph_frees_its_networks(monkeypatch):

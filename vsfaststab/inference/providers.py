@@ -9,6 +9,7 @@ import onnxruntime as ort
 
 from ..core.cache import cache_home
 from ..core.stage import BATCH
+from ..core.text import escaped
 
 CPU, CUDA, TENSORRT = "CPUExecutionProvider", "CUDAExecutionProvider", "TensorrtExecutionProvider"
 FATAL_ONLY = 4
@@ -63,6 +64,8 @@ def open_session(model: bytes | Path, chain: list[Provider]) -> ort.InferenceSes
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
     options.log_severity_level = FATAL_ONLY
+    if isinstance(model, Path) and escaped(str(model)) != str(model):
+        model = model.read_bytes()
     # With its fall-back on, onnxruntime prints failures to standard output, which carries the video.
     session = ort.InferenceSession(model, options, providers=chain, enable_fallback=False)
     session.disable_fallback()

@@ -8,12 +8,13 @@ from functools import cached_property
 
 import vapoursynth as vs
 
+from ..core.text import escaped
 from ..plugin.limits import MAX_LENGTH
 from .clock import Survey
 from .decoded import CUT, Decoded, Form, Reader, frame_of
 from .feed import Feed, PipeFeed
 from .field_order import Scanning, top_field_first
-from .messages import warn
+from .messages import describe, warn
 from .orientation import Turn
 from .picture import Picture
 from .probe import Header
@@ -108,7 +109,10 @@ class Source:
         return frame_of(decoded.planes, self.form, picture.props())
 
     def _timed(self, n: int) -> vs.VideoFrame:
-        frame, seconds = self.feed.get(n).copy(), self.edge(n + 1) - self.edge(n)
+        try:
+            frame, seconds = self.feed.get(n).copy(), self.edge(n + 1) - self.edge(n)
+        except (OSError, ValueError) as error:
+            raise vs.Error(escaped(describe(error))) from None
         duration = round(seconds * self.rate) / self.rate
         if not duration or abs(duration - seconds) > 1.5 * TOLERANCE:  # or it differs only by a container's rounding
             duration = Fraction(max(round(seconds * _MICROSECONDS), 1), _MICROSECONDS)

@@ -7,6 +7,7 @@ import onnxruntime
 import vapoursynth as vs
 
 from ..core.native import levels
+from ..core.text import escaped
 from ..inference import Networks
 from .build import build
 from .scheduler import internal
@@ -16,7 +17,7 @@ def _stabilize(**arguments: Any) -> dict[str, Any]:
     try:
         return {"clip": build(**arguments)}
     except vs.Error as error:
-        return {"error": str(error)}  # raised from here, it would arrive wrapped in a traceback
+        return {"error": escaped(str(error))}  # raised from here, it would arrive wrapped in a traceback
 
 
 def _version() -> dict[str, str]:

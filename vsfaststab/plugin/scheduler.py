@@ -4,6 +4,7 @@ A node's work is a generator. It yields the spans that it needs of other nodes, 
 core has had the missing ones worked out, and returns its result.
 """
 
+import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 import vapoursynth as vs
 
 from ..core.stage import Read, Stage, reach_of
+from ..core.text import escaped
 from ..core.timeline import Window
 from .results import Results, Slot
 
@@ -169,7 +171,7 @@ def create_node(
         except StopIteration as done:
             answer = done.value
         except Exception as error:
-            raise vs.Error(f"Stabilize: {error}") from error
+            answer = {"error": escaped(f"\n{traceback.format_exc()}Stabilize: {error}")}
         if "wants" in answer:
             jobs[job] = rounds
         return answer
