@@ -8,7 +8,7 @@ import pytest
 import vapoursynth as vs
 
 from tests.footage import clip_of, core, grainy, planes_of, prop, psnr, render, shake, view, world
-from vsfaststab.deblur import loans
+from vsfaststab.deblur import alignment, loans
 from vsfaststab.outpaint.exposure import Exposure
 from vsfaststab.plugin import output as output_node
 
@@ -110,6 +110,13 @@ def test_what_moves_is_neither_frozen_nor_doubled(name):
     # A ghost would be a spot that is far worse than it was.
     worse = np.array([cv2.blur(each, (3, 3)) for each in np.abs(output - truth) - np.abs(source - truth)])
     assert worse.max() < 0.07
+
+
+def test_the_last_step_of_the_alignment_finds_a_small_slip():
+    own, donor = (cv2.GaussianBlur(255 * view(world(), at), (0, 0), 1.5) for at in ((0, 0, 0), (-0.4, 0.3, 0)))
+    steps = alignment.last_step(donor, own - donor)
+    assert np.median(np.abs(steps - (0.4 - 0.3j))) < 0.2
+    assert not alignment.last_step(own, own - own).any()
 
 
 def test_a_steady_fast_pan_is_untouched():

@@ -15,6 +15,7 @@ from ..core.geometry import CELL, COARSE, Array, lattice, pool, sample, smoothst
 from ..motion.moments import align
 from ..motion.shrinking import block_means
 from ..motion.small_picture import SmallFrame
+from .alignment import last_step
 from .donors import Donor
 from .slopes import near_lamps, slopes_of
 
@@ -40,10 +41,9 @@ MIN_SLOWING = 0.15  # of a donor that replaces a lamp's streak, in place of test
 
 
 class Offer(NamedTuple):
-    """At PATCH spacing."""
-
-    share: Array
-    brightness: Array  # to add to the donor, as a share of white
+    share: Array  # at PATCH spacing
+    brightness: Array  # the same: to add to the donor, as a share of white
+    flow: Array  # at CELL spacing, refined where the two are alike
 
 
 class Judge:
@@ -67,7 +67,7 @@ class Judge:
         quietest = np.partition(np.minimum(own, lent), index := own.size * QUIETEST // 100, axis=None)[index]
         noise = min(float(quietest), NOISE_LIMITS[1]) + NOISE_LIMITS[0] + (ROUNDING / self._own.picture.level) ** 2
 
-        likeness, light = self._likeness(pixels, noise)
+        likeness, light, step = self._likeness(pixels, noise)
         expected = np.where(lamps, np.sqrt(own * lent), own)
         added = _blurred(lent, self._tail) - self._best
         slack = 2 * noise + TAIL_DETAIL * np.maximum(added, 0)
@@ -80,7 +80,7 @@ class Judge:
         offered = np.where(lamps, self._streaks * own, np.maximum(added, 0))
         share *= smoothstep(float(np.vdot(share, offered)) / (float(offered.sum()) + 1e-9), *DELIVERY)
         self._best, self._streaks = self._best + share * added, self._streaks * (1 - share)
-        return Offer(share, light * ~lamps * self._own.picture.level)
+        return Offer(share, light * ~lamps * self._own.picture.level, flow + step)
 
     def _aligned(self, donor: Donor, theirs: SmallFrame, flow: Array) -> Array:
         """The donor's small picture, on the frame's lattice and in its grey levels."""
@@ -89,16 +89,21 @@ class Judge:
         pixels += (other.floor * gain + offsets[0] - own.floor) / own.level
         return np.clip(pixels, 0, 255, out=pixels)
 
-    def _likeness(self, pixels: Array, noise: float) -> tuple[Array, Array]:
-        """Test 1, and the slow change of light that it lets pass."""
+    def _likeness(self, pixels: Array, noise: float) -> tuple[Array, Array, Array | float]:
+        """Test 1, the slow change of light that it lets pass, and a step that refines the flow where it passes.
+
+        The tests come before that step, which could squeeze a ghost until it passed. Streaks of lamps would mislead it.
+        """
         difference, (rows, columns) = _blurred(self._pixels - pixels, self._sigma), pixels.shape
         light = _blurred(np.clip(block_means(difference, CELL), -MAX_LIGHT, MAX_LIGHT), LIGHT_SIGMA)
         difference -= cv2.resize(light, (columns, rows))
-        x, y = slopes_of(_blurred(pixels, self._sigma), self._sigma)
+        x, y = slopes_of(blurred := _blurred(pixels, self._sigma), self._sigma)
         allowed = _patches(x * x + y * y) + FLAT_NOISES * noise + FLAT_SQUARE
         slip = np.sqrt(_patches(difference * difference) / allowed)
         slip[self._lamps] /= LAMP_TOLERANCE
-        return 1 - smoothstep(slip, *SLIP), cv2.resize(light, slip.shape[::-1])
+        likeness = 1 - smoothstep(slip, *SLIP)
+        step = 0 if self.has_lamps else last_step(blurred, difference) * pool(likeness)
+        return likeness, cv2.resize(light, slip.shape[::-1]), step
 
     def _still(self, donor: Donor, flow: Array) -> Array:
         """What moves by itself has a blur of its own, and is the most likely to change its shape."""

@@ -74,8 +74,9 @@ def plan_loans(
     allowed = smoothstep(np.minimum(mesh.depth(points), _clear_of_overlays(mesh)), *CLEAR)
     for donor in chosen:
         flow = flow_to(donor.candidate, frame, pairs, judge.has_lamps)
-        there = points + sample(flow, CELL, points)
-        blend = sample(np.dstack(judge.offer(donor, small[donor.candidate.frame], flow)), PATCH, points)
+        offer = judge.offer(donor, small[donor.candidate.frame], flow)
+        there = points + sample(offer.flow, CELL, points)
+        blend = sample(np.dstack([offer.share, offer.brightness]), PATCH, points)
         blend[..., 0] *= allowed * smoothstep(mesh.depth(there), *CLEAR) * smoothstep(donor.merit, *donors.WORTH)
         blend[..., 0] *= blend[..., 0] >= MIN_SHARE
         loans.append(Loan(donor.candidate.frame, there, blend, donor.candidate.exposure))
