@@ -4,6 +4,7 @@ import re
 import shutil
 import sysconfig
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 
 from scripts.benchmark.clips import Clip
@@ -40,10 +41,19 @@ def _seconds(run: Run, line_start: str) -> float:
 
 
 def _threads(setup: _Setup) -> _Rows:
-    pairs = [[setup.run(setup.clip, threads=count, alone=1) for count in (1, 2)] for _ in range(setup.repeats)]
-    yield "speed of 2 threads over 1, whole process", spread([one.seconds / two.seconds for one, two in pairs], "x")
-    ratios = [_seconds(one, "Output") / _seconds(two, "Output") for one, two in pairs]
-    yield "speed of 2 threads over 1, without start-up and indexing", spread(ratios, "x")
+    def on(threads: int) -> Run:
+        return setup.run(setup.clip, threads=threads, alone=1)
+
+    whole, rendering, limits = [], [], []
+    with ThreadPoolExecutor(2) as pool:
+        for _ in range(setup.repeats):
+            one, two, apart = on(1), on(2), list(pool.map(on, (1, 1)))
+            whole.append(one.seconds / two.seconds)
+            rendering.append(_seconds(one, "Output") / _seconds(two, "Output"))
+            limits.append(sum(_seconds(one, "Output") / _seconds(each, "Output") for each in apart))
+    yield "speed of 2 threads over 1, whole process", spread(whole, "x")
+    yield "speed of 2 threads over 1, without start-up and indexing", spread(rendering, "x")
+    yield "the same for 2 processes at once: the machine's limit", spread(limits, "x")
 
 
 def _gil(setup: _Setup) -> _Rows:
