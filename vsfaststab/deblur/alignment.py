@@ -22,6 +22,7 @@ ROUNDS = 2  # of the fixed-point iteration that inverts a flow
 STEP_SIGMA = 0.5  # cells: the window of the last step, as narrow as a limb
 FLAT = 1  # squared grey levels a pixel, which damp that step where there is no detail
 MISFIT = 0.3  # share of the squared difference, which damps it where something has changed
+STEP_SHARE = 0.5  # of it that is taken, since heavy blur makes it err about as much as the flows do
 
 
 def flow_to(donor: Candidate, frame: int, pairs: Window[Pair], has_lamps: bool) -> Array:
@@ -45,7 +46,7 @@ def last_step(aligned: Array, difference: Array) -> Array:
         for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t))
     )
     xx, yy = xx + FLAT + MISFIT * tt, yy + FLAT + MISFIT * tt
-    return as_complex(np.dstack([yy * xt - xy * yt, xx * yt - xy * xt])) / (xx * yy - xy * xy)
+    return as_complex(np.dstack([yy * xt - xy * yt, xx * yt - xy * xt])) * (STEP_SHARE / (xx * yy - xy * xy))
 
 
 def _inverse(found: Match) -> Match:

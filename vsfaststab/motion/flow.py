@@ -68,7 +68,6 @@ def chained(matches: Sequence[Match]) -> Match:
 
 def network_inputs(cells: Cells, starts: Sequence[Start]) -> LazyInputs:
     """What `flow.onnx` may read. The shipped model reads no picture."""
-
     aligned = cache(lambda: [align(*start) for start in starts])
 
     def pictures(name: str) -> Array:
