@@ -9,6 +9,7 @@ import cv2
 import numpy as np
 
 from ..core.geometry import CELL, MIN_POOLED, Array, as_complex, as_pairs, sample
+from ..core.scratch import scratch
 from ..core.timeline import Window
 from ..motion.flow import Match, chained
 from ..motion.pairs import Pair
@@ -40,9 +41,10 @@ def flow_to(donor: Candidate, frame: int, pairs: Window[Pair], has_lamps: bool) 
 
 def last_step(aligned: Array, difference: Array) -> Array:
     """What to add to the flow. `aligned` is the donor's blurred picture, and `difference` the frame's less that."""
-    (x, y), t = slopes_of(aligned + difference / 2), difference
+    room, t = scratch(*aligned.shape), difference
+    x, y = slopes_of(cv2.scaleAdd(difference, 0.5, aligned, room))
     xx, xy, yy, xt, yt, tt = (
-        cv2.GaussianBlur(block_means(a * b, CELL), (3, 3), STEP_SIGMA)
+        cv2.GaussianBlur(block_means(np.multiply(a, b, room), CELL), (3, 3), STEP_SIGMA)
         for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t))
     )
     xx, yy = xx + FLAT + MISFIT * tt, yy + FLAT + MISFIT * tt
