@@ -2,8 +2,6 @@
  *
  * tests/stabilizer/path_reference.py has these in NumPy. */
 
-#include <math.h>
-
 #include "lanes.h"
 
 /* The ends are carried on by point reflection, or else mirrored. Only a mirrored series may be shorter than its reach. */
