@@ -20,12 +20,24 @@ import subprocess
 import sys
 from collections.abc import Iterator
 from pathlib import Path
-from typing import NoReturn
+from typing import NamedTuple, NoReturn
 
 ROOT = Path(__file__).resolve().parents[1]
 VENV, WHEELS_VENV = ROOT / ".venv", ROOT / ".venv-wheels"
 PIP_INSTALL = ("-m", "pip", "install", "--quiet", "--disable-pip-version-check")
-PRINT_IF_RECENT = "import os, sys; sys.version_info >= (3, 12) and sys.stdout.buffer.write(os.fsencode(sys.executable))"
+# Minor versions of Python 3. VapourSynth needs the oldest, and onnxruntime has no wheels beyond the newest.
+OLDEST, NEWEST, NEWEST_ON_INTEL_MAC = 12, 14, 13
+DESCRIBE = (
+    "import os, platform, sys; "
+    "print(sys.version_info[1], sys.platform, platform.machine() or 'unknown', flush=True); "
+    "sys.stdout.buffer.write(os.fsencode(sys.executable))"
+)
+
+
+class Python(NamedTuple):
+    path: str
+    minor: int
+    newest: int  # that has all the wheels on its platform
 
 
 def fail(cause: str) -> NoReturn:
@@ -36,18 +48,20 @@ def program(venv: Path, name: str) -> Path:
     return venv / "Scripts" / f"{name}.exe" if os.name == "nt" else venv / "bin" / name
 
 
-def recent_python(*command: str | Path) -> str:
-    """The interpreter that `command` starts, if it is 3.12 or later."""
+def recent_python(*command: str | Path) -> Python | None:
+    """The interpreter that `command` starts, unless it is too old."""
     try:
-        done = subprocess.run([*command, "-c", PRINT_IF_RECENT], stdin=subprocess.DEVNULL, capture_output=True)
-    except OSError:
-        return ""
-    return "" if done.returncode else os.fsdecode(done.stdout)
+        done = subprocess.run([*command, "-c", DESCRIBE], stdin=subprocess.DEVNULL, capture_output=True, check=True)
+        minor, system, machine, path = os.fsdecode(done.stdout).split(maxsplit=3)
+        newest = NEWEST_ON_INTEL_MAC if (system, machine) == ("darwin", "x86_64") else NEWEST
+        return Python(path, int(minor), newest) if int(minor) >= OLDEST else None
+    except (OSError, ValueError, subprocess.CalledProcessError):
+        return None
 
 
 def candidates() -> Iterator[list[str]]:
     yield [sys.executable]
-    for minor in range(12, 20):
+    for minor in range(OLDEST, 20):
         yield ["py", f"-3.{minor}"] if os.name == "nt" else [f"python3.{minor}"]
     # pyenv's shims refuse to run a version that is not selected.
     pyenv = Path(os.environ.get("PYENV_ROOT") or Path("~/.pyenv").expanduser())
@@ -55,10 +69,23 @@ def candidates() -> Iterator[list[str]]:
 
 
 def find_python() -> str:
-    if chosen := os.environ.get("PYTHON"):
-        return recent_python(chosen) or fail(f'PYTHON must be Python 3.12 or newer; got "{chosen}"')
-    found = next(filter(None, (recent_python(*command) for command in candidates())), None)
-    return found or fail("found no Python 3.12 or newer; install one, or set PYTHON to its path")
+    """One that all the dependencies have wheels for, or else a newer one, since they may have caught up."""
+    chosen, too_new = os.environ.get("PYTHON"), []
+    for python in filter(None, (recent_python(*command) for command in ([[chosen]] if chosen else candidates()))):
+        if python.minor <= python.newest:
+            return python.path
+        too_new.append(python)
+    if not too_new:
+        if chosen:
+            fail(f'PYTHON must be Python 3.{OLDEST} or newer; got "{chosen}"')
+        fail(f"found no Python 3.{OLDEST} to 3.{NEWEST}; install one, or set PYTHON to its path")
+    python = min(too_new, key=lambda each: each.minor)
+    print(
+        f"setup: onnxruntime may have no wheel for Python 3.{python.minor}; if pip fails, "
+        f"install Python 3.{OLDEST} to 3.{python.newest}, delete {VENV.name} and run this again",
+        file=sys.stderr,
+    )
+    return python.path
 
 
 def succeeds(*command: str | Path) -> bool:
@@ -72,7 +99,7 @@ def environment(venv: Path) -> Path:
         shutil.rmtree(venv, ignore_errors=True)
         fail(f"{python} cannot make a virtual environment; on Debian and Ubuntu, install python3-venv")
     if not recent_python(program(venv, "python")):
-        fail(f"{venv} has no working Python 3.12 or newer; delete it and run this again")
+        fail(f"{venv} has no working Python 3.{OLDEST} or newer; delete it and run this again")
     return program(venv, "python")
 
 

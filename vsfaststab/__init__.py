@@ -15,6 +15,9 @@ if TYPE_CHECKING:
 
 __all__ = ["stabilize"]
 
+# onnxruntime reports to Microsoft unless this is set when it is first imported. Every module of ours loads after this.
+os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
+
 
 def stabilize(
     clip: vs.VideoNode,

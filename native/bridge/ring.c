@@ -112,10 +112,13 @@ static void VS_CC free_ring(void *instance, VSCore *core, const VSAPI *api) {
         api->freeFrame(ring->slots[slot].frame);
     api->freeNode(ring->source);
     free(ring);
+    release_holes();
 }
 
 void VS_CC create_ring(const VSMap *in, VSMap *out, void *unused, VSCore *core, const VSAPI *api) {
     (void)unused;
+    /* A previewer makes a new core for each reload, and the old one frees its frames only after `free_ring`. */
+    release_holes();
     int size = api->mapGetIntSaturated(in, "frames", 0, NULL);
     Ring *ring = size > 0 ? calloc(1, sizeof *ring + size * sizeof *ring->slots) : NULL;
     if (!ring) {

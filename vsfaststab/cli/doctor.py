@@ -5,6 +5,7 @@ import platform
 import shutil
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import vapoursynth as vs
@@ -12,6 +13,7 @@ import vapoursynth as vs
 from ..media.ffmpeg import find_ffmpeg, pixel_formats, version_text
 from ..media.messages import describe
 from ..media.quality import QUALITY
+from ..plugin.bridge import SEARCH_VARIABLE, installed_plugin, plugin
 from . import flavours
 from .flags import add_option_flags, chosen_options
 
@@ -46,9 +48,22 @@ def run(args: argparse.Namespace) -> int:
     return status
 
 
+def _require_plugin(namespace: str, package: str, how_to_install: str) -> None:
+    """As a script needs it: loaded by VapourSynth itself."""
+    if hasattr(vs.core, namespace):
+        return
+    if (library := installed_plugin(package)) is None:
+        raise Problem(f"core.{namespace} is not loaded; {how_to_install}")
+    if library.is_relative_to(Path(vs.__file__).parent):
+        raise Problem(f"core.{namespace} is not loaded, although {library} is installed; {how_to_install}")
+    raise Problem(
+        f"scripts will not find core.{namespace}, since VapourSynth is in another site-packages; "
+        f"for them, set {SEARCH_VARIABLE} to {library.parent}"
+    )
+
+
 def _plugin() -> str:
-    if not hasattr(vs.core, "faststab"):
-        raise Problem("core.faststab is not loaded; reinstall vsfaststab into this Python with pip")
+    _require_plugin("faststab", "vsfaststab", "reinstall vsfaststab into this Python with pip")
     versions = dict(vs.core.faststab.Version())
     del versions["provider"]  # reported below, for the chosen device
     return ", ".join(f"{name} {value}" for name, value in versions.items())
@@ -64,18 +79,15 @@ def _provider(options: dict[str, Any]) -> str:
 
 
 def _filter(options: dict[str, Any]) -> str:
-    if not hasattr(vs.core, "faststab"):
-        raise Problem("needs the plug-in")
     clip = vs.core.std.BlankClip(width=160, height=96, format=vs.YUV420P8, length=3)
-    vs.core.faststab.Stabilize(clip, **options).get_frame(1)
+    plugin().Stabilize(clip, **options).get_frame(1)
     return f"rendered a frame, with {vs.core.num_threads} threads"
 
 
 def _source() -> str:
     import av
 
-    if not hasattr(vs.core, "bs"):
-        raise Problem("the BestSource plug-in is not loaded; run: pip install vapoursynth-bestsource")
+    _require_plugin("bs", "vapoursynth-bestsource", "run: pip install --force-reinstall vapoursynth-bestsource")
     version = vs.core.bs.version
     return f"PyAV {av.__version__} for this command, and BestSource {version.major}.{version.minor} for scripts"
 

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ..core.geometry import Array
+from ..core.stage import BATCH
 from . import providers
 from .providers import InferenceError, first_line
 from .signatures import FORMAT_KEY, FORMAT_VERSION, INPAINT, Signature
@@ -93,24 +94,40 @@ class Model:
 
     def _engine(self, feed: Mapping[str, Array]) -> Any:
         """TensorRT's session for fields of this size, which only the first frame tells."""
-        shapes = {name: each.shape[1:] for name, each in feed.items()}
+        shapes = {name: each.shape for name, each in feed.items()}
         with self._building:
             if (key := tuple(shapes.values())) not in self._engines:
-                chain = providers.with_profile(self._chain, shapes, self._signature.is_batched)
+                chain = providers.with_profile(self._chain, self._path, shapes)
                 self._engines[key] = providers.open_session(self._path, chain)
         return self._engines[key]
 
     def _run(self, inputs: Mapping[str, Array], is_trial: bool) -> Mapping[str, Array]:
         feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
+        is_padded = self.is_batched and self._chain[0].name != providers.CPU
+        outputs = self._run_full_batches(feed, is_trial) if is_padded else self._run_session(feed, is_trial)
+        if not all(math.isfinite(output.sum()) for output in outputs):
+            raise InferenceError(f"the model {self._path} gave values that are not finite")
+        return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
+
+    def _run_full_batches(self, feed: Mapping[str, Array], is_trial: bool) -> list[Array]:
+        """In batches of exactly BATCH: cuDNN keeps a plan for the last shape only, and plans again for each other one.
+
+        A short batch is padded with copies of its last item, whose outputs are dropped.
+        """
+        count, parts = len(next(iter(feed.values()))), []
+        for first in range(0, count, BATCH):
+            items = np.minimum(np.arange(first, first + BATCH), count - 1)
+            parts.append(self._run_session({name: each[items] for name, each in feed.items()}, is_trial))
+        return [np.concatenate(output)[:count] for output in zip(*parts, strict=True)]
+
+    def _run_session(self, feed: Mapping[str, Array], is_trial: bool) -> list[Array]:
         try:
             session = self._engine(feed) if self._has_engines and not is_trial else self._session
             with self._gate:
                 outputs: list[Array] = session.run(self._outputs, feed)
         except Exception as error:
             raise InferenceError(f"the model {self._path} failed to run: {first_line(error)}") from error
-        if not all(math.isfinite(output.sum()) for output in outputs):
-            raise InferenceError(f"the model {self._path} gave values that are not finite")
-        return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
+        return outputs
 
 
 def run_each(network: Network, inputs: Mapping[str, Array], count: int) -> Mapping[str, Array]:

@@ -28,6 +28,7 @@ class Networks:
             raise InferenceError(f'model_dir must hold one of {", ".join(known)}; "{folder}" has none')
         chain = gpu.choose(device, device_id, SHIPPED)
         self.provider = chain[0].name
+        self.choice = gpu.describe_auto(device_id, SHIPPED) if device == "auto" else None  # a line for the log
         on_cpu = self.provider == providers.CPU
         gate = contextlib.nullcontext() if on_cpu else threading.BoundedSemaphore(GPU_RUNS_AT_ONCE)
 

@@ -1,6 +1,6 @@
 """onnxruntime's execution providers, and sessions on them."""
 
-import zlib
+import hashlib
 from collections.abc import Mapping
 from pathlib import Path
 from typing import NamedTuple
@@ -8,7 +8,6 @@ from typing import NamedTuple
 import onnxruntime as ort
 
 from ..core.cache import cache_home
-from ..core.stage import BATCH
 from ..core.text import escaped
 
 CPU, CUDA, TENSORRT = "CPUExecutionProvider", "CUDAExecutionProvider", "TensorrtExecutionProvider"
@@ -36,16 +35,13 @@ def provider_chain(device: str, device_id: int) -> list[Provider]:
     return chain[("tensorrt", "cuda", "cpu").index(device) :]
 
 
-def with_profile(chain: list[Provider], shapes: Mapping[str, tuple[int, ...]], is_batched: bool) -> list[Provider]:
-    """TensorRT's chain for inputs of these shapes, in batches of any size. Else each size builds a new engine."""
-
-    def profile(batch: int) -> str:
-        return ",".join(f"{name}:{'x'.join(map(str, (batch, *shape)))}" for name, shape in shapes.items())
-
-    smallest, largest = profile(1), profile(BATCH if is_batched else 1)
-    folder = engine_cache() / f"{zlib.crc32(largest.encode()):08x}"  # a model keeps one engine in a folder
+def with_profile(chain: list[Provider], model: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[Provider]:
+    """TensorRT's chain for this model, with inputs of exactly these shapes."""
+    profile = ",".join(f"{name}:{'x'.join(map(str, shape))}" for name, shape in shapes.items())
+    # onnxruntime names a cached engine without regard to the weights, so a retrained model would get the old one.
+    folder = engine_cache() / hashlib.sha256(model.read_bytes() + profile.encode()).hexdigest()[:32]
     folder.mkdir(parents=True, exist_ok=True)
-    options = {"trt_profile_min_shapes": smallest, "trt_profile_opt_shapes": largest, "trt_profile_max_shapes": largest}
+    options = {f"trt_profile_{end}_shapes": profile for end in ("min", "opt", "max")}
     options |= {
         "trt_engine_cache_enable": "True",
         "trt_engine_cache_path": str(folder),

@@ -9,14 +9,14 @@ import vapoursynth as vs
 from ..core.stage import SHORT_BATCH, Reach, reach_of
 from ..core.tempo import USUAL_RATE, frames_in
 from ..inference import InferenceError, Networks
-from ..inference.providers import CPU
 from ..options import RULES, Effort, Options
+from .bridge import internal
 from .frames import Reader
 from .graph import SOURCE, USER_MASK, Pipeline, pipeline
 from .limits import check_clip, check_source
 from .output import output_node
 from .scan import LEAD, SEEK_RUN, Scan
-from .scheduler import Length, Node, internal
+from .scheduler import Length, Node
 from .sources import Sources
 
 MAX_RING_BYTES = 3.6e9  # beyond this, frames are decoded a second time instead
@@ -62,9 +62,8 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None, is_held: bool, /
         networks = Networks(options.device, options.device_id, options.model_dir)
     except (ValueError, OSError, InferenceError) as error:
         raise vs.Error(f"Stabilize: {error}") from None
-    if options.device == "auto":
-        where = "no working CUDA device; running on the CPU" if networks.provider == CPU else "running on CUDA"
-        vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {where}")
+    if networks.choice:
+        vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {networks.choice}")
 
     rate, effort, affordable = float(clip.fps) or USUAL_RATE, options.effort(), _frames_within(MAX_RING_BYTES, clip)
     if options.fill_radius is None:

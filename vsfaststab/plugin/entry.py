@@ -9,8 +9,8 @@ import vapoursynth as vs
 from ..core.native import levels
 from ..core.text import escaped
 from ..inference import Networks
+from .bridge import internal
 from .build import build
-from .scheduler import internal
 
 
 def _stabilize(**arguments: Any) -> dict[str, Any]:

@@ -11,6 +11,7 @@ from ..core.geometry import Array
 from ..core.layout import Layout
 from ..core.picture import Picture, SourceFrame
 from ..core.planes import Plane, Role, Tags
+from .limits import FrameError
 
 _FIELD_ORDERS = _BOTTOM_FIRST, _TOP_FIRST = 1, 2
 _READ = {"_SARNum", "_SARDen", "_DurationNum", "_DurationDen", "_Range", "_ChromaLocation", "_FieldBased"}
@@ -31,9 +32,11 @@ def _alpha(props: vs.FrameProps, frame: vs.VideoFrame) -> vs.VideoFrame | None:
     if "_Alpha" not in props or not isinstance(alpha := props["_Alpha"], vs.VideoFrame):
         return None
     if (alpha.width, alpha.height) != (frame.width, frame.height):
-        raise ValueError(f"_Alpha must be {frame.width}x{frame.height}; got {alpha.width}x{alpha.height}")
+        raise FrameError(f"_Alpha must be {frame.width}x{frame.height}; got {alpha.width}x{alpha.height}")
+    if alpha.format.color_family != vs.GRAY:
+        raise FrameError(f"_Alpha must be grey, with one plane; got {alpha.format.name}")
     if alpha.format.sample_type == vs.INTEGER and alpha.format.bits_per_sample > 16:
-        raise ValueError(f"_Alpha must have 8 to 16 bits a sample, or floats; got {alpha.format.name}")
+        raise FrameError(f"_Alpha must have 8 to 16 bits a sample, or floats; got {alpha.format.name}")
     return alpha
 
 
@@ -57,7 +60,7 @@ _cached_layout = lru_cache(maxsize=16)(Layout.of_frame)
 def _layout(frame: vs.VideoFrame, props: Numbers, analysis_area: int) -> Layout:
     aspect = _ratio(props, "_SAR") or 1
     if not 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT:
-        raise ValueError(f"the pixel aspect must be from 1/{_MAX_PIXEL_ASPECT} to {_MAX_PIXEL_ASPECT}; got {aspect:g}")
+        raise FrameError(f"the pixel aspect must be from 1/{_MAX_PIXEL_ASPECT} to {_MAX_PIXEL_ASPECT}; got {aspect:g}")
     return _cached_layout(frame.width, frame.height, aspect, analysis_area)
 
 

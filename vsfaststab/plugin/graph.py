@@ -65,7 +65,7 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     # Section 4.3: the fine-scale stabilizer warps away what is left, in rounds of its own.
     warps, after_pose, sigma = None, left, fine_warp.sigma_of(options.smoothing, rate)
     tracks = fine_warp.track_stage(steps, sigma)
-    for _ in range(effort.iterations if options.warp and options.smoothing else 0):
+    for _ in range(effort.iterations if options.warp and times.smoothing else 0):
         shake = flow_smoothing.stage(left, steps, networks.smooth, rate)
         warps = fine_warp.stage(shake, tracks, warps, sigma)
         left = fixed_point.warp_stage(after_pose, warps, steps, rate)

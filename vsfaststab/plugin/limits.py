@@ -9,6 +9,10 @@ MAX_ASPECT = 128  # a longer strip's small picture, whose short side has a floor
 MAX_LENGTH = 10**9  # frames, whose fields must still be numbered in 31 bits
 
 
+class FrameError(ValueError):
+    """A frame that the filter does not take. It is the clip's fault, so it is reported without a traceback."""
+
+
 def check_clip(name: str, clip: object) -> None:
     if not isinstance(clip, vs.VideoNode):
         raise ValueError(f"{name} must be a video clip; got {type(clip).__name__}")

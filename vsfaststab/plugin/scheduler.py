@@ -15,6 +15,8 @@ import vapoursynth as vs
 from ..core.stage import Read, Stage, reach_of
 from ..core.text import escaped
 from ..core.timeline import Window
+from .bridge import internal
+from .limits import FrameError
 from .results import Results, Slot
 
 type Work[T] = Generator[Sequence["Span"], Any, T]
@@ -170,6 +172,8 @@ def create_node(
             answer = {} if cancelled else rounds.send(frames)
         except StopIteration as done:
             answer = done.value
+        except FrameError as error:
+            answer = {"error": f"Stabilize: {error}"}
         except Exception as error:
             answer = {"error": escaped(f"\n{traceback.format_exc()}Stabilize: {error}")}
         if "wants" in answer:
@@ -179,11 +183,3 @@ def create_node(
     clips, pictured = [node.clip for node in numbers], sum(not isinstance(node.values, Results) for node in numbers)
     created: vs.VideoNode = internal("InternalStage")(clips, pictured, advance, f"FastStab{name}", **arguments)
     return created
-
-
-def internal(function: str) -> Any:
-    """One of the bridge's private functions."""
-    plugin = getattr(vs.core, "faststab", None)
-    if plugin is None:
-        raise vs.Error("Stabilize: VapourSynth has not loaded the faststab plug-in; reinstall vsfaststab with pip")
-    return getattr(plugin, function)

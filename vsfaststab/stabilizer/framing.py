@@ -78,14 +78,15 @@ def best_drift(
     moves = np.array([1, 1j, 0, 0]) + np.array([0, 0, 1, 1j]) * stretches.points[:, None] / lever
     is_free = np.array([limits.shift, limits.log_linear]).view(float) > 0
     shallower = (moves * stretches.normals.conj()[:, None]).real * is_free
-    shape, splines = (len(times), len(shallower)), spline_count(times, KNOT_SHARE)
+    knot = max(KNOT_SHARE, times[-1] / (len(times) - 1))  # more knots than frames would only cost time
+    shape, splines = (len(times), len(shallower)), spline_count(times, knot)
     arrays = [np.ascontiguousarray(each, float) for each in (times, depths, shallower, stretches.shares)]
     arrays += native.packed(risk, np.float32, (*shape, len(DEPTHS))), np.zeros(splines**2 + (4 * splines) ** 2)
     drift = np.empty((len(times), 4))
     prices = DRIFT_PRICE, DRIFT_PRICE, ZOOM_PRICE / lever, DRIFT_PRICE
     walls = 0, 0, ZOOM_PRICE / lever / (MAX_ZOOM * lever) ** 3, 0
     job = _Job(
-        *(*shape, splines, NEWTON_STEPS, HALVINGS, KNOT_SHARE, *(2 * SWAY_PRICE / each**2 for each in leeway)),
+        *(*shape, splines, NEWTON_STEPS, HALVINGS, knot, *(2 * SWAY_PRICE / each**2 for each in leeway)),
         *(ROUNDED, prices, walls, DEPTHS, *map(native.address, (*arrays, drift))),
     )
     native.function("drift")(ctypes.byref(job))

@@ -17,6 +17,7 @@ from .trend import Trend
 
 WINDOW_RADIUS = 1.67  # smoothing times: the trend at a window's middle hardly feels what lies further off
 MIN_RADIUS, MAX_RADIUS = 4, 600  # frames: enough to fit a trend to, and a bound on time and memory
+MIN_SMOOTHING = 0.01  # frames; a shorter time smooths nothing, and dividing by it could overflow
 HOPS = 3.34  # to a window's radius, so that only the well-supported middle of each is used
 STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets in; less is measuring noise
 TYPICAL_RADIUS = 0.55  # of the corner's: turns roll and zoom into the pixels that a typical point moves
@@ -38,7 +39,8 @@ class PathTimes(NamedTuple):
     @classmethod
     def of(cls, smoothing: float, rate: float) -> "PathTimes":
         radius = min(max(round(WINDOW_RADIUS * smoothing * rate), MIN_RADIUS), MAX_RADIUS)
-        return cls(rate, min(smoothing * rate, radius / WINDOW_RADIUS), radius, max(2, round(radius / HOPS)))
+        frames = min(smoothing * rate, radius / WINDOW_RADIUS) if smoothing * rate >= MIN_SMOOTHING else 0
+        return cls(rate, frames, radius, max(2, round(radius / HOPS)))
 
 
 class SmoothPath(NamedTuple):
