@@ -15,7 +15,7 @@ ROOT = Path(__file__).parents[1]
 
 def _stabilize_arguments() -> str:
     options = runpy.run_path(str(ROOT / "vsfaststab" / "options.py"))
-    kinds = {float: "float", int: "int", bool: "int", str: "data"}
+    kinds = {float: "float", int: "int", bool: "int", str: "data", options["Sides"]: "int[]"}
     types = {"clip": "vnode", "mask": "vnode:opt"}
     types |= {name: f"{kinds[rule.kind]}:opt" for name, rule in options["RULES"].items()}
     return "".join(f"{name}:{types[name]};" for name in options["ARGUMENTS"])

@@ -14,10 +14,15 @@ shift 2
 [[ $jobs =~ ^[1-9][0-9]{0,3}$ ]] || fail "JOBS must be a number; got \"$jobs\""
 [ ! -e "$output" ] || fail "$output exists"
 command -v faststab >/dev/null || fail "faststab is not on PATH"
-separator=--
-for word in "$@"; do [ "$word" != -- ] || separator=; done
+separator=-- previous= track=
+for word in "$@"; do
+    [ "$word" != -- ] || separator=
+    [ "$previous" != --track ] || track=--track=$word
+    [[ $word != --track=* ]] || track=$word
+    previous=$word
+done
 
-frames=$(faststab count "$input")
+frames=$(faststab count ${track:+"$track"} "$input")
 work=$(mktemp -d "${output%/*}/.faststab-XXXXXX")
 trap 'rm -rf "$work"' EXIT
 
@@ -25,7 +30,7 @@ chunks=()
 for ((first = 0; first < frames; first += size)); do chunks+=("$work/$first.mkv"); done
 
 # Every word is passed as a value, and none as part of a command, where {} and ::: are special.
-job=(--overwrite "$@" $separator -an -sn -dn -copyts)
+job=(--overwrite --quiet "$@" $separator -an -sn -dn -copyts)
 words=$((4 + ${#job[@]}))
 if [[ $(parallel --version 2>/dev/null) == GNU* ]]; then
     runner=(parallel --null -N "$words" --retries 3 --halt now,fail=1 faststab stabilize {})
@@ -37,7 +42,7 @@ for ((first = 0; first < frames; first += size)); do
     printf '%s\0' "$input" "$work/$first.mkv" --frames "$first:$((first + size))" "${job[@]}"
 done | "${runner[@]}" || fail "a chunk failed three times"
 
-if ! faststab join "$input" "$output" "${chunks[@]}"; then
+if ! faststab join ${track:+"$track"} "$input" "$output" "${chunks[@]}"; then
     trap - EXIT
     fail "the join failed; the chunks are kept in $work"
 fi

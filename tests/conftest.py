@@ -1,6 +1,6 @@
 import pytest
 
-from vsfaststab.core import native
+from vsfaststab.core import native  # which also turns onnxruntime's telemetry off, before any test imports that
 
 
 @pytest.fixture(params=native.levels())

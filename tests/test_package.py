@@ -13,9 +13,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from filelock import FileLock
 from packaging.requirements import Requirement
 
 from onnx_export.synthetic.clips import shaky_frames
+from tests.cli.media import make
 from tests.processor import best_level
 from vsfaststab.metrics import steadiness
 
@@ -53,9 +55,14 @@ def python(*arguments, **options):
 
 @pytest.fixture(scope="module")
 def wheel(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("dist")
-    # Asked for neither kind, build makes the sdist and then the wheel from that.
-    python("-m", "build", "--no-isolation", "--outdir", folder, ROOT, cwd=folder, env=os.environ | {"CC": "false"})
+    """Built once for all workers, since that takes a minute."""
+    own = tmp_path_factory.getbasetemp()
+    (folder := (own.parent if "PYTEST_XDIST_WORKER" in os.environ else own) / "dist").mkdir(exist_ok=True)
+    with FileLock(folder / "lock"):
+        if not any(folder.glob("*.whl")):
+            # Asked for neither kind, build makes the sdist and then the wheel from that.
+            building = "-m", "build", "--no-isolation", "--outdir", folder, ROOT
+            python(*building, cwd=folder, env=os.environ | {"CC": "false"})
     (path,) = folder.glob("*.whl")
     return path
 
@@ -84,7 +91,8 @@ def test_the_wheel_holds_the_models_and_no_training_code(wheel):
     ],
 )
 def test_each_platform_gets_one_flavour_and_the_manual_lists_the_rest(system, machine, opencv, runtime):
-    listed = map(Requirement, tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"])
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+    listed = map(Requirement, project["dependencies"] + project["optional-dependencies"]["cuda"])
     there = {"sys_platform": system, "platform_machine": machine}
     names = {each.name for each in listed if not each.marker or each.marker.evaluate(there)}
     manual = (ROOT / "docs" / "install.md").read_text(encoding="utf-8")
@@ -114,3 +122,25 @@ def test_the_installed_wheel_stabilizes(wheel, tmp_path):
     steady = np.load(tmp_path / "steady.npy")
     assert steady.shape == shaky.shape
     assert steadiness(steady).shake < 0.7 * steadiness(shaky).shake
+
+
+def test_the_plug_in_is_loaded_where_vapoursynth_lies_in_another_site(wheel, tmp_path):
+    own, other, vapoursynth = tmp_path / "own", tmp_path / "other", distribution("vapoursynth")
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--no-compile", "--target", own, wheel)
+    shutil.copytree(
+        vapoursynth.locate_file("vapoursynth"), other / "vapoursynth", ignore=shutil.ignore_patterns("libfaststab*")
+    )
+    search_path = os.pathsep.join(map(str, (own, other, vapoursynth.locate_file(""))))
+    there = {"cwd": tmp_path, "env": os.environ | {"PYTHONPATH": search_path}}
+    plugins = own / "vapoursynth" / "plugins"
+
+    twin = "import vapoursynth as vs, vsfaststab; assert not hasattr(vs.core, 'faststab'); "
+    twin += "vsfaststab.stabilize(vs.core.std.BlankClip(length=1)).get_frame(0); print(vs.core.faststab.plugin_path)"
+    assert Path(python("-S", "-c", twin, **there).strip()).parent == plugins
+    python("-S", "-m", "vsfaststab.cli", "stabilize", make(tmp_path / "in.y4m"), "out.y4m", **there)
+
+    doctor = [sys.executable, "-S", "-m", "vsfaststab.cli", "doctor"]
+    report = subprocess.run(doctor, capture_output=True, text=True, **there).stdout
+    assert f"set VAPOURSYNTH_EXTRA_PLUGIN_PATH to {plugins}\n" in report and re.search("ok +filter", report)
+    there["env"]["VAPOURSYNTH_EXTRA_PLUGIN_PATH"] = str(plugins)
+    python("-S", "-c", "import vapoursynth as vs; vs.core.faststab", **there)

@@ -3,53 +3,22 @@
 The public names are `stabilize` and the module `vsfaststab.metrics`. Every other module is private.
 """
 
-from __future__ import annotations
-
 import os
 from typing import TYPE_CHECKING
-
-from .options import Border, Device, Kernel, Options, Preset
-
-if TYPE_CHECKING:
-    import vapoursynth as vs
 
 __all__ = ["stabilize"]
 
 # onnxruntime reports to Microsoft unless this is set when it is first imported. Every module of ours loads after this.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
+if TYPE_CHECKING:
+    from .api import stabilize
+else:
 
-def stabilize(
-    clip: vs.VideoNode,
-    *,
-    smoothing: float = Options.smoothing,
-    preset: Preset = Options.preset,
-    warp: float = Options.warp,
-    iterations: int | None = Options.iterations,
-    tripod: int | None = Options.tripod,
-    max_shift: float = Options.max_shift,
-    max_angle: float = Options.max_angle,
-    scene_detect: bool = Options.scene_detect,
-    border: Border = Options.border,
-    fill_radius: int | None = Options.fill_radius,
-    kernel: Kernel = Options.kernel,
-    device: Device = Options.device,
-    device_id: int = Options.device_id,
-    model_dir: str | os.PathLike[str] | None = Options.model_dir,
-    debug: bool = Options.debug,
-    mask: vs.VideoNode | None = None,
-    max_scale: float | None = Options.max_scale,
-    deblur: float | None = Options.deblur,
-) -> vs.VideoNode:
-    """The typed twin of `core.faststab.Stabilize`; docs/options.md describes the options.
+    def __getattr__(name: str) -> object:
+        """Loads `stabilize` when it is first used, since the command cannot handle Ctrl-C until this file has run."""
+        if name != "stabilize":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from .api import stabilize
 
-    Example:
-        >>> steady = stabilize(core.bs.VideoSource("shaky.mp4"), smoothing=2)
-
-    Raises:
-        vapoursynth.Error: An option, the clip, a model or the device cannot be used.
-    """
-    arguments = dict(locals())
-    from .plugin.build import build  # loads OpenCV and onnxruntime, which importing the package should not
-
-    return build(**arguments)
+        return stabilize

@@ -3,6 +3,7 @@
 import math
 import numbers
 import os
+from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, Literal, NamedTuple, get_args
 
@@ -10,6 +11,21 @@ Preset = Literal["fast", "balanced", "quality"]
 Border = Literal["fill", "zoom", "mirror", "black"]
 Kernel = Literal["bilinear", "bicubic", "lanczos"]
 Device = Literal["auto", "cpu", "cuda", "tensorrt"]
+
+USUAL_MAX_SCALE = 0.03  # a hand moves along the lens by less; a small `max_shift` lowers it, since scaling shifts edges
+
+
+class Sides(NamedTuple):
+    """A number of lines at each edge, in the order of VapourSynth's `Crop`."""
+
+    left: int
+    right: int
+    top: int
+    bottom: int
+
+    def in_fields(self, per_frame: int) -> "Sides":
+        """For each of so many fields of a frame."""
+        return self._replace(top=math.ceil(self.top / per_frame), bottom=math.ceil(self.bottom / per_frame))
 
 
 class Search(NamedTuple):
@@ -50,6 +66,7 @@ class Rule:
     help: str
     limits: tuple[float, float] | None = None
     choices: tuple[str, ...] = ()
+    unset: str = ""  # what a default of None amounts to, unless the preset decides
 
     def check(self, name: str, value: object) -> object:
         """Return `value` as `kind`, or raise a ValueError that shows what is accepted."""
@@ -62,6 +79,10 @@ class Rule:
             if value not in (0, 1):
                 raise ValueError(f"{name} must be True or False; got {shown}")
             return bool(value)
+        if self.kind is Sides:
+            if not isinstance(value, Iterable) or isinstance(value, str | bytes) or len(lines := [*value]) != 4:
+                raise ValueError(f"{name} must be four whole numbers: left, right, top and bottom; got {shown}")
+            return Sides._make(replace(self, kind=int).check(f"each of {name}", each) for each in lines)
         if self.limits is None:
             if not isinstance(value, str | bytes | os.PathLike) or not os.fspath(value):
                 raise ValueError(f"{name} must be a path; got {shown}")
@@ -80,13 +101,13 @@ def _option(default: object, rule: Rule) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """The scalar options of `Stabilize`. None leaves the choice to the preset, or turns the feature off."""
+    """The options of `Stabilize`, but for its clips. None leaves the choice to the preset, or turns the feature off."""
 
     smoothing: float = _option(1.0, Rule(float, "Seconds over which the camera path is smoothed.", (0, 30)))
     preset: Preset = _option("balanced", Rule(str, "Trades speed against quality.", choices=get_args(Preset)))
     warp: float = _option(1.0, Rule(float, "Strength of the fine, local correction; 0 moves frames rigidly.", (0, 1)))
     iterations: int | None = _option(None, Rule(int, "Rounds of the fixed-point iteration.", (1, 8)))
-    tripod: int | None = _option(None, Rule(int, "Lock the view to this frame number.", (0, 2**31 - 1)))
+    tripod: int | None = _option(None, Rule(int, "Lock the view to this frame number.", (0, 2**31 - 1), unset="off"))
     max_shift: float = _option(0.15, Rule(float, "Soft limit on the shift, as a share of the frame.", (0, 0.5)))
     max_angle: float = _option(10.0, Rule(float, "Soft limit on the rotation, in degrees.", (0, 45)))
     scene_detect: bool = _option(True, Rule(bool, "Find cuts; scene-change properties are honoured either way."))
@@ -95,10 +116,21 @@ class Options:
     kernel: Kernel = _option("bicubic", Rule(str, "The resampling kernel.", choices=get_args(Kernel)))
     device: Device = _option("auto", Rule(str, "Where the networks run.", choices=get_args(Device)))
     device_id: int = _option(0, Rule(int, "Which GPU to use.", (0, 255)))
-    model_dir: str | None = _option(None, Rule(str, "A folder of ONNX files that replace the shipped ones."))
+    model_dir: str | None = _option(None, Rule(str, "A folder of ONNX files to use.", unset="the shipped models"))
     debug: bool = _option(False, Rule(bool, "Draw the mask, the motion and the filled margin."))
-    max_scale: float | None = _option(None, Rule(float, "Soft limit on the change of scale, as a share.", (0, 0.5)))
+    max_scale: float | None = _option(
+        None,
+        Rule(
+            float,
+            "Soft limit on the change of scale, as a share.",
+            (0, 0.5),
+            unset=f"{USUAL_MAX_SCALE}, or the limit on the shift if that is less",
+        ),
+    )
     deblur: float | None = _option(None, Rule(float, "How much of the blur of shake is taken out.", (0, 1)))
+    edges: Sides | None = _option(
+        None, Rule(Sides, "Lines at each edge that are treated as margin.", (0, 8192), unset="detected")
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -127,14 +127,15 @@ static Layer layer_of(const Source *source, int index, const Channel *own) {
 
 static Job job_of(const Painting *frame, int index, Layer *layers) {
     const float across = (frame->mesh_columns - 1) / (2 * frame->half_x), down = (frame->mesh_rows - 1) / (2 * frame->half_y);
-    const Channel *own = frame->sources->channels + index;
+    const Channel *own = frame->sources->channels + index, *output = frame->outputs + index;
     for (int n = 0; n < frame->layer_count; n++)
         layers[n] = layer_of(frame->sources + n, index, own);
-    Job job = {*frame, frame->outputs[index].plane, frame->smears[index], own->type,
-               (own->origin_x - frame->centre_x + frame->half_x) * across, own->step_x * across,
-               (own->origin_y - frame->centre_y + frame->half_y) * down, own->step_y * down,
+    Job job = {*frame, output->plane, frame->smears[index], own->type,
+               (output->origin_x - frame->centre_x + frame->half_x) * across, own->step_x * across,
+               (output->origin_y - frame->centre_y + frame->half_y) * down, own->step_y * down,
                own->step_x, own->step_y, 1 / own->step_x, 1 / own->step_y,
                own->low, own->high, own->zero, own->span, own->role == LIGHT ? own->span : 0, layers, frame->seam, !index};
+    job.output_x = (output->origin_x - own->origin_x) * job.per_x, job.output_y = (output->origin_y - own->origin_y) * job.per_y;
 #if HAS_BYTE_STRIPS
     job.has_byte_strips = own->type == UINT8 && frame->taps == 4 && own->plane.width >= ROW_BYTES;
 #endif

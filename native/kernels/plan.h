@@ -40,7 +40,7 @@ typedef struct {
     /* What is given. */
     Room room;
     Plane clearance; /* optional floats, a pixel apart around the origin: the distance from an overlay */
-    float centre_x, centre_y, half_x, half_y;
+    float centre_x, centre_y, half_x, half_y; /* of the part of a frame that is read */
     int rows, columns; /* of the mesh */
     int link_count, own;
     const Link *links;                         /* of frames in a row, of which number `own` is the one being filled */

@@ -44,6 +44,7 @@ typedef struct {
     const float *backdrop;
     int counts_holes; /* only the first plane does */
     int has_byte_strips, planes;
+    float output_x, output_y; /* the place of output sample (0, 0) in the planes, which may begin further in */
 } Job;
 
 typedef struct {
@@ -90,7 +91,7 @@ INLINE Floats clearance(const Job *job, Floats x, Floats y) {
 
 /* How much of a row of the output an overlay leaves to the picture. */
 INLINE Floats shown(const Job *job, const Tile *tile, int row) {
-    return clamp(clearance(job, to_floats(lane_numbers() + tile->x), all(tile->y + row)), 0, 1);
+    return clamp(clearance(job, job->output_x + to_floats(lane_numbers() + tile->x), all(job->output_y + tile->y + row)), 0, 1);
 }
 
 /* The same as a bit for each lane. */

@@ -7,6 +7,7 @@ import sys
 from fractions import Fraction
 from pathlib import Path
 
+import av
 import cv2
 import imageio_ffmpeg
 import numpy as np
@@ -43,10 +44,10 @@ def make(path, *arguments, frames=3, rate=25, audio=None, inputs=()):
     return path
 
 
-def stabilize(*arguments):
+def stabilize(*arguments, quiet=True):
     """Run the command in this process, and return its exit status."""
     try:
-        return main(["stabilize", *map(str, arguments)])
+        return main(["stabilize", *["--quiet"] * quiet, *map(str, arguments)])
     except SystemExit as stop:
         return stop.code
 
@@ -58,6 +59,11 @@ def packets(path, stream, *arguments):
     tick = Fraction(re.search(r"#tb 0: (\S+)", text)[1])
     rows = [line.split(",") for line in text.splitlines() if not line.startswith("#")]
     return np.array([float(int(row[2]) * tick) for row in rows]), [row[5].strip() for row in rows]
+
+
+def seconds_of(path):
+    with av.open(path) as file:
+        return file.duration / av.time_base
 
 
 def listing(path):

@@ -53,7 +53,7 @@ def test_a_pipe_gives_the_pixels_of_vspipe(tmp_path, frames, making):
     vspipe = [Path(sysconfig.get_path("scripts"), "vspipe"), "-c", "y4m", "-a", f"source={source}", script, "-"]
     expected = subprocess.run(vspipe, capture_output=True, check=True, timeout=120).stdout
     order = ["--field-order", "bff"] * (frames == 8)
-    command = [*COMMAND, "stabilize", "-", "-", *order]
+    command = [*COMMAND, "stabilize", "--quiet", "-", "-", *order]
     done = subprocess.run(command, input=source.read_bytes(), capture_output=True, timeout=120)
     assert (done.returncode, done.stderr) == (0, b"")
     assert frames_of(done.stdout) == frames_of(expected) != frames_of(source.read_bytes())

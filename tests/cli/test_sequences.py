@@ -56,12 +56,11 @@ def test_no_picture_is_overwritten_unasked(tmp_path, said, refused):
     assert len(gray(last)) == 1
 
 
-def test_a_gap_is_named_and_a_bad_picture_is_refused(tmp_path, said, refused):
+def test_a_gap_is_named_and_wrong_patterns_are_refused(tmp_path, said, refused):
     source = make(tmp_path / "%d.png", "-pix_fmt", "rgb24", frames=5)
     (tmp_path / "3.png").unlink()
     assert "skips a number at frame 2 " in said(source, tmp_path / "out.mkv", *LOSSLESS)[0]
-    (tmp_path / "4.png").write_text("not a picture")
-    for flag in ("auto", "progressive"):  # it is met on opening, or only by the filter
-        refused(f"error: {tmp_path / '4.png'} is not a", source, tmp_path / "bad.mkv", "--field-order", flag)
+    (tmp_path / "text1.png").write_text("not a picture")
+    refused(f"error: {tmp_path / 'text1.png'} is not a", tmp_path / "text%d.png", tmp_path / "bad.mkv")
     refused("no picture has a name of that pattern", tmp_path / "%03d.png", tmp_path / "none.mkv")
     refused("pictures need a pattern", source, tmp_path / "one.png")

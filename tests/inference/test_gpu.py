@@ -4,6 +4,7 @@ import ctypes
 import mmap
 import re
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import onnx
@@ -11,7 +12,7 @@ import onnxruntime
 import pytest
 import vapoursynth as vs
 
-from tests.footage import core, film, stabilized, tremor
+from tests.footage import core, film, psnr, stabilized, tremor
 from vsfaststab.inference import Networks, gpu, networks, providers
 from vsfaststab.inference.signatures import SIGNATURES
 
@@ -72,13 +73,74 @@ def test_a_driver_whose_provider_fails_is_not_trusted_and_nothing_is_printed(dri
 
 @pytest.mark.parametrize(("device", "library"), [("cuda", "cudnn"), ("tensorrt", "nvinfer")])
 def test_a_missing_library_is_named(driver, monkeypatch, device, library):
-    def load(name):
+    def load(name, winmode=None):
         if library in name:
             raise OSError(f"{name}: cannot open")
 
     monkeypatch.setattr(ctypes, "CDLL", load)
     with pytest.raises(vs.Error, match=f"GPU 0: .*{library}.*cannot open.*pip install"):
         core.faststab.Stabilize(core.std.BlankClip(), device=device)
+
+
+def test_libraries_on_the_path_of_windows_are_found(driver, monkeypatch):
+    modes = []
+    monkeypatch.setattr(onnxruntime, "preload_dlls", lambda: None)
+    monkeypatch.setattr(ctypes, "CDLL", lambda name, winmode=None: modes.append(winmode))
+    gpu._load_libraries("tensorrt")
+    assert modes == [0] * 5  # with any other mode, Windows does not search PATH
+
+
+def install_card(monkeypatch, major, minor):
+    def attribute(value, kind, card):
+        value.contents.value = {75: major, 76: minor}[kind]
+
+    calls = SimpleNamespace(cuDeviceGet=lambda card, number: 0, cuDeviceGetAttribute=attribute)
+    monkeypatch.setattr(gpu, "_driver", lambda: calls)
+
+
+@pytest.mark.parametrize(
+    ("cuda", "card", "advice"),
+    [
+        ("13", (6, 1), "too old, with compute capability 6.1; .* needs 7.5$"),
+        ("12", (3, 5), "no kernel image .* the card is too old for this onnxruntime$"),
+        ("12", (12, 0), "no kernel image .* new card: pip install --upgrade onnxruntime-gpu$"),
+    ],
+)
+def test_a_card_without_kernels_is_not_sent_for_a_driver(sessions, monkeypatch, cuda, card, advice):
+    install_card(monkeypatch, *card)
+    monkeypatch.setattr(gpu, "_CUDA", cuda)
+    sessions.failure = "no kernel image is available"
+    with pytest.raises(vs.Error, match=advice):
+        core.faststab.Stabilize(core.std.BlankClip(), device="cuda")
+
+
+@pytest.mark.parametrize(("card", "choice"), [((7, 0), "too old.*running on the CPU"), ((7, 5), "running on CUDA")])
+def test_auto_says_why_it_leaves_an_old_card_unused(sessions, monkeypatch, card, choice):
+    install_card(monkeypatch, *card)
+    monkeypatch.setattr(gpu, "_CUDA", "13")
+    assert re.search(choice, Networks().choice)
+
+
+def test_a_cuda_session_keeps_to_one_batch_size(sessions):
+    pictures = film(tremor(23))
+    # The stand-in runs on the CPU, where the last bit of a result depends on the size of its batch.
+    assert psnr(stabilized(pictures, device="cuda"), stabilized(pictures, device="cpu")) > 80
+    on_gpu = [each for each in sessions.opened if each.asked.name == providers.CUDA]
+    assert sum(len(each.fed) > 2 for each in on_gpu) == len(SIGNATURES)
+    assert all(len({shape[0] for feed in each.fed for shape in feed.values()}) == 1 for each in on_gpu)
+
+
+def test_tensorrts_cache_follows_the_weights_and_not_the_name(sessions, tmp_path):
+    def cache_folder(model):
+        (tmp_path / "pose.onnx").write_bytes(model.SerializeToString())
+        inputs = {each.name: np.ones(each.shape(1, 8, 8)) for each in SIGNATURES["pose"].inputs}
+        Networks("tensorrt", model_dir=tmp_path).pose(inputs)
+        return sessions.opened[-1].asked.options["trt_engine_cache_path"]
+
+    shipped, retrained = (onnx.load(networks.SHIPPED / "pose.onnx") for _ in range(2))
+    weights = max(retrained.graph.initializer, key=lambda each: len(each.raw_data))
+    weights.raw_data = bytes(len(weights.raw_data))
+    assert cache_folder(shipped) == cache_folder(shipped) != cache_folder(retrained)
 
 
 def test_tensorrt_gets_one_engine_for_each_model_with_a_profile_that_holds_all_its_inputs(sessions):

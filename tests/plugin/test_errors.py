@@ -56,3 +56,15 @@ def test_alpha_of_another_size_is_an_error():
     clip = core.std.BlankClip(length=2).std.ClipToProp(core.std.BlankClip(width=32, format=vs.GRAY8))
     with pytest.raises(vs.Error, match="_Alpha must be 640x480; got 32x480"):
         core.faststab.Stabilize(clip).get_frame(0)
+
+
+def test_alpha_in_colour_is_an_error_of_one_line():
+    clip = core.std.BlankClip(length=2)
+    with pytest.raises(vs.Error, match=r"\AStabilize: _Alpha must be grey, with one plane; got RGB24\Z"):
+        core.faststab.Stabilize(clip.std.ModifyFrame(clip, with_itself_as_alpha)).get_frame(0)
+
+
+def with_itself_as_alpha(n, f):
+    frame = f.copy()
+    frame.props["_Alpha"] = f
+    return frame

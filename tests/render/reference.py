@@ -55,12 +55,12 @@ def at_depth(costs, depths):
     return costs * (1 + selection.EDGE_SHARE * rim**2) - selection.INVENTED_COST * np.minimum(depths, 0)
 
 
-def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0):
-    """As `both_ways`. `overlay` is what the output held before."""
+def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0, output=None):
+    """As `both_ways`. `overlay` is what the output held before, and `output` its layout if that is not the sources'."""
     bare, clearance = mesh._replace(clearance=None), mesh.clearance
     own, layout = sources[0], sources[0].layout
-    first, step = mesh.locate(layout)
-    x, y = np.meshgrid(np.arange(layout.width), np.arange(layout.height))
+    first, step = mesh.locate(output := output or layout)
+    x, y = np.meshgrid(np.arange(output.width), np.arange(output.height))
 
     def dense(values):
         return interpolate(values, first + x * step.real + 1j * y * step.imag, "bilinear")
@@ -76,7 +76,7 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0):
         return np.inf if clearance is None else at_points(clearance, 1, place_of(index))
 
     def sample(source, index, nodes):
-        return both_ways(source.samples, index, kernel, lean_of(mesh, nodes, layout))
+        return both_ways(source.samples, index, kernel, lean_of(mesh, nodes, output))
 
     def own_sample(index):
         value = sample(own, index, points)
@@ -86,11 +86,15 @@ def paint(mesh, points, sources, kernel, edge, fill=None, overlay=1, plane=0):
         return value + np.clip(-clear(index), 0, 1) * (smear - value)
 
     def finished(value):
-        return np.clip(overlay + np.clip(clear(x + 1j * y), 0, 1) * (value - overlay), *own.limits)
+        start = output.origin - layout.origin
+        here = x + start.real / layout.step.real + 1j * (y + start.imag / layout.step.imag)
+        return np.clip(overlay + np.clip(clear(here), 0, 1) * (value - overlay), *own.limits)
 
     index, depth = index_of(points), bare.depth(dense(points))
     if edge == Edge.MIRROR:
-        across, down = (n - 0.5 - abs(abs(at + 0.5) - n) for at, n in ((index.real, x.shape[1]), (index.imag, len(x))))
+        across, down = (
+            n - 0.5 - abs(abs(at + 0.5) - n) for at, n in ((index.real, layout.width), (index.imag, layout.height))
+        )
         index = across + 1j * down
     value = own_sample(index)
     if edge == Edge.BLANK:

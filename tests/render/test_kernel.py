@@ -8,7 +8,7 @@ import pytest
 from tests.render import reference
 from tests.render.reference import Side
 from vsfaststab.core.geometry import lattice
-from vsfaststab.core.layout import Layout
+from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.mesh import mesh_over
 from vsfaststab.core.native import address
 from vsfaststab.core.picture import Layer, Picture
@@ -58,11 +58,12 @@ def assert_matches(painted, wanted, is_mixed=False):
     assert error.max() < 2e-3 * peak + 0.5 * (peak > 1)
 
 
-def check(mesh, points, sources, kernel, edge, fill):
-    canvas = np.full(np.add(sources[0].samples.shape, 2), 1, sources[0].samples.dtype)
-    output = Picture([sources[0]._replace(samples=canvas[1:-1, 1:-1])])
+def check(mesh, points, sources, kernel, edge, fill, layout=None):
+    layout = layout or sources[0].layout
+    canvas = np.full((layout.height + 2, layout.width + 2), 1, sources[0].samples.dtype)
+    output = Picture([sources[0]._replace(samples=canvas[1:-1, 1:-1], layout=layout)])
     paint(output, [Picture([each]) for each in sources], mesh, packed(fill) if fill else points, kernel, edge)
-    wanted = reference.paint(mesh, points, sources, kernel, edge, fill)
+    wanted = reference.paint(mesh, points, sources, kernel, edge, fill, output=layout)
     assert_matches(canvas[1:-1, 1:-1], wanted, is_mixed=fill is not None)
     canvas[1:-1, 1:-1] = 1
     assert (canvas == 1).all()
@@ -125,6 +126,19 @@ def test_filling(dtype, seed, has_overlay, pairs, leans):
     fill = random_fill(rng, mesh, pairs, leans)
     sources = [random_plane(rng, layout, dtype) for _ in range(1 + 2 * pairs)]
     check(mesh, fill.points[0], sources, "bicubic", Edge.REPEAT, fill._replace(backdrops=fill.backdrops[:1]))
+
+
+@pytest.mark.parametrize("edge", [Edge.MIRROR, Edge.BLANK, Edge.FILL])
+def test_an_output_that_is_larger_than_what_is_read_of_its_sources(edge):
+    rng, layout = np.random.default_rng(0), Layout.of_frame(131, 70)
+    read = layout.without(Bars(3, 5, 0, 2))
+    mesh = with_overlay(layout)._replace(source=read)
+    fill = random_fill(rng, mesh, 1, leans=False)
+    sources = [random_plane(rng, read, np.uint8) for _ in range(3)]
+    if edge == Edge.FILL:
+        check(mesh, fill.points[0], sources, "bicubic", Edge.REPEAT, fill, layout)
+    else:
+        check(mesh, fill.points[0], sources[:1], "bicubic", edge, None, layout)
 
 
 @pytest.mark.parametrize("dtype", [np.uint8, np.uint16])

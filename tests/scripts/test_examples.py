@@ -53,13 +53,26 @@ def test_preview(source, tmp_path):
     assert shake(output, np.s_[:, 640:]) < 0.3 * shake(output, np.s_[:, :640])
 
 
-def test_the_pipe_into_ffmpeg_keeps_audio_and_colour(source, tmp_path):
+def encode(source, tmp_path):
     (tmp_path / "ffmpeg").symlink_to(FFMPEG)
     path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
     output = tmp_path / "steady.mkv"
-    subprocess.run(
-        [EXAMPLES / "encode.sh", EXAMPLES / "basic.vpy", source, output], env=os.environ | {"PATH": path}, check=True
-    )
+    command = [EXAMPLES / "encode.sh", EXAMPLES / "basic.vpy", source, output]
+    subprocess.run(command, cwd=tmp_path, env=os.environ | {"PATH": path}, check=True)
+    return output
+
+
+def test_the_pipe_into_ffmpeg_keeps_field_order_siting_and_aspect(source, tmp_path):
+    tags = "-vf", "setparams=field_mode=bff:colorspace=bt470bg,setsar=16/15", "-chroma_sample_location", "topleft"
+    making = [FFMPEG, "-v", "error", "-i", f"file:{source}", *tags, "-flags", "+ildct", "-t", "0.2", "tape.mkv"]
+    subprocess.run(making, cwd=tmp_path, check=True)
+    props = core.bs.VideoSource(encode("tape.mkv", tmp_path), cachemode=0).get_frame(0).props
+    wanted = {"_FieldBased": 1, "_ChromaLocation": 2, "_Matrix": 5, "_SARNum": 16, "_SARDen": 15}
+    assert {name: props[name] for name in wanted} == wanted
+
+
+def test_the_pipe_into_ffmpeg_keeps_audio_and_colour(source, tmp_path):
+    output = encode(source, tmp_path)
     clip = core.bs.VideoSource(output, cachemode=0)
     assert shake(render(clip)) < 0.05 * shake(PICTURES)
     assert [clip.get_frame(0).props[name] for name in ("_Matrix", "_Primaries", "_Transfer")] == [1, 1, 1]

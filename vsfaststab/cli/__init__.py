@@ -1,5 +1,14 @@
 """The `faststab` command. Its flags are public; the modules in here are not."""
 
-from .command import main
+from collections.abc import Sequence
+
+from .signals import stopping_at_once
 
 __all__ = ["main"]
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    with stopping_at_once():
+        from .command import run_command  # only now, since Ctrl-C may come while the libraries load
+
+        return run_command(argv)

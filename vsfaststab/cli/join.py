@@ -4,22 +4,25 @@ import argparse
 import os
 from pathlib import Path
 
-from ..media.companions import companions, origin_of
+from ..media.chunks import checked_chunks
+from ..media.companions import Excerpt, companions, origin_of
 from ..media.containers import choose_container, muxer_arguments
 from ..media.encoder import encoder_pipe
 from ..media.ffmpeg import QUIET, find_ffmpeg, url
+from ..media.held_end import hold_arguments
 from ..media.opening import open_source
 from ..media.output import partial_file
 from ..media.passthrough import Passthrough
-from ..media.probe import check_file
-from ..media.tags import movie_flags
+from ..media.tags import movie_arguments
 from ..media.tracks import Trial
+from .flags import add_track_flag
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("source", type=Path, help="The video that the chunks were made from.")
     parser.add_argument("output", type=Path, help="The file to write.")
-    parser.add_argument("chunks", type=Path, nargs="+", help="In order, each written with: -- -an -sn -copyts")
+    parser.add_argument("chunks", type=Path, nargs="+", help="In any order, each written with: -- -an -sn -copyts")
+    add_track_flag(parser)
 
 
 def run(args: argparse.Namespace) -> int:
@@ -27,24 +30,25 @@ def run(args: argparse.Namespace) -> int:
     container = choose_container(args.output, Passthrough(("-c:v", "copy")))
     with (
         partial_file(args.output, [args.source, *args.chunks], overwrite=False) as destination,
-        open_source(args.source, order="progressive", keep_index=True) as source,
+        open_source(args.source, order="progressive", keep_index=True, track=args.track) as source,
     ):
         listing, copying = destination.scratch / "chunks.txt", ["-c:v", "copy"]
-        listing.write_bytes(b"".join(map(_entry, args.chunks)))
+        listing.write_bytes(b"".join(map(_entry, checked_chunks(args.chunks, source))))
         reading = ["-f", "concat", "-safe", "0", "-i", url(listing)]
         trial = Trial(ffmpeg, container, reading, copying, destination.scratch / f"trial{destination.suffix}")
-        others = companions(source, 0, origin_of(source), user, trial, destination.scratch)
-        flags = movie_flags(source.header, container, is_piped=False)
+        origin = origin_of(source)
+        others = companions(source, Excerpt(0, origin), user, trial, destination.scratch)
+        if (held := source.expected.shifted(-origin).held) and held.start > 0:
+            copying = [*copying, *hold_arguments(held, user)]
         command = [ffmpeg, *QUIET, "-n", "-copyts", *reading, *others.reading, "-map", "0:v", *copying, *others.writing]
-        command += [*muxer_arguments(container), *(["-movflags", flags] if flags else []), destination.url]
-        with encoder_pipe(command, may_stop_early=True):
+        command += [*muxer_arguments(container), *movie_arguments(source.header, container, user, is_piped=False)]
+        with encoder_pipe([*command, destination.url], may_stop_early=True):
             pass
     return 0
 
 
 def _entry(chunk: Path) -> bytes:
     """Each chunk carries its frames' own times, and an inpoint and a duration of 0 stop ffmpeg from adding to them."""
-    check_file(chunk)
     name = os.fsencode(url(chunk))
     if b"\n" in name or b"\r" in name:
         raise ValueError(f"ffmpeg cannot join a chunk whose path holds a line break; got {chunk}")

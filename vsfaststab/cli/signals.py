@@ -1,14 +1,12 @@
-"""Stopping on Ctrl-C and its kin: first clean up, then end as the shell expects."""
+"""Stopping on Ctrl-C and its kin: first clean up, then end as the shell expects. Loaded first, so it imports little."""
 
 import contextlib
 import os
 import signal
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from types import FrameType
 from typing import NoReturn
-
-from ..media.messages import report
 
 STOP_SIGNALS = [each for each in signal.Signals if each.name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")]
 
@@ -18,17 +16,29 @@ class _Stopped(KeyboardInterrupt):
         self.number = number
 
 
+def stopping_at_once() -> contextlib.AbstractContextManager[None]:
+    """For a block with nothing to clean up. An exception would not do: a library that is loading may swallow it."""
+    return _handled_by(lambda number, _: _die_of(number))
+
+
 @contextlib.contextmanager
 def stopping_cleanly() -> Iterator[None]:
+    with _handled_by(_stop):
+        try:
+            yield
+        except _Stopped as stopped:
+            _die_of(stopped.number)
+
+
+@contextlib.contextmanager
+def _handled_by(handler: Callable[[int, FrameType | None], None]) -> Iterator[None]:
     # A signal that was ignored at the start, as under nohup, stays ignored.
-    previous = {n: signal.signal(n, _stop) for n in STOP_SIGNALS if signal.getsignal(n) != signal.SIG_IGN}
+    previous = {n: signal.signal(n, handler) for n in STOP_SIGNALS if signal.getsignal(n) != signal.SIG_IGN}
     try:
         yield
-    except _Stopped as stopped:
-        _die_of(stopped.number)
     finally:
-        for number, handler in previous.items():
-            signal.signal(number, handler)
+        for number, earlier in previous.items():
+            signal.signal(number, earlier)
 
 
 def _stop(number: int, _frame: FrameType | None) -> NoReturn:
@@ -40,7 +50,7 @@ def _stop(number: int, _frame: FrameType | None) -> NoReturn:
 def _die_of(number: int) -> NoReturn:
     """End by the signal itself: a shell loop then stops too, and nothing waits for frames still being rendered."""
     try:
-        report("interrupted")
+        sys.stderr.write("faststab: interrupted\n")
         sys.stderr.flush()
     finally:  # after a hang-up there is no terminal to write to
         if os.name == "posix":

@@ -13,12 +13,12 @@ import vapoursynth as vs
 from ..media.containers import CONTAINERS
 from ..media.mask import read_mask
 from ..media.messages import describe, report, subject
-from ..media.opening import STANDARD_STREAM
+from ..media.output import STANDARD_STREAM
 from ..media.passthrough import Passthrough
 from ..media.sequence import Pattern
 from ..media.y4m import MAX_RATE
 from ..plugin.limits import MAX_LENGTH
-from .flags import add_option_flags, chosen_options
+from .flags import add_option_flags, add_track_flag, chosen_options
 from .job import Settings, stabilize_one
 
 
@@ -43,11 +43,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="How the input is interlaced. (default: by its tags and its pictures)",
     )
     parser.add_argument("--rate", type=_rate, metavar="N[/D]", help="Frames a second of pictures. (default: 25)")
+    add_track_flag(parser)
+    parser.add_argument("--quiet", action="store_true", help="Leave out the summary. Warnings and errors still show.")
     add_option_flags(parser)
 
 
 def run(args: argparse.Namespace) -> int:
-    user = Passthrough(tuple(args.ffmpeg_arguments))
+    user = Passthrough.of(args.ffmpeg_arguments)
     if user.has("-y"):
         raise ValueError("pass --overwrite before --, in place of ffmpeg's -y")
     inputs, output = [_path(name) for word in args.input for name in _expand(word)], _path(args.output)
@@ -61,10 +63,12 @@ def run(args: argparse.Namespace) -> int:
         order=None if args.field_order == "auto" else args.field_order,
         rate=args.rate,
         protected=[*inputs, *([args.mask] if args.mask else [])],
+        track=args.track,
+        is_quiet=args.quiet,
     )
     is_folder = output != STANDARD_STREAM and (output.is_dir() or args.output.endswith(("/", os.sep)))
     if len(inputs) == 1 and not is_folder:
-        stabilize_one(inputs[0], output, settings)
+        stabilize_one(inputs[0], output, settings, may_wait=True)
         return 0
     if STANDARD_STREAM in (*inputs, output):
         raise ValueError("- cannot be used with several inputs, or with a folder")
@@ -81,9 +85,8 @@ def _stabilize_all(inputs: list[Path], folder: Path, settings: Settings) -> int:
         try:
             if output in written:
                 raise ValueError(f"{output} has just been made from {written[output]}")
-            count = stabilize_one(path, output, settings)
+            stabilize_one(path, output, settings, may_wait=len(inputs) == 1)
             written[output] = path
-            report(f"{path} -> {output}, {count} frame{'s' * (count != 1)}")
         except (ValueError, OSError, vs.Error) as error:
             cause, status = describe(error), 1
             report(f"error: {cause}" if cause.startswith(str(path)) else f"error: {path}: {cause}")

@@ -17,6 +17,14 @@ class Bars(NamedTuple):
     right: int = 0
     bottom: int = 0
 
+    def wider(self, other: "Bars") -> "Bars":
+        """At each edge, the wider of the two."""
+        return Bars(*map(max, self, other))
+
+    def subsampled(self, across: int, down: int) -> "Bars":
+        """In a plane with fewer samples, where a line that a bar touches goes with it."""
+        return Bars(*(-(-bar // by) for bar, by in zip(self, (across, down) * 2, strict=True)))
+
 
 class Layout(NamedTuple):
     """Sample (column, row) lies at `origin + column * step.real + 1j * row * step.imag`."""

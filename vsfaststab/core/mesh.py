@@ -11,16 +11,17 @@ from .layout import Layout
 
 
 class Mesh(NamedTuple):
-    """Nodes about CELL apart that span the picture from edge to edge."""
+    """Nodes about CELL apart that span the output's picture from edge to edge."""
 
     centre: complex
     half_size: complex
     nodes: Flow
+    source: Layout  # the part of a source frame that is read: the picture without its edge lines
     clearance: Array | None = None  # how far each pixel of the small picture is from an overlay
 
     def depth(self, points: Array) -> Array:
-        """How far points lie inside the picture, and clear of what covers it."""
-        depth = depth_inside(points - self.centre, self.half_size)
+        """How far points lie inside the source's picture, and clear of what covers it."""
+        depth = depth_inside(points - self.source.centre, self.source.half_size)
         if self.clearance is None or not points.size:
             return depth
         clear: Array = np.minimum(depth, sample(self.clearance, 1, np.atleast_2d(points)).reshape(points.shape))
@@ -42,7 +43,7 @@ class Mesh(NamedTuple):
 
 
 @lru_cache(maxsize=16)
-def mesh_over(layout: Layout) -> Mesh:
+def mesh_over(layout: Layout, source: Layout | None = None) -> Mesh:
     half = layout.half_size
     x, y = (np.linspace(-side, side, max(2, round(2 * side / CELL)) + 1) for side in (half.real, half.imag))
-    return Mesh(layout.centre, half, (layout.centre + x + 1j * y[:, None]).astype(np.complex64))
+    return Mesh(layout.centre, half, (layout.centre + x + 1j * y[:, None]).astype(np.complex64), source or layout)

@@ -37,5 +37,5 @@ def between_bars(planes: list[Plane], bars: Bars) -> list[Plane]:
     cropped = []
     for plane in planes:
         across, down = round(plane.layout.step.real / step.real), round(plane.layout.step.imag / step.imag)
-        cropped.append(plane.without(Bars(*(-(-bar // by) for bar, by in zip(bars, (across, down) * 2, strict=True)))))
+        cropped.append(plane.without(bars.subsampled(across, down)))
     return cropped

@@ -41,7 +41,9 @@ def choose(device: str, device_id: int, shipped: Path) -> list[Provider]:
         device = "cpu" if _obstacle("cuda", device_id, shipped) else "cuda"
     elif device != "cpu" and (obstacle := _obstacle(device, device_id, shipped)):
         cause, advice = obstacle
-        raise InferenceError(f'device "{device}" does not start on GPU {device_id}: {cause}; use device="cpu", {advice}')
+        raise InferenceError(
+            f'device "{device}" does not start on GPU {device_id}: {cause}; use device="cpu", {advice}'
+        )
     return provider_chain(device, device_id)
 
 

@@ -94,16 +94,16 @@ class Model:
 
     def _engine(self, feed: Mapping[str, Array]) -> Any:
         """TensorRT's session for fields of this size, which only the first frame tells."""
-        shapes = {name: each.shape for name, each in feed.items()}
+        shapes = {name: each.shape[1:] for name, each in feed.items()}
         with self._building:
             if (key := tuple(shapes.values())) not in self._engines:
-                chain = providers.with_profile(self._chain, self._path, shapes)
+                chain = providers.with_profile(self._chain, self._path, shapes, self.is_batched)
                 self._engines[key] = providers.open_session(self._path, chain)
         return self._engines[key]
 
     def _run(self, inputs: Mapping[str, Array], is_trial: bool) -> Mapping[str, Array]:
         feed = {name: np.ascontiguousarray(inputs[name], np.float32) for name in self._inputs}
-        is_padded = self.is_batched and self._chain[0].name != providers.CPU
+        is_padded = self.is_batched and self._chain[0].name == providers.CUDA
         outputs = self._run_full_batches(feed, is_trial) if is_padded else self._run_session(feed, is_trial)
         if not all(math.isfinite(output.sum()) for output in outputs):
             raise InferenceError(f"the model {self._path} gave values that are not finite")

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import onnxruntime as ort
 
 from ..core.cache import cache_home
+from ..core.stage import BATCH
 from ..core.text import escaped
 
 CPU, CUDA, TENSORRT = "CPUExecutionProvider", "CUDAExecutionProvider", "TensorrtExecutionProvider"
@@ -35,13 +36,19 @@ def provider_chain(device: str, device_id: int) -> list[Provider]:
     return chain[("tensorrt", "cuda", "cpu").index(device) :]
 
 
-def with_profile(chain: list[Provider], model: Path, shapes: Mapping[str, tuple[int, ...]]) -> list[Provider]:
-    """TensorRT's chain for this model, with inputs of exactly these shapes."""
-    profile = ",".join(f"{name}:{'x'.join(map(str, shape))}" for name, shape in shapes.items())
+def with_profile(
+    chain: list[Provider], model: Path, shapes: Mapping[str, tuple[int, ...]], is_batched: bool
+) -> list[Provider]:
+    """TensorRT's chain for inputs of these shapes, in batches of any size. Else each size builds a new engine."""
+
+    def profile(batch: int) -> str:
+        return ",".join(f"{name}:{'x'.join(map(str, (batch, *shape)))}" for name, shape in shapes.items())
+
+    smallest, largest = profile(1), profile(BATCH if is_batched else 1)
     # onnxruntime names a cached engine without regard to the weights, so a retrained model would get the old one.
-    folder = engine_cache() / hashlib.sha256(model.read_bytes() + profile.encode()).hexdigest()[:32]
+    folder = engine_cache() / hashlib.sha256(model.read_bytes() + largest.encode()).hexdigest()[:32]
     folder.mkdir(parents=True, exist_ok=True)
-    options = {f"trt_profile_{end}_shapes": profile for end in ("min", "opt", "max")}
+    options = {"trt_profile_min_shapes": smallest, "trt_profile_opt_shapes": largest, "trt_profile_max_shapes": largest}
     options |= {
         "trt_engine_cache_enable": "True",
         "trt_engine_cache_path": str(folder),

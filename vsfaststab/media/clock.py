@@ -1,4 +1,4 @@
-"""One pass over a file's packets, with nothing decoded: their times, and the jumps of its clock.
+"""One pass over a file's packets, with next to nothing decoded: their times and formats, and the jumps of its clock.
 
 Recordings that were joined, and broadcasts, start their clock anew part way. Each stretch of the video is put right
 after the one before it, and the other tracks move with the stretch that they were recorded with.
@@ -8,7 +8,7 @@ import bisect
 import contextlib
 import itertools
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -16,8 +16,9 @@ from typing import Any, NamedTuple
 import av
 from av.container import InputContainer
 
+from .changes import AacFormat, KeyFrames, Size
 from .messages import progress
-from .probe import open_file
+from .probe import decoder_of, open_file, stated_end
 
 MAX_GAP = 10.0  # seconds; as in ffmpeg, a longer gap is a jump in a format whose clock may jump
 MAX_STEP_BACK = {True: 0.1, False: 1.0}  # seconds, in such a format and in any other
@@ -28,6 +29,9 @@ MAX_READ_ERRORS = 100  # in a row, after which a demuxer is taken to be stuck
 class Survey(NamedTuple):
     times: list[float | None]  # of the video's packets, on the mended clock
     offsets: dict[int, list[tuple[int, float]]]  # by track: from which byte on, how many seconds to add
+    end: float | None  # of the last frame, as the file states it
+    size: Size | None  # of most frames
+    changing_sound: dict[int, list[AacFormat]]  # by track: the formats of AAC that has more than one
 
     def offset(self, packet: av.Packet[Any], previous: float) -> float:
         """`previous` is that of the track's packet before, since not every packet knows its place."""
@@ -64,10 +68,12 @@ def packets(file: InputContainer, *streams: Any) -> Iterator[av.Packet[Any]]:
 
 def survey(path: Path, video: int) -> Survey:
     times: list[float | None] = []
-    stretches = defaultdict[int, list[_Stretch]](list)
+    stretches, key_frames = defaultdict[int, list[_Stretch]](list), KeyFrames()
+    lengths = list[float]()  # of all the video's packets
     with open_file(path) as file, progress("reading", path.stat().st_size, "B") as bar:
         may_jump, byte = bool(file.format.flags & av.format.Flags.ts_discont.value), 0
         kinds = {stream.index: stream.type for stream in file.streams}
+        aac = {each.index: set[AacFormat]() for each in file.streams.audio if each.cctx and each.cctx.name == "aac"}
         for packet in packets(file):
             index, unit = packet.stream_index, float(packet.time_base or 0)
             byte = byte if packet.pos is None else packet.pos
@@ -81,19 +87,37 @@ def survey(path: Path, video: int) -> Survey:
                 # Some packets state no length; the step that led to them is the best guess.
                 length = (packet.duration or 0) * unit or max(time - own[-1].last, 0)
                 own[-1].last_byte, own[-1].last, own[-1].end = byte, time, time + length
-            if index == video and not packet.is_discard:
-                times.append(None if packet.pts is None else packet.pts * unit)
+            if index == video:
+                key_frames.add(packet)
+                lengths.append((packet.duration or 0) * unit)
+                if not packet.is_discard:
+                    times.append(None if packet.pts is None else packet.pts * unit)
+            elif index in aac and (sound := AacFormat.of(packet)):
+                aac[index].add(sound)
+        stream = file.streams[video]
+        assert isinstance(stream, av.VideoStream)
+        size, end = key_frames.usual_size(decoder_of(stream, path)), stated_end(stream, len(lengths))
+    offsets = _mend(times, stretches, video, kinds)
+    if (end is None or offsets) and times and times[-1] is not None:
+        end = times[-1] + lengths[-1]
+    return Survey(times, offsets, end, size, {index: sorted(own) for index, own in aac.items() if len(own) > 1})
+
+
+def _mend(
+    times: list[float | None], stretches: dict[int, list[_Stretch]], video: int, kinds: Mapping[int, str]
+) -> dict[int, list[tuple[int, float]]]:
+    """Moves `times` onto the mended clock, and returns the offsets of each track."""
     pictures = stretches.pop(video, [])
     _join(pictures, [each for index, own in stretches.items() if kinds[index] == "audio" for each in own])
     if not any(each.offset for each in pictures):
-        return Survey(times, {})
+        return {}
     for stretch, stop in zip(pictures, [*(each.first_packet for each in pictures[1:]), len(times)], strict=True):
         span = slice(stretch.first_packet, stop)
         times[span] = [None if time is None else time + stretch.offset for time in times[span]]
     offsets = {video: [(each.first_byte, each.offset) for each in pictures]}
     for index, own in stretches.items():
         offsets[index] = [(each.first_byte, _beside(each, pictures).offset) for each in own]
-    return Survey(times, offsets)
+    return offsets
 
 
 def _join(pictures: list[_Stretch], sounds: list[_Stretch]) -> None:

@@ -31,6 +31,11 @@ class Container:
     needs_video: bool = False  # without which it refuses any other track
     implied_codec: str | None = None  # what ffmpeg takes where `video` names none
 
+    @property
+    def has_durations(self) -> bool:
+        """Whether it can state how long its last frame is shown."""
+        return self.timing == "free" and self.muxer != "mpegts"
+
 
 _H26X = ("libx264", "libx265")
 _MP4 = Container("mp4", _H26X, "aac", "mov_text", chapters=True, is_for_players=True)

@@ -6,6 +6,7 @@ from functools import cache
 from typing import Any, NamedTuple, Protocol
 
 import av
+import cv2
 import numpy as np
 import vapoursynth as vs
 
@@ -15,6 +16,8 @@ UNSPECIFIED = 2  # in ITU-T H.273, whose codes FFmpeg, VapourSynth and Matroska 
 # Faults, worded to stand between a file's name and "at frame N".
 DAMAGED, CHANGED, JUMPED = "is damaged", "changes its size or pixel format", "has a jump in its clock"
 RESHAPED, SKIPPED, CUT = "changes its aspect, which the output cannot follow,", "skips a number", "is cut short"
+TURNED = "changes its orientation, which is put right,"
+UNREADABLE = "repeats a neighbour in place of a picture that cannot be read,"
 _CHROMA_LAYOUTS = {(0, 0): "444", (1, 0): "422", (1, 1): "420", (0, 1): "440", (2, 0): "411", (2, 2): "410"}
 _DEPTHS = (8, 9, 10, 12, 14, 16)
 
@@ -74,6 +77,7 @@ class Reader(Protocol):
     form: Form
     length: int | None  # once it is known
     faults: dict[int, str]  # by frame, of those that have been read
+    lost: set[str]  # a warning for each kind of metadata in them that no output keeps
 
     def pictures(self, start: int) -> Generator[Decoded]: ...
 
@@ -102,14 +106,36 @@ def _planar(name: str) -> Form:
 
 def planes_of(frame: av.VideoFrame, form: Form) -> list[Array]:
     """Views of the frame's samples, which are first converted if it is of another format or size."""
+    if form.bits == 32 == form_of(frame).bits:
+        return _float_planes(frame, form)
     name = frame.format.name.replace("yuvj", "yuv")  # the same samples, in full range
     if (name, frame.width, frame.height) != (form.name, form.width, form.height):
         frame = frame.reformat(form.width, form.height, form.name, interpolation="BICUBIC", threads=1)
     planes = []
     for plane, (rows, columns) in zip(frame.planes, form.plane_shapes, strict=True):
-        lines = np.frombuffer(plane, np.uint8).reshape(rows, -1)[:: 1 if plane.line_size > 0 else -1]
-        planes.append(lines[:, : columns * form.dtype.itemsize].view(form.dtype))
+        planes.append(_lines(plane, rows)[:, : columns * form.dtype.itemsize].view(form.dtype))
     return [planes[2], *planes[:2], *planes[3:]] if form.family == vs.RGB else planes
+
+
+def _float_planes(frame: av.VideoFrame, form: Form) -> list[Array]:
+    """Not through FFmpeg's conversion, which clips floats to between 0 and 1."""
+    name, own = frame.format.name, form_of(frame)
+    dtype = np.dtype((">" if name.endswith("be") else "<") + ("f2" if "f16" in name else "f4"))
+    interleaved, channels = len(frame.format.components) // len(frame.planes), list[Array]()
+    for plane in frame.planes:
+        samples = _lines(plane, frame.height)[:, : frame.width * interleaved * dtype.itemsize].view(dtype)
+        channels += [samples[:, first::interleaved].astype(np.float32) for first in range(interleaved)]
+    alpha = channels.pop() if own.has_alpha else np.ones_like(channels[0])
+    colours = [channels[2], *channels[:2]] if name.startswith("gbr") else channels * (3 // len(channels))
+    planes = colours[: len(form.plane_shapes) - form.has_alpha] + [alpha] * form.has_alpha
+    if (own.width, own.height) == (form.width, form.height):
+        return planes
+    return [cv2.resize(plane, (form.width, form.height), interpolation=cv2.INTER_LINEAR) for plane in planes]
+
+
+def _lines(plane: av.video.plane.VideoPlane, rows: int) -> Array:
+    """(rows, bytes), with the padding at the end of each line."""
+    return np.frombuffer(plane, np.uint8).reshape(rows, -1)[:: 1 if plane.line_size > 0 else -1]
 
 
 def frame_of(planes: list[Array], form: Form, props: dict[str, Any]) -> vs.VideoFrame:

@@ -12,6 +12,7 @@ import numpy as np
 
 from .clock import Survey, packets
 from .decoded import CHANGED, DAMAGED, JUMPED, RESHAPED, Decoded, Form, form_of, planes_of
+from .picture import lost_metadata
 from .probe import Presentation, decoder_of, fraction, open_file
 
 RUN_UPS = (0, 64, 512)  # frames before the wanted one to which seeks are tried, before decoding from the start
@@ -31,19 +32,30 @@ class Video:
         self.path, self.number, self.survey, self.index = path, number, found, Index()
         self.length: int | None = None
         self.faults, self._aspect = dict[int, str](), Fraction(1)
+        self.lost = set[str]()  # metadata that no output keeps, in the frames that have been decoded
         with open_file(path) as file:
             stream = file.streams[number]
             assert isinstance(stream, av.VideoStream)
             decoder_of(stream, path)
             self.presentation = Presentation.of(stream)
-        if (first := next((frame for frame, _ in self.frames(None, is_threaded=False)), None)) is None:
-            raise ValueError(f"{path} has no video frame that can be decoded")
-        self.first, self._stored = first, form_of(first)
+        first, facts = self._first_usual_frame()
+        self.first, self.aspect, self._stored = first, facts.aspect, form_of(first)
         top, bottom, left, right = self.presentation.crop
         is_cropped = top + bottom < first.height and left + right < first.width
         self._corner = (top, left) if is_cropped else (0, 0)
         size = {"width": first.width - left - right, "height": first.height - top - bottom} if is_cropped else {}
         self.form: Form = self._stored._replace(**size)  # type: ignore[arg-type]
+
+    def _first_usual_frame(self) -> tuple[av.VideoFrame, Decoded]:
+        """The first of the size that most frames have. The output takes its format, its colours and its aspect."""
+        opening = None
+        for frame, facts in self.frames(None, is_threaded=False):
+            if self.survey.size in (None, (frame.width, frame.height)):
+                return frame, facts
+            opening = opening or (frame, facts)
+        if opening is None:
+            raise ValueError(f"{self.path} has no video frame that can be decoded")
+        return opening
 
     def frames(self, seek: float | None, is_threaded: bool) -> Generator[tuple[av.VideoFrame, Decoded]]:
         """Each frame with its facts, but not yet its planes. `seek` is in seconds."""
@@ -72,6 +84,7 @@ class Video:
                 except av.FFmpegError:
                     frames, fault = [], DAMAGED if silent < 0 else None  # before the first key frame, errors are usual
                 for frame in frames:
+                    self.lost.update(lost_metadata(frame))
                     stamp = frame.best_effort_timestamp if frame.pts is None else frame.pts
                     fault = DAMAGED if frame.is_corrupt else fault or (JUMPED if frame.pts in jumps else None)
                     if frame.key_frame or silent >= 0:  # the decoder knows of a change before it gives that frame
@@ -85,14 +98,16 @@ class Video:
                     return
 
     def complete(self, frame: av.VideoFrame, facts: Decoded) -> Decoded:
-        """With the planes: in the first frame's form, as ffmpeg gives them, and cropped as the container asks."""
+        """With the planes: in the usual frame's form, and cropped as the container asks."""
         (top, left), planes = self._corner, []
         for plane, (rows, columns) in zip(planes_of(frame, self._stored), self.form.plane_shapes, strict=True):
             down, across = (
                 round(whole / own) for whole, own in zip(self._stored.plane_shapes[0], plane.shape, strict=True)
             )
             planes.append(plane[top // down :, left // across :][:rows, :columns])
-        return facts._replace(planes=planes, fault=facts.fault or (CHANGED if form_of(frame) != self._stored else None))
+        if form_of(frame) != self._stored:
+            facts = facts._replace(aspect=self.aspect, fault=facts.fault or CHANGED)
+        return facts._replace(planes=planes)
 
     def pictures(self, start: int) -> Generator[Decoded]:
         """From frame `start`, which is at most the first that has not been seen."""

@@ -55,11 +55,13 @@ def plan(
         form = form._replace(family=vs.YUV, subsampling=_444 if any("444" in name for name in formats) else _422)
     elif form.family == vs.YUV and is_picture:
         form = usual = form._replace(family=vs.RGB, subsampling=_444, bits=8 if form.bits == 8 else 16)
-    form = nearest_carried(form)
+    if not (form.bits == 32 and container.muxer == SEQUENCE and form.name in formats):  # floats go as raw video
+        form = nearest_carried(form)
     width, height = form.even_size
 
     if form != usual and not (chosen and form.bits == usual.bits):
         lost = ", without its alpha" if usual.has_alpha and not form.has_alpha else ""
+        lost += ", which clips values above 1" if usual.bits == 32 != form.bits else ""
         crop = f", and cropped to {width}x{height}" if (width, height) != (form.width, form.height) else ""
         name = "RGB" if usual.family == vs.RGB != form.family else usual.name
         warn(f"{name} is written as {form.name}{reason}{lost}{crop}")

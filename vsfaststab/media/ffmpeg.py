@@ -57,6 +57,12 @@ def pixel_formats(ffmpeg: str, encoder: str) -> frozenset[str]:
     return frozenset(listed[1].split() if listed else ())
 
 
+@functools.cache
+def knows_alpha_modes(ffmpeg: str) -> bool:
+    """Whether this release converts between straight and premultiplied alpha by itself."""
+    return "alpha_mode" in query(ffmpeg, "-h", "filter=setparams").stdout
+
+
 def _candidates() -> Iterator[str]:
     # Never an ffmpeg.bat: cmd would run it, and take parts of a file name for commands.
     if on_path := shutil.which("ffmpeg.exe" if os.name == "nt" else "ffmpeg"):

@@ -11,10 +11,11 @@ from typing import NamedTuple
 import av
 
 from ..core.cache import cache_home
+from .changes import AacFormat
 from .clock import Survey
 from .decoder import Index
 
-LAYOUT = 1  # part of the key, so an entry of another layout is never read
+LAYOUT = 2  # part of the key, so an entry of another layout is never read
 
 
 class Entry(NamedTuple):
@@ -23,26 +24,29 @@ class Entry(NamedTuple):
     faults: dict[int, str]
 
 
-def _place(path: Path) -> Path:
+def _place(path: Path, track: int) -> Path:
     status = path.stat()
-    key = f"{LAYOUT}|{av.__version__}|{path.resolve()}|{status.st_size}|{status.st_mtime_ns}"
+    key = f"{LAYOUT}|{av.__version__}|{path.resolve()}|{track}|{status.st_size}|{status.st_mtime_ns}"
     return cache_home() / "faststab" / f"{hashlib.sha256(os.fsencode(key)).hexdigest()[:32]}.json"
 
 
-def load(path: Path) -> Entry | None:
+def load(path: Path, track: int) -> Entry | None:
     with contextlib.suppress(OSError, RuntimeError, ValueError, TypeError):  # no home, no entry, or a spoilt one
-        packet_times, offsets, times, checksums, faults = json.loads(_place(path).read_bytes())
-        return Entry(Survey(packet_times, dict(offsets)), Index(times, checksums), dict(faults))
+        (starts, offsets, end, size, sounds), frames, faults = json.loads(_place(path, track).read_bytes())
+        changing_sound = {index: [*map(AacFormat._make, formats)] for index, formats in sounds}
+        survey = Survey(starts, dict(offsets), end, size and (size[0], size[1]), changing_sound)
+        return Entry(survey, Index(*frames), dict(faults))
     return None
 
 
-def save(path: Path, entry: Entry) -> None:
+def save(path: Path, track: int, entry: Entry) -> None:
     """Other jobs see it whole or not at all."""
     survey, frames, faults = entry
     with contextlib.suppress(OSError, RuntimeError):  # no home, a read-only one, or on Windows an entry in use
-        place = _place(path)
+        place = _place(path, track)
         place.parent.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(dir=place.parent) as private:
-            parts = survey.times, [*survey.offsets.items()], frames.times, frames.checksums, [*faults.items()]
+            found = survey.times, [*survey.offsets.items()], survey.end, survey.size, [*survey.changing_sound.items()]
+            parts = found, (frames.times, frames.checksums), [*faults.items()]
             (written := Path(private, place.name)).write_text(json.dumps(parts))
             written.replace(place)

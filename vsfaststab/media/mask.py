@@ -25,9 +25,9 @@ def read_mask(path: Path) -> Array:
     return np.asarray(allowed)
 
 
-def mask_clip(allowed: Array, turn: Turn) -> vs.VideoNode:
+def mask_clip(allowed: Array, turn: Turn, video: Form) -> vs.VideoNode:
     """The mask is drawn over the upright video, and the filter sees that as it is stored."""
-    stored = turn.undo(allowed).astype(np.uint8) * 255
+    stored = turn.undo(allowed.astype(np.uint8) * 255, video)
     form = Form(vs.GRAY, 8, (0, 0), False, *stored.shape[::-1])
     blank, frame = vs.core.std.BlankClip(None, form.width, form.height, vs.GRAY8, 1), frame_of([stored], form, {})
     return blank.std.ModifyFrame(blank, lambda n, f: frame)

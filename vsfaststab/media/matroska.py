@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 import vapoursynth as vs
 
+from ..core.geometry import Array
 from .decoded import Form
 from .picture import MasteringDisplay, Picture
 
@@ -128,7 +129,7 @@ def stream_header(form: Form, rate: Fraction, picture: Picture) -> bytes:
 
 def write_frame(write: Write, frame: vs.VideoFrame, form: Form, start: float, end: float) -> None:
     """Write one frame, shown from `start` to `end` seconds, as a cluster of its own."""
-    planes = _raw_planes(frame, form)
+    planes = [np.ascontiguousarray(plane).data.cast("B") for plane in raw_planes(frame, form)]
     size = sum(plane.nbytes for plane in planes)
     first, last = round(start * TICKS_PER_SECOND), round(end * TICKS_PER_SECOND)
     block = _opening("Block", b"\x81\0\0\0", size)  # track 1, at the cluster's time, no flags
@@ -138,14 +139,14 @@ def write_frame(write: Write, frame: vs.VideoFrame, form: Form, start: float, en
         write(plane)
 
 
-def _raw_planes(frame: vs.VideoFrame, form: Form) -> list[memoryview]:
-    """In FFmpeg's order, and without row padding."""
+def raw_planes(frame: vs.VideoFrame, form: Form) -> list[Array]:
+    """In FFmpeg's order."""
     planes = [frame[index] for index in ((1, 2, 0) if form.family == vs.RGB else range(frame.format.num_planes))]
     if form.has_alpha:
         alpha = frame.props["_Alpha"]
         assert isinstance(alpha, vs.VideoFrame)
         planes.append(alpha[0])
-    return [np.ascontiguousarray(plane).data.cast("B") for plane in planes]
+    return [np.asarray(plane) for plane in planes]
 
 
 def _colour(picture: Picture) -> bytes:

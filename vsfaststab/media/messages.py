@@ -1,5 +1,6 @@
 """Everything that the command tells its user goes to standard error, one line at a time."""
 
+import os
 import re
 import sys
 from contextvars import ContextVar
@@ -12,7 +13,10 @@ subject = ContextVar("subject", default="")  # the input that warnings are about
 
 def report(text: str) -> None:
     """Print one line, even if a file name or a library's message holds line breaks."""
-    tqdm.write("faststab: " + " ".join(text.splitlines()), file=sys.stderr)
+    try:
+        tqdm.write("faststab: " + " ".join(text.splitlines()), file=sys.stderr)
+    except OSError:  # nobody reads the messages any more, which is no reason to lose the video
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stderr.fileno())
 
 
 def warn(text: str) -> None:

@@ -20,7 +20,9 @@ from .combing import Order
 from .decoded import CUT, Decoded, Form
 from .decoder import Video
 from .field_order import decide, order_of, top_field_first
+from .fifo import open_fifo
 from .orientation import Turn
+from .output import STANDARD_STREAM
 from .picture import Picture, colours_of
 from .probe import is_top_field_first, read_header
 from .sequence import Pattern, Pictures
@@ -28,7 +30,6 @@ from .source import Source
 from .timing import FALLBACK_RATE, even_timeline, source_timeline
 from .truncation import is_truncated
 
-STANDARD_STREAM = Path("-")
 PLACES, RUN = 6, 6  # where a video is sampled for combing, and frames at each
 OPENING = 60  # frames sampled where only the start can be
 MAX_SAMPLE_BYTES = 400e6  # of those
@@ -36,39 +37,49 @@ MAX_SAMPLE_BYTES = 400e6  # of those
 
 @contextlib.contextmanager
 def open_source(
-    path: Path, rate: Fraction | None = None, order: Order | None = None, keep_index: bool = False
+    path: Path,
+    rate: Fraction | None = None,
+    order: Order | None = None,
+    keep_index: bool = False,
+    track: int | None = None,
+    may_wait: bool = True,
 ) -> Iterator[Source]:
-    """With `keep_index`, a file is decoded to its end, unless an earlier run has left what that tells."""
+    """With `keep_index`, a file is decoded to its end, unless an earlier run has left what that tells.
+
+    `may_wait` is for a named pipe that has no writer yet.
+    """
+    if track and (path == STANDARD_STREAM or path.is_fifo() or (Pattern.of(path) and not os.path.lexists(path))):
+        raise ValueError(f"--track is for video files; {path} has only one track")
     with contextlib.ExitStack() as stack:
         if path == STANDARD_STREAM:
             if sys.stdin is None or sys.stdin.isatty():
                 raise ValueError("standard input is not a pipe; pipe Y4M into it, or name a file")
             source = _pipe(sys.stdin.buffer, "standard input", rate, order)
         elif path.is_fifo():
-            source = _pipe(stack.enter_context(path.open("rb")), str(path), rate, order)
+            source = _pipe(stack.enter_context(open_fifo(path, may_wait)), str(path), rate, order)
         elif not os.path.lexists(path) and (pattern := Pattern.of(path)):
             source = _sequence(pattern, str(path), rate, order)
         elif rate:
             raise ValueError(f"--rate is for pictures and pipes; {path} has times of its own")
         else:
-            source = _file(path, order, keep_index)
+            source = _file(path, order, keep_index, track)
         stack.callback(source.feed.close)
         yield source
 
 
 def open_video(path: str | os.PathLike[str]) -> vs.VideoNode:
-    """The first video track of a file, or a sequence, upright and of known length."""
+    """The main video track of a file, or a sequence, upright and of known length."""
     pattern = None if os.path.lexists(path) else Pattern.of(Path(path))
     source = _sequence(pattern, str(path), None, None) if pattern else _file(Path(path), None, keep_index=False)
     source.feed.count(source.expected_length)
     return source.upright(source.clip)
 
 
-def _file(path: Path, order: Order | None, keep_index: bool) -> Source:
-    header = read_header(path)
+def _file(path: Path, order: Order | None, keep_index: bool, track: int | None = None) -> Source:
+    header = read_header(path, track)
     if header.video is None:
         raise ValueError(f"{path} has no video track")
-    kept = index_cache.load(path) if keep_index else None
+    kept = index_cache.load(path, header.video.index) if keep_index else None
     video = Video(path, header.video.index, kept.survey if kept else survey(path, header.video.index))
     if kept:
         video.index, video.faults, video.length = kept.frames, kept.faults, len(kept.frames.times)
@@ -76,10 +87,10 @@ def _file(path: Path, order: Order | None, keep_index: bool) -> Source:
     scanning = decide(runs, order_of(stated.top_field_first), flagged, order)
     picture = replace(
         colours_of(video.first, video.form.family == vs.RGB),
-        pixel_aspect=stated.aspect or runs[0][0].aspect,
+        pixel_aspect=stated.aspect or video.aspect,
         top_field_first=top_field_first(scanning.stated),
     )
-    times = video.survey.times
+    times, is_cut = video.survey.times, is_truncated(path)
     if flagged and header.video.codec == "h264":
         times = _without_second_fields(times, runs)
     source = Source(
@@ -87,17 +98,17 @@ def _file(path: Path, order: Order | None, keep_index: bool) -> Source:
         reader=video,
         picture=picture,
         scanning=scanning,
-        expected=source_timeline(times, stated.time_base, stated.rate),
+        expected=source_timeline(times, stated.time_base, stated.rate, None if is_cut else video.survey.end),
         turn=Turn.of(video.first),
         header=header,
         survey=video.survey,
         times=video.index.times,
         has_own_aspects=stated.aspect is None,
-        is_cut=is_truncated(path),
+        is_cut=is_cut,
     )
     if keep_index and not kept:
         source.feed.count(source.expected_length)
-        index_cache.save(path, index_cache.Entry(video.survey, video.index, video.faults))
+        index_cache.save(path, header.video.index, index_cache.Entry(video.survey, video.index, video.faults))
     return source
 
 
@@ -148,14 +159,17 @@ def _sequence(pattern: Pattern, name: str, rate: Fraction | None, order: Order |
     scanning = decide(runs, "progressive", None, order)
     picture = colours_of(pictures.first, pictures.form.family == vs.RGB)
     picture = replace(picture, pixel_aspect=pictures.aspect, top_field_first=top_field_first(scanning.stated))
+    picture = replace(picture, is_premultiplied=pictures.is_premultiplied)
     timeline = even_timeline(rate or FALLBACK_RATE)
-    return Source(name, pictures, picture, scanning, timeline, Turn.of(pictures.first), first_number=numbers[0])
+    return Source(
+        name, pictures, picture, scanning, timeline, pictures.turn, first_number=numbers[0], paths=pictures.paths
+    )
 
 
 class _Pipe:
     def __init__(self, stream: IO[bytes], name: str) -> None:
         self.header = y4m.read_header(stream, name)
-        self.form, self.faults = self.header.form, dict[int, str]()
+        self.form, self.faults, self.lost = self.header.form, dict[int, str](), set[str]()
         self.length: int | None = None
         self._rest = self._read(stream, name)
         self.opening = deque(itertools.islice(self._rest, _opening(self.form)))

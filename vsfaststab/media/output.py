@@ -6,6 +6,7 @@ import itertools
 import os
 import secrets
 import shutil
+import stat
 import sys
 import tempfile
 import time
@@ -17,6 +18,7 @@ from .encoder import STANDARD_OUTPUT
 from .ffmpeg import url
 from .sequence import Pattern
 
+STANDARD_STREAM = Path("-")
 PAUSES = (0.1, 0.2, 0.4, 0.8, 1.5)  # seconds between tries to rename a file that is in use
 
 
@@ -32,12 +34,21 @@ def check_output(output: Path, sources: Sequence[Path], overwrite: bool) -> None
         raise ValueError(f"the folder {output.parent} does not exist")
     if not os.path.lexists(output):
         return
-    if output.exists() and any(source.exists() and output.samefile(source) for source in sources):
+    if output.exists() and _is_among(output.stat(), sources):
         raise ValueError(f"{output} is the input, which is never overwritten")
     if output.exists() and not output.is_file():
         raise ValueError(f"{output} is not a regular file; to write to a pipe, give - as the output")
     if not overwrite:
         raise ValueError(f"{output} exists; pass --overwrite to replace it")
+
+
+def _is_among(file: os.stat_result, sources: Sequence[Path]) -> bool:
+    """Standard input may have been redirected from a file."""
+    for source in sources:
+        with contextlib.suppress(OSError):
+            if os.path.samestat(file, os.fstat(0) if source == STANDARD_STREAM else source.stat()):
+                return True
+    return False
 
 
 class _NotPlacedError(OSError):
@@ -108,9 +119,11 @@ def _flush(path: Path) -> None:
 
 
 @contextlib.contextmanager
-def standard_output() -> Iterator[Destination]:
+def standard_output(sources: Sequence[Path]) -> Iterator[Destination]:
     if sys.stdout is None or sys.stdout.isatty():
         raise ValueError("standard output is not a pipe; pipe it into a program, or name a file")
+    if stat.S_ISREG((file := os.fstat(1)).st_mode) and _is_among(file, sources):
+        raise ValueError("standard output is redirected to the input, which is never overwritten")
     with tempfile.TemporaryDirectory(prefix="faststab-", ignore_cleanup_errors=True) as scratch:
         yield Destination(STANDARD_OUTPUT, Path(scratch))
 

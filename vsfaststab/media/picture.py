@@ -1,17 +1,28 @@
 """What a player must be told about the picture: colour, HDR, pixel aspect and field order."""
 
 import struct
+import sys
 from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import av
 
 from .decoded import UNSPECIFIED
-from .messages import warn
 
 RGB_MATRIX = 0
 _MATRICES = (1, *range(4, 15))  # that YUV can have
-_PER_FRAME_METADATA = {"DOVI_RPU_BUFFER": "Dolby Vision", "DYNAMIC_HDR_PLUS": "HDR10+", "ICC_PROFILE": "ICC profile"}
+_AS_FLAT = "and the video is stabilized as one flat picture"
+# By FFmpeg's name for it: side data that no output keeps, and the warning.
+_LOST = {
+    "DOVI_RPU_BUFFER": "the Dolby Vision metadata is not kept",
+    "DYNAMIC_HDR_PLUS": "the HDR10+ metadata is not kept",
+    "ICC_PROFILE": "the ICC profile metadata is not kept",
+    "A53_CC": "the closed captions in the video stream are not kept",
+    "SPHERICAL": f"the 360-degree (spherical) tag is not kept, {_AS_FLAT}",
+    "STEREO3D": f"the stereo 3D tag is not kept, {_AS_FLAT}",
+}
+# The first field of some says that the video is an ordinary one: AV_SPHERICAL_RECTILINEAR, and AV_STEREO3D_2D.
+_ORDINARY = {"SPHERICAL": 4, "STEREO3D": 0}
 _MASTERING, _LIGHT_LEVELS = struct.Struct("=22i"), struct.Struct("=2I")  # as FFmpeg's side data
 
 type Chromaticity = tuple[float, float]
@@ -38,7 +49,8 @@ class Picture:
     top_field_first: bool | None = None  # None: progressive
     mastering: MasteringDisplay | None = None
     light_levels: tuple[int, int] | None = None  # MaxCLL, MaxFALL
-    lost: tuple[str, ...] = ()  # metadata that no output keeps
+    is_half_float: bool = False  # as it was stored; it is stabilized in single floats
+    is_premultiplied: bool = False  # by its alpha, as in EXR
 
     def props(self) -> dict[str, int]:
         """Those that the filter and a conversion read."""
@@ -50,10 +62,6 @@ class Picture:
         if self.pixel_aspect:
             props |= {"_SARNum": self.pixel_aspect.numerator, "_SARDen": self.pixel_aspect.denominator}
         return props
-
-    def warn_of_losses(self) -> None:
-        for name in self.lost:
-            warn(f"the {name} metadata is not kept")
 
 
 def colours_of(frame: av.VideoFrame, is_rgb: bool) -> Picture:
@@ -68,9 +76,19 @@ def colours_of(frame: av.VideoFrame, is_rgb: bool) -> Picture:
         chroma_location=frame.chroma_location - 1 if frame.chroma_location else None,
         mastering=_mastering(extras.get("MASTERING_DISPLAY_METADATA")),
         light_levels=_LIGHT_LEVELS.unpack_from(levels) if levels else None,
-        lost=tuple(name for key, name in _PER_FRAME_METADATA.items() if key in extras),
+        is_half_float="f16" in frame.format.name,
     )
     return replace(picture, matrix=RGB_MATRIX, full_range=True, chroma_location=None) if is_rgb else picture
+
+
+def lost_metadata(frame: av.VideoFrame) -> list[str]:
+    """A warning for each kind that the frame has and no output keeps."""
+    return [
+        _LOST[kind.name]
+        for kind in frame.side_data
+        if kind.name in _LOST
+        and int.from_bytes(bytes(frame.side_data[kind])[:4], sys.byteorder) != _ORDINARY.get(kind.name)
+    ]
 
 
 def side_data(frame: av.VideoFrame) -> dict[str, bytes]:

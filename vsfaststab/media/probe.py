@@ -1,5 +1,6 @@
 """What a file is, as FFmpeg's own libraries say."""
 
+import re
 import struct
 import warnings
 from dataclasses import dataclass
@@ -14,6 +15,7 @@ from av.filter import Graph
 from .ffmpeg import url
 from .truncation import lacks_index
 
+DEFAULT_TRACK_BONUS = 5_000_000  # pixels that ffmpeg adds to a default track when it picks the largest
 _TEXT_CODECS = ("ansi", "bintext", "xbin", "idf")  # FFmpeg draws text files as video with these
 _TOP_FIRST = {2: True, 3: False, 4: True, 5: False}  # by AVFieldOrder, as FFmpeg's muxers read it
 _ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}  # FFmpeg's own ignore WebM's alpha
@@ -60,14 +62,19 @@ def open_file(path: Path) -> InputContainer:
         raise ValueError(f"{path} is not a video file, or is damaged: {error.strerror}") from None
 
 
-def read_header(path: Path) -> Header:
+def read_header(path: Path, chosen: int | None = None) -> Header:
+    """`chosen` is the number of the video track, where the user has named one."""
     check_file(path)
     with open_file(path) as file:
         tracks = [
             Track(stream.index, stream.index, _kind(stream), _codec(stream), _channels(stream))
             for stream in file.streams
         ]
-        video = next((track for track in tracks if track.kind == "video" and track.codec not in _TEXT_CODECS), None)
+        videos = {track.index: track for track in tracks if track.kind == "video" and track.codec not in _TEXT_CODECS}
+        if videos and chosen is not None and chosen not in videos:
+            raise ValueError(f"--track must be a video track of {path}: {', '.join(map(str, videos))}; got {chosen}")
+        best = max(videos, key=lambda index: _rank(file.streams[index]), default=-1)
+        video = videos.get(best if chosen is None else chosen)
         return Header(
             path=path,
             demuxer=file.format.name,
@@ -78,6 +85,25 @@ def read_header(path: Path) -> Header:
             video_tags=dict(file.streams[video.index].metadata) if video else {},
             has_chapters=bool(file.chapters()),
         )
+
+
+def _rank(stream: av.stream.Stream) -> tuple[bool, int]:
+    """As ffmpeg ranks video tracks, except that a single picture comes last, as the cover of an animated AVIF must."""
+    is_default = bool(stream.disposition & av.stream.Disposition.default)
+    area = stream.cctx.width * stream.cctx.height if isinstance(stream, av.VideoStream) and stream.cctx else 0
+    return stream.frames != 1, area + DEFAULT_TRACK_BONUS * is_default
+
+
+def stated_end(stream: av.stream.Stream, packets: int) -> float | None:
+    """Seconds at which the container says that a track of so many packets ends. Its packets may not tell."""
+    file = stream.container
+    assert isinstance(file, InputContainer)
+    if "mov" in file.format.name and stream.frames == packets and stream.duration and stream.time_base:
+        return float(((stream.start_time or 0) + stream.duration) * stream.time_base)
+    tag = re.fullmatch(r"([0-9]+):([0-9]{2}):([0-9]{2}\.[0-9]+)", stream.metadata.get("DURATION", ""))
+    if "matroska" in file.format.name and tag and file.duration:
+        return min(3600 * int(tag[1]) + 60 * int(tag[2]) + float(tag[3]), file.duration / av.time_base)
+    return None
 
 
 def check_file(path: Path) -> None:

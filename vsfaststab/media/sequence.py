@@ -1,5 +1,7 @@
 """Numbered pictures as a video. A name such as `%04d.png` is a pattern, unless a file has that very name."""
 
+import itertools
+import math
 import re
 from collections.abc import Generator
 from pathlib import Path
@@ -7,7 +9,10 @@ from typing import NamedTuple
 
 import av
 
-from .decoded import CHANGED, DAMAGED, SKIPPED, Decoded, Form, form_of, planes_of
+from .changes import MAX_SAMPLES, Size, commonest
+from .decoded import CHANGED, DAMAGED, SKIPPED, TURNED, UNREADABLE, Decoded, Form, form_of, planes_of
+from .orientation import Turn
+from .picture import lost_metadata
 from .probe import fraction, open_file
 
 
@@ -48,18 +53,57 @@ def read_picture(path: Path) -> av.VideoFrame:
 
 
 class Pictures:
+    """All are given the size and the orientation that most of them have."""
+
     def __init__(self, pattern: Pattern, numbers: list[int]) -> None:
-        self._pattern, self._numbers = pattern, numbers
-        self.first = read_picture(pattern.path(numbers[0]))
-        with open_file(pattern.path(numbers[0])) as file:
-            self.aspect = fraction(file.streams.video[0].sample_aspect_ratio)
-        self.form: Form = form_of(self.first)
+        self.paths = [pattern.path(number) for number in numbers]
         self.length: int | None = len(numbers)
         self.faults = {n: SKIPPED for n in range(1, len(numbers)) if numbers[n] != numbers[n - 1] + 1}
+        self.lost = set[str]()
+        usual = self.paths[self._usual()]
+        self.first = read_picture(usual)
+        with open_file(usual) as file:
+            self.aspect = fraction(file.streams.video[0].sample_aspect_ratio)
+            self.is_premultiplied = file.streams.video[0].cctx.name == "exr"
+        self.form: Form = form_of(self.first)
+        self.turn = Turn.of(self.first)
 
     def pictures(self, start: int) -> Generator[Decoded]:
-        for n in range(start, len(self._numbers)):
-            frame = read_picture(self._pattern.path(self._numbers[n]))
-            if frame.is_corrupt or form_of(frame) != self.form:
-                self.faults[n] = DAMAGED if frame.is_corrupt else CHANGED
-            yield Decoded(planes_of(frame, self.form))
+        """One that cannot be read is replaced, so that those after it keep their numbers and times."""
+        frame = None
+        for n in range(start, len(self.paths)):
+            if (own := self._read(n)) is None:
+                self.faults[n], frame = UNREADABLE, frame or self._nearest(n)
+            else:
+                frame = own
+                if fault := self._fault(own):
+                    self.faults[n] = fault
+            self.lost.update(lost_metadata(frame))
+            yield Decoded(planes_of(self.turn.adopt(frame, self.form), self.form))
+
+    def _fault(self, frame: av.VideoFrame) -> str | None:
+        if frame.is_corrupt:
+            return DAMAGED
+        return TURNED if Turn.of(frame) != self.turn else CHANGED if form_of(frame) != self.form else None
+
+    def _read(self, n: int) -> av.VideoFrame | None:
+        try:
+            return read_picture(self.paths[n])
+        except ValueError:
+            return None
+
+    def _nearest(self, n: int) -> av.VideoFrame:
+        """The last picture before `n` that can be read, or else the first after it."""
+        others = itertools.chain(reversed(range(n)), range(n + 1, len(self.paths)))
+        return next(filter(None, map(self._read, others)), self.first)
+
+    def _usual(self) -> int:
+        """The first of some evenly spaced pictures that has the commonest upright size."""
+        count, sizes = len(self.paths), dict[int, Size]()
+        for n in range(0, count, math.ceil(count / MAX_SAMPLES)):
+            if frame := self._read(n):
+                sizes[n] = Turn.of(frame).upright_size(frame.width, frame.height)
+        if not sizes:
+            return next((n for n in range(count) if self._read(n)), 0)  # if there is none, reading it will say so
+        usual = commonest([*sizes.values()])
+        return next(n for n, size in sizes.items() if size == usual)

@@ -1,10 +1,11 @@
 """An opened input: its frames as a clip, their times, and all that a player is told about them."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
+from pathlib import Path
 
 import vapoursynth as vs
 
@@ -34,6 +35,7 @@ class Source:
     turn: Turn = Turn()
     is_pipe: bool = False
     first_number: int = 1  # that pictures made from it are given
+    paths: Sequence[Path] = ()  # of each frame, in a sequence of pictures
     # Only a file has these.
     header: Header | None = None
     survey: Survey | None = None
@@ -41,10 +43,11 @@ class Source:
     has_own_aspects: bool = False
     is_cut: bool = False
     _edges: list[float] = field(default_factory=list)
+    _warned: set[str] = field(default_factory=set)
 
     def __post_init__(self) -> None:
         self.feed = (PipeFeed if self.is_pipe else Feed)(self.reader, self._frame)
-        self._more_edges = frame_edges(self._stated_times(), self.rate)
+        self._more_edges = frame_edges(self._stated_times(), self.rate, self.expected.held)
 
     @property
     def form(self) -> Form:
@@ -83,6 +86,12 @@ class Source:
                 self._edges += itertools.islice(self._more_edges, max(n + 1 - len(self._edges), 0))
         return self._edges[n]
 
+    def warn_of_losses(self) -> None:
+        """Of the metadata that has been met since the last call: captions, for one, may begin late."""
+        for warning in sorted(self.reader.lost - self._warned):
+            warn(warning)
+            self._warned.add(warning)
+
     def warn_of_faults(self, frames: range) -> None:
         """In one line, for these frames."""
         kinds = dict[str, list[int]]()
@@ -92,10 +101,15 @@ class Source:
         if self.is_cut and frames.stop == self.reader.length:
             kinds[CUT] = [frames.stop]
         if kinds:
-            warn(f"{self.name} {', and '.join(f'{fault} at {self._places(ns)}' for fault, ns in kinds.items())}")
+            warn(f"{self.name} {', and '.join(f'{fault} at {self.name_frames(ns)}' for fault, ns in kinds.items())}")
 
-    def _places(self, frames: list[int]) -> str:
-        named = ", ".join(f"{n} ({self.edge(n) - self.edge(0):.2f} s)" for n in frames[:NAMED_FRAMES])
+    def name_frames(self, frames: Sequence[int]) -> str:
+        """By number, with the time or the picture's file."""
+
+        def place(n: int) -> str:
+            return self.paths[n].name if self.paths else f"{self.edge(n) - self.edge(0):.2f} s"
+
+        named = ", ".join(f"{n} ({place(n)})" for n in frames[:NAMED_FRAMES])
         more = f" and {len(frames) - NAMED_FRAMES} more" if len(frames) > NAMED_FRAMES else ""
         return f"frame{'s' * (len(frames) > 1)} {named}{more}"
 

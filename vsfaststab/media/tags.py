@@ -6,6 +6,7 @@ from datetime import datetime, timedelta
 from fractions import Fraction
 
 from .containers import Container
+from .passthrough import Passthrough
 from .probe import Header
 
 _KEPT_VIDEO_TAGS = ("language", "title", "timecode", "creation_time")
@@ -33,10 +34,17 @@ def needs_free_tags(header: Header) -> bool:
     return any("." in key or key.lower() in ("make", "model") for key in header.tags)
 
 
-def movie_flags(header: Header | None, container: Container, is_piped: bool) -> str:
+def movie_arguments(header: Header | None, container: Container, user: Passthrough, is_piped: bool) -> list[str]:
+    """For MP4 and MOV. They include the user's flags, since a second `-movflags` replaces the first."""
     if container.muxer not in ("mp4", "mov"):
-        return ""
-    return "+use_metadata_tags" * bool(header and needs_free_tags(header)) + "+frag_keyframe+delay_moov" * is_piped
+        return []
+    flags = user.value("-movflags") or ""
+    if is_piped:
+        flags += "+frag_keyframe+delay_moov"
+    elif "faststart" not in flags and not user.has("-moov_size"):
+        flags += "+faststart"  # the index comes first, so that a download plays before it is complete
+    flags += "+use_metadata_tags" * bool(header and needs_free_tags(header))
+    return ["-movflags", flags] if flags else []
 
 
 def _moved(key: str, value: str, frames: int, seconds: float, rate: Fraction) -> str:

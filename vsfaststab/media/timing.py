@@ -7,6 +7,7 @@ from collections import deque
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +19,19 @@ TOLERANCE = 0.001  # seconds; Matroska rounds every time to this
 MAX_REORDERING = 8  # frames by which a time may be out of its place, as those of B-frames are in AVI
 FINE_TICK = Fraction(1, 90000)  # seconds: MPEG's clock, which every container with free times can store
 FALLBACK_RATE = Fraction(25)  # frames a second where nothing tells, as in ffmpeg
+HELD = 1.5  # usual frame times, beyond which the last frame counts as held and keeps its stated length
 RATE_SNAP = 0.02  # a rate within this share of a whole number is that number, with jitter
+
+
+class Held(NamedTuple):
+    """A last frame that is shown for longer than usual, in seconds."""
+
+    start: float
+    end: float
+
+    @classmethod
+    def of(cls, start: float, end: float, rate: Fraction) -> "Held | None":
+        return cls(start, end) if (end - start) * rate > HELD else None
 
 
 @dataclass(frozen=True)
@@ -26,6 +39,10 @@ class Timeline:
     edges: NDArray[np.float64]  # seconds: each frame's start, then the last one's end
     rate: Fraction  # nominal frames a second
     tick: Fraction  # the unit in which times are stored
+
+    @property
+    def held(self) -> Held | None:
+        return Held.of(self.edges[-2], self.edges[-1], self.rate) if len(self.edges) > 1 else None
 
     def shifted(self, seconds: float) -> "Timeline":
         return replace(self, edges=self.edges + seconds)
@@ -50,7 +67,7 @@ class Grid:
             earliest = time + float(self.tick)
 
 
-def frame_edges(times: Iterable[float | None], rate: Fraction) -> Iterator[float]:
+def frame_edges(times: Iterable[float | None], rate: Fraction, held: Held | None = None) -> Iterator[float]:
     """Strictly rising starts, then the end, from a decoder's times: some may be missing, repeated or out of order."""
     step, waiting, known, last, given = float(1 / rate), deque[bool](), list[float](), None, iter(times)
     while True:
@@ -69,16 +86,19 @@ def frame_edges(times: Iterable[float | None], rate: Fraction) -> Iterator[float
         else:
             last += min(step, (known[0] - last) / (steps_to_known + 1)) if known and known[0] > last else step
         yield last
-    yield (last or 0) + step
+    yield held.end if held and last is not None and abs(last - held.start) <= TOLERANCE else (last or 0) + step
 
 
-def source_timeline(times: Sequence[float | None], tick: Fraction, nominal_rate: Fraction | None) -> Timeline:
-    """From the times of packets, in any order."""
+def source_timeline(
+    times: Sequence[float | None], tick: Fraction, nominal_rate: Fraction | None, end: float | None = None
+) -> Timeline:
+    """From the times of packets, in any order, and the end that the file states."""
     numbers = np.array([n for n, time in enumerate(times) if time is not None], np.int64)
     known = sorted(time for time in times if time is not None)
     distinct, first_seen = np.unique(np.array(known, np.float64), return_index=True)
     rate, ordered = _frame_rate(distinct, numbers[first_seen], nominal_rate or Fraction(0)), iter(known)
-    edges = frame_edges((None if time is None else next(ordered) for time in times), rate)
+    held = Held.of(known[-1], end, rate) if known and end is not None else None
+    edges = frame_edges((None if time is None else next(ordered) for time in times), rate, held)
     return Timeline(np.fromiter(edges, np.float64), rate, tick)
 
 

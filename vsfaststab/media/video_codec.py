@@ -1,13 +1,16 @@
 """Choose the video encoder and its settings."""
 
+import vapoursynth as vs
+
 from .containers import Container
 from .decoded import Form
 from .ffmpeg import pixel_formats
-from .passthrough import VIDEO_CODEC, Passthrough
+from .passthrough import PIXEL_FORMAT, VIDEO_CODEC, Passthrough
 from .picture import Picture
 from .quality import QUALITY
 
 _RATE_CONTROL = ("-b:v", "-b", "-qp", "-qp:v", "-q:v", "-qscale:v")
+_CONVERSIONS = (*PIXEL_FORMAT, "-vf", "-filter:v", "-s", "-s:v")  # after which the range is ffmpeg's to choose
 _FIELD_CODERS = ("libx264", "mpeg2video", "mpeg4", "prores", "prores_ks", "dnxhd", "h264_nvenc")
 
 
@@ -32,6 +35,8 @@ def video_arguments(
     has_whole_fields = form.height % (2 << form.subsampling[1]) == 0
     if picture.top_field_first is not None and encoder in _FIELD_CODERS and has_whole_fields:
         arguments += ["-flags:v", "+ildct+ilme"]
+    if encoder == "ffv1" and picture.full_range and form.family == vs.YUV and not user.has(*_CONVERSIONS):
+        arguments += ["-color_range:v", "pc"]  # or FFmpeg 7.1 and later would squeeze it, which is not lossless
     if encoder != "libx265":
         return [*arguments, *user.words]
     if container.muxer in ("mp4", "mov"):

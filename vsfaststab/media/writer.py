@@ -1,26 +1,26 @@
 """Write frames in their source's place: they go down a pipe to ffmpeg, which takes all other tracks from the source."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from dataclasses import replace
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import vapoursynth as vs
 from tqdm import tqdm
 
-from . import matroska
-from .companions import companions, origin_of
+from .carriers import FloatCarrier, MatroskaCarrier
+from .companions import Excerpt, companions, origin_of
 from .containers import Container, muxer_arguments
-from .decoded import frame_of
 from .delivery import Delivery
 from .encoder import STANDARD_OUTPUT, encoder_pipe
-from .ffmpeg import QUIET, url
+from .ffmpeg import QUIET
+from .held_end import hold_arguments, key_frame_arguments, repeats
 from .output import Destination
 from .passthrough import Passthrough
 from .source import Source
-from .tags import movie_flags
+from .tags import movie_arguments
 from .timing import Grid, Timeline, fit_to_container
 from .tracks import Trial
 from .video_codec import video_arguments
@@ -36,42 +36,65 @@ class Target(NamedTuple):
     destination: Destination
 
 
+class Written(NamedTuple):
+    frames: int  # that were taken
+    tracks: str  # what became of the others, in words
+
+
 def write_video(
     frames: Iterable[vs.VideoFrame], numbers: range, source: Source, delivery: Delivery, target: Target
-) -> int:
-    """`frames` are the first of `numbers`, or all of them. Returns how many were taken."""
+) -> Written:
+    """`frames` are the first of `numbers`, or all of them."""
     ffmpeg, container, user, destination = target
-    is_cut_out = not user.has("-copyts")  # a range then starts at 0, with the other tracks cut to match
-    origin = source.edge(numbers.start) if numbers.start and is_cut_out else origin_of(source)
-    grid = fit_to_container(_timeline(source, numbers).shifted(-origin), container.timing)
-    header = matroska.stream_header(delivery.form, grid.rate, delivery.picture)
-    encoding = video_arguments(delivery.encoder, container, delivery.form, delivery.picture, user)
-    if flags := movie_flags(source.header, container, destination.url == STANDARD_OUTPUT):
-        encoding += ["-movflags", (user.value("-movflags") or "") + flags]  # a second one would replace the first
+    excerpt = _excerpt(source, numbers, user)
+    timeline = _timeline(source, numbers).shifted(-excerpt.origin)
+    grid = fit_to_container(timeline, container.timing)
+    is_float = delivery.form.bits == 32
+    carrier = FloatCarrier(delivery, grid.rate, ffmpeg) if is_float else MatroskaCarrier(delivery, grid.rate)
+    timing, may_stop_early = _timing_arguments(grid, container, user), user.has(*_STOPS_EARLY)
+    encoding = [*carrier.writing, *video_arguments(delivery.encoder, container, delivery.form, delivery.picture, user)]
+    encoding += movie_arguments(source.header, container, user, destination.url == STANDARD_OUTPUT)
 
-    timing = _timing_arguments(grid, container, user)
-    sample = _sample(header, delivery, grid, destination.scratch) if container.needs_video else _NO_SAMPLE
+    sample = MatroskaCarrier(delivery, grid.rate).sample(destination.scratch) if container.needs_video else _NO_SAMPLE
     trial = Trial(ffmpeg, container, sample, [*timing, *encoding], destination.scratch / f"trial{destination.suffix}")
-    others = companions(source, numbers.start if is_cut_out else 0, origin, user, trial, destination.scratch)
-    command = [ffmpeg, *QUIET, "-n", "-copyts", "-f", "matroska", "-i", "pipe:0", *others.reading]
+    others = companions(source, excerpt, user, trial, destination.scratch)
+    command = [ffmpeg, *QUIET, "-n", "-copyts", *carrier.reading, "-i", "pipe:0", *others.reading]
     command += ["-map", "0:0", *timing]
-    if is_cut_out and others.reading:
+    if excerpt.end is not None and others.reading:
         command += ["-ss", "0"] if numbers.start else []
-        if numbers.stop < (source.reader.length or 0):
-            command += ["-t", f"{grid.start + source.edge(numbers.stop) - source.edge(numbers.start):.6f}"]
+        if math.isfinite(excerpt.end):
+            command += ["-t", f"{grid.start + excerpt.end - source.edge(numbers.start):.6f}"]
+    held = timeline.held
+    is_stated = container.has_durations and held is not None and held.start > 0 and not may_stop_early
+    if held and is_stated:
+        encoding = [
+            *key_frame_arguments(held, grid.rate, delivery.encoder),
+            *encoding,
+            *hold_arguments(held, user),
+        ]
     command += [*others.writing, *muxer_arguments(container), *destination.arguments, *encoding, destination.url]
 
     total = source.expected_length and min(len(numbers), source.expected_length - numbers.start)
     edges, count = itertools.pairwise(grid.place(map(source.edge, itertools.count(numbers.start)))), 0
     with (
-        encoder_pipe(command, may_stop_early=user.has(*_STOPS_EARLY)) as write,
+        encoder_pipe(command, may_stop_early) as write,
         tqdm(frames, "stabilizing", total, unit="frame", disable=None, dynamic_ncols=True) as progress,
     ):
-        write(header)
+        write(carrier.header)
         for frame, (start, end) in zip(progress, edges, strict=False):
-            matroska.write_frame(write, frame, delivery.form, start, end)
             count += 1
-    return count
+            is_repeated = not is_stated and numbers.start + count == source.reader.length
+            for span in repeats(start, end, grid.rate) if is_repeated else [(start, end)]:
+                carrier.write_frame(write, frame, *span)
+    return Written(count, others.outcome)
+
+
+def _excerpt(source: Source, numbers: range, user: Passthrough) -> Excerpt:
+    """A range starts at time 0, with the other tracks cut to match, unless the user keeps the times."""
+    end = source.edge(numbers.stop) if numbers.stop < (source.reader.length or 0) else math.inf
+    if user.has("-copyts") or (not numbers.start and end == math.inf):
+        return Excerpt(0, origin_of(source))
+    return Excerpt(numbers.start, source.edge(numbers.start) if numbers.start else origin_of(source), end)
 
 
 def _timeline(source: Source, numbers: range) -> Timeline:
@@ -83,16 +106,6 @@ def _timeline(source: Source, numbers: range) -> Timeline:
     edges, first = source.expected.edges, source.edge(numbers.start)
     left = edges[np.searchsorted(edges[:-2], first - 0.5 / source.rate) :] if source.header else edges
     return replace(source.expected, edges=left - left[0] + first)
-
-
-def _sample(header: bytes, delivery: Delivery, grid: Grid, scratch: Path) -> list[str]:
-    """How ffmpeg reads one blank frame of the result's kind."""
-    form, path = delivery.form, scratch / "sample.mkv"
-    with path.open("wb") as file:
-        file.write(header)
-        frame = frame_of([np.zeros(shape, form.dtype) for shape in form.plane_shapes], form, {})
-        matroska.write_frame(file.write, frame, form, 0, float(1 / grid.rate))
-    return ["-i", url(path)]
 
 
 def _timing_arguments(grid: Grid, container: Container, user: Passthrough) -> list[str]:

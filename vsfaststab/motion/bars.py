@@ -10,9 +10,11 @@ from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Bars, Layout
 from ..core.picture import Picture
+from ..core.planes import Plane
 
 BLACK, SPECK = 0.025, 3  # a black line's mean is under this share of white, and its noise under SPECK times that
 CONTRAST, LIT_SHARE = 0.06, 0.4  # a bar ends in a step of this share of white along this much of it; a sky fades
+SOFTEST, MIN_SOFTNESS = 0.01, 3  # share of the frame's longer side, and lines, over which that step may be spread
 HALF_DARK = 0.75  # of the picture's brightness: a dimmer line beside a bar was blended with it, and goes with it
 WIDEST = 0.37  # of the frame; a 9:16 picture in a 16:9 frame leaves 0.342
 MIN_SIDE = 32  # lines left between the bars, or there would be nothing to measure
@@ -20,11 +22,22 @@ SPOTS = 96  # samples read along a line: few, since every frame is searched
 
 
 class Edges(NamedTuple):
-    """One frame's evidence of bars."""
+    """One frame's evidence of bars and edge lines."""
 
     layout: Layout  # of its first plane
     dark: Bars = Bars()  # black lines, which may be a night sky as well as a bar
     crisp: Bars = Bars()  # the same where they end as a bar does, with any half-dark line; else 0
+    lines: Bars | None = None  # as `find_edge_lines` gives them, in the frames that were searched
+
+
+def most_lines(count: int) -> int:
+    """That may be taken off each end of so many."""
+    return max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
+
+
+def softness(layout: Layout) -> int:
+    """The lines within which the picture begins beside a bar."""
+    return max(round(SOFTEST * max(layout.width, layout.height)), MIN_SOFTNESS)
 
 
 def lasting_bars(nearby: Sequence[Edges]) -> Bars:
@@ -43,7 +56,7 @@ def find_edges(picture: Picture) -> Edges:
         return Edges(planes[0].layout)
     light = [plane.samples for plane in planes if plane.role == "light"]
     sides = ([p.T for p in light], light, [p.T[::-1] for p in light], [p[::-1] for p in light])
-    dark, crisp = zip(*(_side(lines, planes[0].zero, planes[0].span) for lines in sides), strict=True)
+    dark, crisp = zip(*(_side(lines, planes[0]) for lines in sides), strict=True)
     return Edges(planes[0].layout, Bars(*dark), Bars(*crisp))
 
 
@@ -53,17 +66,17 @@ def darkest_edge(picture: Picture) -> float:
     return mean.value
 
 
-def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
+def _side(lines: Sequence[Array], like: Plane) -> tuple[int, int]:
     """The dark and the crisp lines of one edge, which is the first row of each light plane in `lines`."""
-    count, along = lines[0].shape
-    limit = max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
+    (count, along), zero, span = lines[0].shape, like.zero, like.span
+    limit, soft = most_lines(count), softness(like.layout)
     first = lines[0][0, :: max(1, along // SPOTS)]
     if not limit or first.mean(dtype=float) > zero + BLACK * span:
         return 0, 0
-    spots = [plane[: limit + 4, :: max(1, along // SPOTS)] for plane in lines]
+    spots = [plane[: limit + soft, :: max(1, along // SPOTS)] for plane in lines]
     rows = (np.maximum.reduce(spots, dtype=np.float32) - zero) / span
     is_black = (rows.mean(1) <= BLACK) & (rows.max(1) <= SPECK * BLACK)
     dark = int(np.argmin(np.append(is_black[:limit], False)))
-    if not 0 < dark < limit or np.mean(rows[dark + 1] > rows[dark - 1] + CONTRAST) < LIT_SHARE:
+    if not 0 < dark < limit or np.mean(rows[dark : dark + soft].max(0) > rows[dark - 1] + CONTRAST) < LIT_SHARE:
         return dark, 0
     return dark, dark + int(rows[dark].mean() < HALF_DARK * rows[dark + 2].mean())

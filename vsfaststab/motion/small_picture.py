@@ -7,12 +7,13 @@ import cv2
 import numpy as np
 
 from ..core.geometry import CELL, Array, depth_inside, lattice
-from ..core.layout import Layout
+from ..core.layout import Bars, Layout
 from ..core.picture import SourceFrame
 from ..core.planes import Tags
 from ..core.stage import SHORT_BATCH, Stage, per_batch, per_frame
 from ..core.timeline import Window
 from .bars import Edges, find_edges
+from .edge_lines import SEARCH_EVERY, find_edge_lines
 from .levels import SmallPicture, normalise
 from .shrinking import grey_and_colours
 
@@ -28,9 +29,12 @@ class SmallFrame(NamedTuple):
     tags: Tags
 
 
-def stage(source: Stage[SourceFrame], mask: Stage[Array] | None) -> Stage[SmallFrame]:
-    """A batch ends at a multiple of its size, as do the reads of the flow and of the glimpses."""
-    shrunk = per_batch("SmallPicture", shrink_each, source.own(), mask and mask.own())
+def stage(source: Stage[SourceFrame], mask: Stage[Array] | None, edge_lines: Bars | None) -> Stage[SmallFrame]:
+    """`edge_lines` are the user's, or None to search for them.
+
+    A batch ends at a multiple of its size, as do the reads of the flow and of the glimpses.
+    """
+    shrunk = per_batch("SmallPicture", shrink_each, source.own(), mask and mask.own(), edge_lines)
     return shrunk.batched(SHORT_BATCH, SHORT_BATCH - 1)
 
 
@@ -39,15 +43,21 @@ def edges_stage(small: Stage[SmallFrame]) -> Stage[Edges]:
     return per_frame("Edges", lambda frame, own: own[frame].edges, small.own()).batched()
 
 
-def shrink_each(frames: range, source: Window[SourceFrame], mask: Window[Array] | None) -> list[SmallFrame]:
+def shrink_each(
+    frames: range, source: Window[SourceFrame], mask: Window[Array] | None, edge_lines: Bars | None
+) -> list[SmallFrame]:
     """All frames are read first, since shrinking one pushes the interpreter out of the processor's cache."""
     wholes = [source[frame] for frame in frames]
     edges = [find_edges(whole.picture) for whole in wholes]
-    return list(map(_shrink, wholes, edges, [mask.or_last(frame) if mask else None for frame in frames]))
+    for n, frame in enumerate(frames):
+        if edge_lines is None and frame % SEARCH_EVERY == 0:
+            edges[n] = edges[n]._replace(lines=find_edge_lines(wholes[n].picture, edges[n].crisp))
+    masks = [mask.or_last(frame) if mask else None for frame in frames]
+    return [_shrink(*each, edge_lines or Bars()) for each in zip(wholes, edges, masks, strict=True)]
 
 
-def _shrink(whole: SourceFrame, edges: Edges, mask: Array | None) -> SmallFrame:
-    inner = whole.picture.between(edges.crisp)
+def _shrink(whole: SourceFrame, edges: Edges, mask: Array | None, edge_lines: Bars) -> SmallFrame:
+    inner = whole.picture.between(edges.crisp.wider(edge_lines))
     (grey, colours), light = grey_and_colours(inner, whole.layout), inner.planes[0]
     usable = _inside(light.layout, grey.shape)
     if mask is not None:

@@ -66,7 +66,8 @@ class Planner(ctypes.Structure):
 
     def plan(self, transform: Transform, links: bytes, own: int) -> tuple[Plan, Array]:
         """And the room that it lies in. `links` are of frames in a row, and number `own` of them has a margin."""
-        centre, half, nodes, clearance = transform.mesh
+        mesh = transform.mesh
+        centre, half, nodes, clearance = mesh.source.centre, mesh.source.half_size, mesh.nodes, mesh.clearance
         overlays = _NO_CLEARANCE if clearance is None else native.Samples.of(clearance)
         frame = overlays, centre.real, centre.imag, half.real, half.imag, *nodes.shape
         meshes = (

@@ -11,6 +11,7 @@ from ..core.layout import Bars, Layout
 from ..core.stage import Stage, per_batch
 from ..core.timeline import Step, Window, shot
 from ..motion.bars import Edges, lasting_bars
+from ..motion.edge_lines import SEARCH_EVERY, lasting_edge_lines
 from .marks import Mark
 from .panels import agreed
 from .sighting import Sighting, covered
@@ -26,15 +27,30 @@ class Area(NamedTuple):
     layout: Layout
     bars: Bars
     clearance: Array | None = None  # on the small picture: how far each pixel is from an overlay, or inside one if < 0
+    edge_lines: Bars = Bars()  # counted from the frame's edges; they are painted over, and never read
+
+    @property
+    def unread(self) -> Bars:
+        """The lines of a source frame that never enter the output's picture."""
+        return self.bars.wider(self.edge_lines)
 
 
-def stage(edges: Stage[Edges], sightings: Stage[Sighting], steps: Stage[Step], radius: int) -> Stage[Area]:
+def stage(
+    edges: Stage[Edges], sightings: Stage[Sighting], steps: Stage[Step], radius: int, edge_lines: Bars | None
+) -> Stage[Area]:
+    """`edge_lines` are the user's, or None for those that were found."""
     reach = max(radius, MIN_KEYS * sightings.spacing)
-    return per_batch("Area", picture_areas, edges.around(radius), sightings.around(reach), steps.around(radius), radius)
+    reads = edges.around(radius), sightings.around(reach), steps.around(radius)
+    return per_batch("Area", picture_areas, *reads, radius, edge_lines)
 
 
 def picture_areas(
-    frames: range, edges: Window[Edges], sightings: Window[Sighting], steps: Window[Step], radius: int
+    frames: range,
+    edges: Window[Edges],
+    sightings: Window[Sighting],
+    steps: Window[Step],
+    radius: int,
+    edge_lines: Bars | None,
 ) -> list[Area]:
     @cache
     def keys_of(layout: Layout) -> list[int]:
@@ -45,16 +61,24 @@ def picture_areas(
     def clearance_at(own: int, layout: Layout) -> Array | None:
         return _clearance(sightings[own], [sightings[key] for key in keys_of(layout)])
 
+    def edge_lines_at(frame: int, nearby: range, bars: Bars) -> Bars:
+        if edge_lines is not None:
+            return edge_lines
+        in_shot = [n for n in searched if n in nearby] or [frame - frame % SEARCH_EVERY]  # a shot may be very short
+        return lasting_edge_lines([edges[n] for n in in_shot], bars)
+
     def area_at(frame: int) -> Area:
         layout, nearby = edges[frame].layout, shot(steps, frame, radius)
         bars = lasting_bars([edges[n] for n in nearby]) if any(edges[frame].dark) else Bars()
+        lines = edge_lines_at(frame, nearby, bars)
         if not has_overlays or not (keys := keys_of(layout)):
-            return Area(layout, bars)
+            return Area(layout, bars, edge_lines=lines)
         own = min(keys, key=lambda key: (key not in nearby, abs(key - frame)))
         panels = agreed([sightings[key].panels for key in keys if key in nearby or key == own], PANEL_SHARE)
         bars = Bars(*(bar or panel for bar, panel in zip(bars, panels, strict=True)))
-        return Area(layout, bars, clearance_at(own, layout))
+        return Area(layout, bars, clearance_at(own, layout), lines)
 
+    searched = [n for n in edges.frames if n % SEARCH_EVERY == 0]
     has_overlays = any(sightings[key].has_overlay for key in sightings.frames)
     return [area_at(frame) for frame in frames]
 

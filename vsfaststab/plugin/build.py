@@ -70,7 +70,8 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None, is_held: bool, /
         effort = replace(effort, fill_radius=frames_in(effort.fill_radius / USUAL_RATE, rate))
 
     def reads_for(effort: Effort, per_frame: int) -> Pipeline:
-        in_fields = replace(options, tripod=options.tripod and options.tripod * per_frame)
+        edges = options.edges and options.edges.in_fields(per_frame)
+        in_fields = replace(options, tripod=options.tripod and options.tripod * per_frame, edges=edges)
         effort = replace(effort, fill_radius=effort.fill_radius * per_frame)
         return pipeline(in_fields, effort, networks, rate * per_frame, mask is not None)
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 from ..core.geometry import Array
+from ..core.layout import Bars
 from ..core.picture import SourceFrame
 from ..core.stage import Read, Stage
 from ..core.timeline import MAX_REPEATS
@@ -39,8 +40,10 @@ class Pipeline(NamedTuple):
 
 def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, has_mask: bool) -> Pipeline:
     """In the graph for interlaced clips a "frame" is a field, in `rate` and in the options too."""
+    edge_lines = None if options.edges is None else Bars(**options.edges._asdict())
+
     # Motion is measured on a small picture, without what is fixed to the frame.
-    shrunk = small_picture.stage(SOURCE, USER_MASK if has_mask else None)
+    shrunk = small_picture.stage(SOURCE, USER_MASK if has_mask else None, edge_lines)
     overlays = sighting.stage(SOURCE, shrunk, rate)
     small = sighting.uncovered_stage(shrunk, overlays)
 
@@ -71,7 +74,8 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
         left = fixed_point.warp_stage(after_pose, warps, steps, rate)
 
     # Both become one map, which leaves bars and overlays where they are.
-    transforms = transform.stage(corrections, warps, steps, area.stage(edges, overlays, steps, times.radius), options)
+    areas = area.stage(edges, overlays, steps, times.radius, edge_lines)
+    transforms = transform.stage(corrections, warps, steps, areas, options)
     if options.border == "zoom":
         transforms = zoom.stage(transforms, steps, times.smoothing)
 

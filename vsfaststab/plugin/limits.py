@@ -2,6 +2,7 @@
 
 import vapoursynth as vs
 
+from ..motion.bars import most_lines
 from ..options import Options
 
 MIN_SIDE, MAX_SIDE = 16, 16384  # pixels; the kernels address a plane in 31 bits
@@ -34,5 +35,12 @@ def check_source(clip: vs.VideoNode, options: Options) -> None:
         raise ValueError(f"clip must have chroma planes of 4x2 or more; got {form.name} at {clip.width}x{clip.height}")
     if clip.num_frames > MAX_LENGTH:
         raise ValueError(f"clip must have at most {MAX_LENGTH} frames; got {clip.num_frames}")
+    if edges := options.edges:
+        across, down = most_lines(clip.width), most_lines(clip.height)
+        if max(edges.left, edges.right) > across or max(edges.top, edges.bottom) > down:
+            raise ValueError(
+                f"edges must be at most {across} at the left and right and {down} at the top and bottom "
+                f"of a {clip.width}x{clip.height} clip; got {list(edges)}"
+            )
     if options.tripod is not None and options.tripod >= clip.num_frames:
         raise ValueError(f"tripod must be a frame number from 0 to {clip.num_frames - 1}; got {options.tripod}")

@@ -32,7 +32,7 @@ def paint_frame(
             np.copyto(painted.samples, source.samples)
         if transform.is_still:
             return Coverage()
-    inner, *sources = [picture.between(bars) for picture in (output, own, *neighbours)]
+    inner, sources = output.between(bars), [picture.between(transform.area.unread) for picture in (own, *neighbours)]
     holes = np.zeros(inner.planes[0].samples.shape, np.uint8) if inpainter else None
     route = fill or transform.source_points
     outside, unseen, _ = paint(inner, sources, mesh, route, options.kernel, _EDGES[options.border], holes)
@@ -46,8 +46,8 @@ def deblur_frame(
     output: Picture, own: Picture, donors: Sequence[Picture], transform: Transform, loans: Sequence[Loan], kernel: str
 ) -> float:
     """`donors` are the frames of the loans. Returns the share of the frame that they replace."""
-    bars, kept = transform.area.bars, np.ones(1, np.float32)
+    inner, unread, kept = output.between(transform.area.bars), transform.area.unread, np.ones(1, np.float32)
     for donor, loan in zip(donors, loans, strict=True):
-        lend(output.between(bars), own.between(bars), donor.between(bars), transform.mesh, loan, kernel)
+        lend(inner, own.between(unread), donor.between(unread), transform.mesh, loan, kernel)
         kept = kept * (1 - loan.blend[..., 0])
-    return (1 - float(kept.mean())) * output.between(bars).planes[0].samples.size / output.planes[0].samples.size
+    return (1 - float(kept.mean())) * inner.planes[0].samples.size / output.planes[0].samples.size

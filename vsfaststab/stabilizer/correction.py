@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import Array, Similarity
-from ..options import Options
+from ..options import USUAL_MAX_SCALE, Options
 
-USUAL_MAX_SCALE = 0.03  # a hand moves along the lens by less; a small `max_shift` lowers it, since scaling shifts edges
 KNEE = 0.8  # share of a limit at which a correction starts to be compressed, so that meeting the limit is no jolt
 
 

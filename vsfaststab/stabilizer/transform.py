@@ -20,7 +20,7 @@ HIDDEN = 2 * CELL  # pixels under an overlay, from where a node has no part in a
 
 
 class _Gauge(ctypes.Structure):
-    """How far a mesh's points have moved, and how deep they lie in its rectangle: native/kernels/mesh.c."""
+    """How far a mesh's points have moved, and how deep they lie in the source: native/kernels/mesh.c."""
 
     _fields_ = (
         ("count", ctypes.c_int),
@@ -30,7 +30,7 @@ class _Gauge(ctypes.Structure):
     )
 
     def __init__(self, mesh: Mesh, points: Array) -> None:
-        centre, half, nodes = mesh.centre, mesh.half_size, mesh.nodes
+        centre, half, nodes = mesh.source.centre, mesh.source.half_size, mesh.nodes
         points, self.depth = native.packed(points, np.complex64, nodes.shape), np.empty(nodes.shape, np.float32)
         arrays = map(native.address, (nodes, points, self.depth))
         super().__init__(nodes.size, centre.real, centre.imag, half.real, half.imag, *arrays)
@@ -45,7 +45,7 @@ class Transform:
     ) -> None:
         self.original, self.area, self.correction, self.zoom = original, area, correction, zoom
         self._warp, self._strength = warp, strength
-        mesh = mesh_over(area.layout.without(area.bars))
+        mesh = mesh_over(area.layout.without(area.bars), area.layout.without(area.unread))
         self.mesh = mesh = mesh if area.clearance is None else mesh._replace(clearance=area.clearance)
         self.source_points = self._source_points()  # where in the source frame each node of the output lies
         gauge = _Gauge(mesh, self.source_points)

@@ -20,8 +20,10 @@ def stage(transforms: Stage[Transform], steps: Stage[Step], smoothing_frames: fl
 
 def zoom_needed(frame: int, transforms: Window[Transform]) -> float:
     """How far to zoom in on the middle of the mesh for all of it to lie in the frame."""
-    mesh = transforms[frame].mesh
-    points, half_size = transforms[frame].source_points - mesh.centre, mesh.half_size
+    if transforms[frame].is_still:  # it is copied, edge lines and all
+        return 1
+    source = transforms[frame].mesh.source
+    points, half_size = transforms[frame].source_points - source.centre, source.half_size
     rows, columns = points.shape
     middle = points[(rows - 1) // 2 : rows // 2 + 1, (columns - 1) // 2 : columns // 2 + 1].mean()
     rim = np.concatenate([points[0], points[-1], points[:, 0], points[:, -1]]) - middle
