@@ -10,7 +10,7 @@ from vsfaststab.core.layout import Bars, Layout
 from vsfaststab.core.picture import Picture
 from vsfaststab.core.planes import Plane
 from vsfaststab.motion.bars import find_edges
-from vsfaststab.motion.edge_lines import find_edge_lines
+from vsfaststab.motion.edge_lines import find_level_steps, lasting_edge_lines
 
 SKY = 0.7
 EDGES = {"left": np.s_[:, :1], "right": np.s_[:, -2:], "top": np.s_[:3], "bottom": np.s_[-1:]}
@@ -86,11 +86,17 @@ def test_a_steady_shot_keeps_its_lines_bit_for_bit(options):
     assert np.array_equal(output, pictures)
 
 
-def lines_of(samples):
-    picture = Picture(
-        [Plane(np.ascontiguousarray(samples, np.float32), Layout.of_frame(*samples.shape[::-1]), "light", 0, 1, (0, 1))]
-    )
-    return find_edge_lines(picture, find_edges(picture).crisp)
+def lines_of(*frames):
+    layout = Layout.of_frame(*frames[0].shape[::-1])
+    pictures = [
+        Picture([Plane(np.ascontiguousarray(each, np.float32), layout, "light", 0, 1, (0, 1))]) for each in frames
+    ]
+    return lasting_edge_lines([find_level_steps(each, find_edges(each).crisp) for each in pictures], layout, Bars())
+
+
+def test_a_straight_edge_of_the_scene_that_shakes_near_the_frames_is_no_line():
+    shelves = [with_lines(film(tremor(1)), np.s_[:depth], -0.12)[0] for depth in (1, 3, 0, 2, 4, 6, 3, 1)]
+    assert lines_of(*shelves) == Bars() != lines_of(*shelves[1:2] * 8)
 
 
 def test_detail_noise_and_gradients_are_no_lines():

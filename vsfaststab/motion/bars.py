@@ -10,7 +10,6 @@ from ..core import native
 from ..core.geometry import Array
 from ..core.layout import Bars, Layout
 from ..core.picture import Picture
-from ..core.planes import Plane
 
 BLACK, SPECK = 0.025, 3  # a black line's mean is under this share of white, and its noise under SPECK times that
 CONTRAST, LIT_SHARE = 0.06, 0.4  # a bar ends in a step of this share of white along this much of it; a sky fades
@@ -21,23 +20,27 @@ MIN_SIDE = 32  # lines left between the bars, or there would be nothing to measu
 SPOTS = 96  # samples read along a line: few, since every frame is searched
 
 
+class LevelStep(NamedTuple):
+    """A change of level between two lines that run along an edge. `edge_lines.py` finds them."""
+
+    side: int  # in the order of `Bars`
+    depth: int  # lines of the first plane between the frame's edge and the step
+    plane: int
+    rises: bool  # inwards
+
+
 class Edges(NamedTuple):
     """One frame's evidence of bars and edge lines."""
 
     layout: Layout  # of its first plane
     dark: Bars = Bars()  # black lines, which may be a night sky as well as a bar
     crisp: Bars = Bars()  # the same where they end as a bar does, with any half-dark line; else 0
-    lines: Bars | None = None  # as `find_edge_lines` gives them, in the frames that were searched
+    level_steps: frozenset[LevelStep] = frozenset()  # only some frames are searched for them
 
 
 def most_lines(count: int) -> int:
     """That may be taken off each end of so many."""
     return max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
-
-
-def softness(layout: Layout) -> int:
-    """The lines within which the picture begins beside a bar."""
-    return max(round(SOFTEST * max(layout.width, layout.height)), MIN_SOFTNESS)
 
 
 def lasting_bars(nearby: Sequence[Edges]) -> Bars:
@@ -56,7 +59,7 @@ def find_edges(picture: Picture) -> Edges:
         return Edges(planes[0].layout)
     light = [plane.samples for plane in planes if plane.role == "light"]
     sides = ([p.T for p in light], light, [p.T[::-1] for p in light], [p[::-1] for p in light])
-    dark, crisp = zip(*(_side(lines, planes[0]) for lines in sides), strict=True)
+    dark, crisp = zip(*(_side(lines, planes[0].zero, planes[0].span) for lines in sides), strict=True)
     return Edges(planes[0].layout, Bars(*dark), Bars(*crisp))
 
 
@@ -66,10 +69,10 @@ def darkest_edge(picture: Picture) -> float:
     return mean.value
 
 
-def _side(lines: Sequence[Array], like: Plane) -> tuple[int, int]:
+def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
     """The dark and the crisp lines of one edge, which is the first row of each light plane in `lines`."""
-    (count, along), zero, span = lines[0].shape, like.zero, like.span
-    limit, soft = most_lines(count), softness(like.layout)
+    count, along = lines[0].shape
+    limit, soft = most_lines(count), max(round(SOFTEST * max(count, along)), MIN_SOFTNESS)
     first = lines[0][0, :: max(1, along // SPOTS)]
     if not limit or first.mean(dtype=float) > zero + BLACK * span:
         return 0, 0

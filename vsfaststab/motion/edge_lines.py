@@ -2,83 +2,87 @@
 
 They are fixed to the frame. Moved with the picture or mirrored into the margin, they would be drawn as wires.
 
-1. On a few frames a second, each line near an edge is compared with the next one inwards, in every colour plane.
-2. A line is off if it differs in the same direction along much of the edge, which the scene's detail seldom does.
-3. Lines count only if many frames of the shot agree, since a straight edge in the scene moves with the shake.
+1. In a few frames a second, each line near an edge is compared with the next one inwards, in every colour plane.
+2. There is a level step between the two if they differ in the same direction along much of the edge.
+3. A step counts only if many frames of the shot have it in the same place, since an edge in the scene shakes.
+4. The edge lines reach from the frame's edge, or from its bar, through all steps that follow each other closely.
 """
 
 import math
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from ..core.geometry import Array
-from ..core.layout import Bars
+from ..core.layout import Bars, Layout
 from ..core.picture import Picture
-from ..core.planes import Plane
-from .bars import SPOTS, Edges, most_lines, softness
+from .bars import SPOTS, LevelStep, most_lines
 
 SEARCH_EVERY = 5  # frames; odd, so that both fields of interlaced video are searched
 MIN_STEP = 0.006  # of white, between two lines: more than rounding to 8 bits makes
-MIN_SHARE = 0.4  # of the edge, by which steps in one direction outnumber those in the other; scenes stay under 0.25
+MIN_SHARE = 0.4  # of the edge, by which steps in one direction outnumber those in the other; detail stays under 0.25
 GRADIENT_GAIN = 2  # a step must exceed MIN_STEP by this many times the scene's own gradient further in
 # Shares of the frame's longer side, since scaling a video scales its faults; and the least numbers of lines.
-DEEPEST, MIN_DEEPEST = 0.04, 12  # that edge lines reach
+DEEPEST, MIN_DEEPEST = 0.04, 12  # that are searched
 FLAT, MIN_FLAT = 0.004, 4  # that may be off by the same amount, with no step between them
 SPARE = 0.25  # share of the lines that were found, added for ringing and for the faint tail of a soft edge
 AGREEING = 1 / 3  # of the searched frames; in the others the scene may be too dark or too busy to show the lines
 
 
-def find_edge_lines(picture: Picture, bars: Bars) -> Bars:
-    """In one frame: the lines at each edge that are no clean picture, counted from the edge and so with the bars."""
-    whole, widths = picture.planes[0].layout, np.zeros(4, int)
-    for plane in picture.between(bars).planes:
-        if plane.role != "alpha":
-            subsampling = plane.layout.step.real / whole.step.real, plane.layout.step.imag / whole.step.imag
-            widths = np.maximum(widths, np.rint(np.multiply(_off_lines(plane), 2 * subsampling)).astype(int))
-    limits = 2 * (most_lines(whole.width), most_lines(whole.height))
-    return Bars(*np.maximum(np.minimum(widths + bars, limits), bars).tolist())
+def find_level_steps(picture: Picture, bars: Bars) -> frozenset[LevelStep]:
+    """In one frame, inside the bars that it seems to have."""
+    whole = picture.planes[0].layout
+    # What is black in this frame may not be so in all, and is then no bar but an edge line.
+    found = {LevelStep(side, bar, 0, True) for side, bar in enumerate(bars) if bar}
+    for index, plane in enumerate(picture.between(bars).planes):
+        if plane.role == "alpha":
+            continue
+        samples, step = plane.samples, plane.layout.step
+        scales = 2 * (round(step.real / whole.step.real), round(step.imag / whole.step.imag))
+        starts = bars.subsampled(*scales[:2])
+        for side, lines in enumerate((samples.T, samples, samples.T[::-1], samples[::-1])):
+            for count, rises in _steps_at_edge(lines, MIN_STEP * plane.span):
+                found.add(LevelStep(side, (starts[side] + count) * scales[side], index, rises))
+    return frozenset(found)
 
 
-def lasting_edge_lines(nearby: Sequence[Edges], bars: Bars) -> Bars:
-    """Those that enough of the nearby frames show, beside the bars that last."""
-    searched, widths = [(each, each.lines) for each in nearby if each.lines is not None], []
-    for side, bar in enumerate(bars):
-        # A frame that took a night sky for a bar, or could not see the bar, has searched in the wrong place.
-        found = sorted(lines[side] for each, lines in searched if abs(each.crisp[side] - bar) <= softness(each.layout))
-        widths.append(found[-math.ceil(AGREEING * len(found))] if found else 0)
-    return Bars(*widths)
+def lasting_edge_lines(searched: Sequence[frozenset[LevelStep]], layout: Layout, bars: Bars) -> Bars:
+    """From the steps of nearby frames. The lines are counted from the frame's edge, and so include the bars."""
+    votes = Counter(step for steps in searched for step in steps)
+    widths, flat = list(bars), _lines_in(FLAT, MIN_FLAT, (layout.width, layout.height))
+    for step in sorted(step for step, count in votes.items() if count >= AGREEING * len(searched)):
+        if widths[step.side] < step.depth <= widths[step.side] + flat:
+            widths[step.side] = step.depth
+    spared = (width + math.ceil(SPARE * (width - bar)) for width, bar in zip(widths, bars, strict=True))
+    return Bars(*map(min, spared, 2 * (most_lines(layout.width), most_lines(layout.height))))
 
 
-def _off_lines(plane: Plane) -> list[int]:
-    """At the left, top, right and bottom, in the plane's own lines."""
-    samples, longer = plane.samples, max(plane.samples.shape)
-    deepest, flat = max(round(DEEPEST * longer), MIN_DEEPEST), max(round(FLAT * longer), MIN_FLAT)
-    with np.errstate(all="ignore"):  # floats may be infinite
-        sides = samples.T, samples, samples.T[::-1], samples[::-1]
-        return [_off_at_edge(lines, MIN_STEP * plane.span, min(deepest, len(lines) // 4), flat) for lines in sides]
+def _lines_in(share: float, least: int, sides: Sequence[int]) -> int:
+    return max(round(share * max(sides)), least)
 
 
-def _off_at_edge(lines: Array, min_step: float, deepest: int, flat: int) -> int:
-    """`lines` is (lines, samples along the edge), with the outermost line first."""
+def _steps_at_edge(lines: Array, min_step: float) -> Iterator[tuple[int, bool]]:
+    """`lines` is (lines, samples along the edge), outermost first. Gives each step's depth, and whether it rises."""
     spots = lines[:, :: max(1, lines.shape[1] // SPOTS)]
-    if deepest < 2 or not _is_off(_steps(spots, flat), min_step).any():  # as in most frames
-        return 0
-    steps = _steps(spots, deepest + deepest // 2)
-    gradient = float(np.median(np.abs(steps[deepest:].mean(1))))
-    width = 0
-    for line in np.flatnonzero(_is_off(steps[:deepest], min_step + GRADIENT_GAIN * gradient)).tolist():
-        if line < width + flat:
-            width = line + 1
-    return math.ceil(width * (1 + SPARE))
+    deepest = min(_lines_in(DEEPEST, MIN_DEEPEST, lines.shape), len(lines) // 4)
+    with np.errstate(all="ignore"):  # floats may be infinite
+        outermost = _differences(spots, _lines_in(FLAT, MIN_FLAT, lines.shape))
+        if deepest < 2 or np.abs(_rising_share(outermost, min_step)).max() < MIN_SHARE:  # as in most frames
+            return iter(())
+        differences = _differences(spots, deepest + deepest // 2)
+        gradient = float(np.median(np.abs(differences[deepest:].mean(1))))
+        shares = _rising_share(differences[:deepest], min_step + GRADIENT_GAIN * gradient).tolist()
+    return ((count, share > 0) for count, share in enumerate(shares, 1) if abs(share) >= MIN_SHARE)
 
 
-def _steps(spots: Array, count: int) -> Array:
-    """(count, spots): by how much the next line inwards is brighter than each line."""
+def _differences(spots: Array, count: int) -> Array:
+    """(count, spots): by how much the next line inwards exceeds each line."""
     lines = spots[: count + 1].astype(np.float32)
     return lines[1:] - lines[:-1]
 
 
-def _is_off(steps: Array, min_step: float) -> Array:
-    is_off: Array = np.abs((steps > min_step).sum(1) - (steps < -min_step).sum(1)) >= MIN_SHARE * steps.shape[1]
-    return is_off
+def _rising_share(differences: Array, min_step: float) -> Array:
+    """For each line, the share of the spots that rise by more than `min_step`, less the share that fall by more."""
+    share: Array = ((differences > min_step).sum(1) - (differences < -min_step).sum(1)) / differences.shape[1]
+    return share

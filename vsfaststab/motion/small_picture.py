@@ -13,7 +13,7 @@ from ..core.planes import Tags
 from ..core.stage import SHORT_BATCH, Stage, per_batch, per_frame
 from ..core.timeline import Window
 from .bars import Edges, find_edges
-from .edge_lines import SEARCH_EVERY, find_edge_lines
+from .edge_lines import SEARCH_EVERY, find_level_steps
 from .levels import SmallPicture, normalise
 from .shrinking import grey_and_colours
 
@@ -51,7 +51,7 @@ def shrink_each(
     edges = [find_edges(whole.picture) for whole in wholes]
     for n, frame in enumerate(frames):
         if edge_lines is None and frame % SEARCH_EVERY == 0:
-            edges[n] = edges[n]._replace(lines=find_edge_lines(wholes[n].picture, edges[n].crisp))
+            edges[n] = edges[n]._replace(level_steps=find_level_steps(wholes[n].picture, edges[n].crisp))
     masks = [mask.or_last(frame) if mask else None for frame in frames]
     return [_shrink(*each, edge_lines or Bars()) for each in zip(wholes, edges, masks, strict=True)]
 

@@ -65,7 +65,7 @@ def picture_areas(
         if edge_lines is not None:
             return edge_lines
         in_shot = [n for n in searched if n in nearby] or [frame - frame % SEARCH_EVERY]  # a shot may be very short
-        return lasting_edge_lines([edges[n] for n in in_shot], bars)
+        return lasting_edge_lines([edges[n].level_steps for n in in_shot], edges[frame].layout, bars)
 
     def area_at(frame: int) -> Area:
         layout, nearby = edges[frame].layout, shot(steps, frame, radius)
