@@ -65,7 +65,9 @@ static void write_layer(const Plan *plan, const Fusion *job, int layer) {
 static void add_colours(const Plan *plan, const Neighbour *near, const float *points, Floats share, Floats *colours) {
     const Link *link = plan->links + near->link;
     const int rows = link->picture.height / COARSE, columns = link->picture.width / COARSE;
-    Corner corner = corner_around(get(points) / COARSE, get(points + plan->nodes) / COARSE, rows, columns);
+    const float *box = plan->clean_cells;
+    const Floats x = clamp(get(points), box[0], box[2]), y = clamp(get(points + plan->nodes), box[1], box[3]);
+    Corner corner = corner_around(x / COARSE, y / COARSE, rows, columns);
     for (int plane = 0; plane < link->colour_planes; plane++) {
         Floats colour = channel_between(link->colours + plane, columns, link->colour_planes, corner);
         colours[plane] += share * (colour * near->gain + near->offsets[plane]);

@@ -41,6 +41,7 @@ typedef struct {
     Room room;
     Plane clearance; /* optional floats, a pixel apart around the origin: the distance from an overlay */
     float centre_x, centre_y, half_x, half_y; /* of the part of a frame that is read */
+    float clean_cells[4];                     /* left, top, right and bottom bounds on where `colours` are read */
     int rows, columns; /* of the mesh */
     int link_count, own;
     const Link *links;                         /* of frames in a row, of which number `own` is the one being filled */

@@ -133,8 +133,13 @@ def fuse(colours, own, transform, band, near, trails):
         *at_depth(trails[:, 2], mesh.depth(there)),
     ]
     shares = np.array(costs, float) ** -4 / np.sum(np.array(costs, float) ** -4, 0)
+    left, top, right, bottom = fusion.clean_cells(transform.area)
+
+    def colour_at(link, places):
+        return at_points(colours[link], COARSE, places.real.clip(left, right) + 1j * places.imag.clip(top, bottom))
+
     seen = [
-        at_points(colours[each["link"]], COARSE, places) * each["gain"] + each["offsets"][0]
+        colour_at(each["link"], places) * each["gain"] + each["offsets"][0]
         for each, places in zip(near, there, strict=True)
     ]
 
@@ -147,10 +152,10 @@ def fuse(colours, own, transform, band, near, trails):
     width = cv2.blur(
         cv2.dilate(np.pad(np.maximum(-transform.source_depth, 0), 1), np.ones((2 * AROUND + 1,) * 2)), (3, 3)
     )[1:-1, 1:-1]
-    scale = abs(mesh.half_size) / fusion.FULL_RADIUS
+    scale = abs(mesh.source.half_size) / fusion.FULL_RADIUS
     feather = scale * fusion.MAX_FEATHER * (1 - fusion.CRISP_SHARE * smoothstep(mismatch, *fusion.CRISP))
     meshes = np.minimum(scale * CELL * retreat, fusion.RETREAT_WIDTHS * width), np.minimum(feather, width) + 0.01
-    return np.dstack(meshes), (shares * [at_points(colours[own], COARSE, points), *seen]).sum(0)
+    return np.dstack(meshes), (shares * [colour_at(own, points), *seen]).sum(0)
 
 
 def exposure_between(before, after, found):

@@ -82,7 +82,9 @@ class Margin:
             self.light.append(picture.floor + picture.level * picture.pixels)
         self.steps, self.flows, self.details, self.small = zip(*known, strict=True)
         self.links = linked(self.steps, self.flows, self.details, self.small)
-        self.transform = Transform(OWN, Area(Layout.of_frame(256, 144), Bars()), Correction(7 + 10j, 0.01j), None, 0)
+        self.transform = Transform(
+            OWN, Area(Layout.of_frame(256, 144), Bars(), edge_lines=Bars(top=2)), Correction(7 + 10j, 0.01j), None, 0
+        )
 
     def planned(self):
         self.plan, self.room = plan, _ = fill.Planner(30, True).plan(self.transform, self.links.packed, OWN)

@@ -50,6 +50,12 @@ def test_no_kind_of_border_shows_it(options):
     assert worst_in_sky(stabilized(with_lines(island(), EDGES["top"], -0.2), **options)) < 0.01
 
 
+def test_it_does_not_tint_a_wide_invented_margin():
+    pictures = with_lines(island(shaking=7), np.s_[:4], -0.5)
+    corners = np.array(stabilized(pictures, fill_radius=0))[:, :20, :20]  # which the island's own colours do not reach
+    assert np.abs(corners - SKY).max() < 0.01
+
+
 def test_a_line_of_wrong_colour_alone_is_found():
     lines = with_lines([np.full((72, 128), 128)], np.s_[-1:], -40)[0]
     clip = clip_of([[219 * picture + 16, lines, lines] for picture in island()], vs.YUV420P8)

@@ -24,7 +24,7 @@ MIN_STEP = 0.006  # of white, between two lines: more than rounding to 8 bits ma
 MIN_SHARE = 0.4  # of the edge, by which steps in one direction outnumber those in the other; detail stays under 0.25
 GRADIENT_GAIN = 2  # a step must exceed MIN_STEP by this many times the scene's own gradient further in
 # Shares of the frame's longer side, since scaling a video scales its faults; and the least numbers of lines.
-DEEPEST, MIN_DEEPEST = 0.04, 12  # that are searched
+DEEPEST, MIN_DEEPEST = 0.06, 12  # that are searched
 FLAT, MIN_FLAT = 0.004, 4  # that may be off by the same amount, with no step between them
 SPARE = 0.25  # share of the lines that were found, added for ringing and for the faint tail of a soft edge
 AGREEING = 1 / 3  # of the searched frames; in the others the scene may be too dark or too busy to show the lines

@@ -21,7 +21,7 @@ from ..stabilizer.transform import Transform
 from .alignment import Aligning
 from .band import MIN_MARGIN, Banding, around_the_frame
 from .carry import MIN_CONFIDENCE
-from .fusion import Fusing
+from .fusion import Fusing, clean_cells
 from .neighbours import LINK_BYTES, Links, covering
 from .selection import BLEND, SIDE_BLEND, Selecting
 
@@ -45,6 +45,7 @@ class Plan(ctypes.Structure):
     _fields_ = (
         *(("room", c_void_p), ("room_size", c_int64), ("room_used", c_int64), ("clearance", native.Samples)),
         *native.fields(c_float, "centre_x centre_y half_x half_y"),
+        ("clean_cells", c_float * 4),
         *native.fields(c_int, "rows columns link_count own"),
         *(("links", c_char_p), *native.fields(c_void_p, "source_points source_depth order")),
         *native.fields(c_int, "nodes probe_count count chosen_count"),
@@ -69,7 +70,7 @@ class Planner(ctypes.Structure):
         mesh = transform.mesh
         centre, half, nodes, clearance = mesh.source.centre, mesh.source.half_size, mesh.nodes, mesh.clearance
         overlays = _NO_CLEARANCE if clearance is None else native.Samples.of(clearance)
-        frame = overlays, centre.real, centre.imag, half.real, half.imag, *nodes.shape
+        frame = overlays, centre.real, centre.imag, half.real, half.imag, clean_cells(transform.area), *nodes.shape
         meshes = (
             native.packed(transform.source_points, np.complex64, nodes.shape),
             native.packed(transform.source_depth, np.float32, nodes.shape),

@@ -8,8 +8,11 @@
 import ctypes
 from ctypes import c_float
 
+import numpy as np
+
 from ..core import native
-from ..core.geometry import CELL
+from ..core.geometry import CELL, COARSE
+from ..overlays.area import Area
 from .selection import prices
 
 BLUR_SIGMA = 1.5  # nodes, of the seam: a blur that fits in the band
@@ -32,3 +35,16 @@ class Fusing(ctypes.Structure):
     def __init__(self) -> None:
         seam = BLUR_SIGMA, MAX_FEATHER, CELL, FULL_RADIUS, RETREAT_WIDTHS, CRISP, CRISP_SHARE
         super().__init__(*prices(), UNUSED_COST, *seam)
+
+
+def clean_cells(area: Area) -> tuple[float, float, float, float]:
+    """Bounds at the left, top, right and bottom, in pixels, that keep the backdrop off coarse cells with edge lines."""
+    if area.unread == area.bars:
+        return -np.inf, -np.inf, np.inf, np.inf
+    read, (rows, columns) = area.layout.without(area.unread), area.layout.small_shape
+    first, last = read.centre - read.half_size, read.centre + read.half_size
+    # Measured outwards from the middle, so that one rule serves all four sides.
+    edges, outermost = np.array([-first.real, -first.imag, last.real, last.imag]), np.array([columns, rows] * 2) / 2
+    centres = outermost - COARSE * (np.ceil((outermost - edges) / COARSE) + 0.5)
+    left, top, right, bottom = np.where(np.greater(area.unread, area.bars), np.maximum(centres, 0), np.inf).tolist()
+    return -left, -top, right, bottom
