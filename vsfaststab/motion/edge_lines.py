@@ -8,7 +8,6 @@ They are fixed to the frame. Moved with the picture or mirrored into the margin,
 4. The edge lines reach from the frame's edge, or from its bar, through all steps that follow each other closely.
 """
 
-import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
@@ -26,7 +25,8 @@ GRADIENT_GAIN = 2  # a step must exceed MIN_STEP by this many times the scene's 
 # Shares of the frame's longer side, since scaling a video scales its faults; and the least numbers of lines.
 DEEPEST, MIN_DEEPEST = 0.06, 12  # that are searched
 FLAT, MIN_FLAT = 0.004, 4  # that may be off by the same amount, with no step between them
-SPARE = 0.25  # share of the lines that were found, added for ringing and for the faint tail of a soft edge
+SPARE = 0.25  # share of the lines that were found, added for the faint tail of a soft edge
+MIN_SPARE = 3  # lines: a codec rings through the rest of a 4x4 block, differently in each frame
 AGREEING = 1 / 3  # of the searched frames; in the others the scene may be too dark or too busy to show the lines
 
 
@@ -54,7 +54,8 @@ def lasting_edge_lines(searched: Sequence[frozenset[LevelStep]], layout: Layout,
     for step in sorted(step for step, count in votes.items() if count >= AGREEING * len(searched)):
         if widths[step.side] < step.depth <= widths[step.side] + flat:
             widths[step.side] = step.depth
-    spared = (width + math.ceil(SPARE * (width - bar)) for width, bar in zip(widths, bars, strict=True))
+    found = np.subtract(widths, bars)
+    spared = (widths + np.where(found, np.maximum(np.ceil(SPARE * found), MIN_SPARE), 0).astype(int)).tolist()
     return Bars(*map(min, spared, 2 * (most_lines(layout.width), most_lines(layout.height))))
 
 
