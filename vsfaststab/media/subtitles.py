@@ -2,7 +2,7 @@
 
 import contextlib
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -30,12 +30,8 @@ def cut_subtitles(path: Path, tracks: Sequence[int], start: float, end: float, c
         for muxer in _MUXERS if cut else ():
             with contextlib.suppress(ValueError), copy.open("wb") as sink, av.open(sink, "w", muxer) as output:
                 copies = {index: _track_like(file.streams[index], output) for index in cut}  # unless it cannot hold one
-                for line in sorted((line for own in cut.values() for line in own), key=_span):
-                    (first, last), unit = _span(line), float(line.time_base)
-                    line.pts = line.dts = round(max(first - start, 0) / unit)
-                    line.duration = max(round((min(last, end) - max(first, start)) / unit), 0)
-                    line.stream = copies[line.stream_index]
-                    output.mux(line)
+                for index, own in cut.items():
+                    output.mux([*_moved(own, start, end, copies[index])])
                 return [*cut]
     return []
 
@@ -52,14 +48,25 @@ def _overhangs(line: av.Packet[Any], start: float, end: float) -> bool:
 
 
 def _showing(lines: list[av.Packet[Any]], start: float, end: float) -> list[av.Packet[Any]]:
-    """A line that states no length, as a Blu-ray's picture, shows until the next one."""
-    latest = max((first for first, _ in map(_span, lines) if first <= start), default=start)
+    """A line that states no length, as a Blu-ray's picture, shows until the next. Its parts follow its first packet."""
+    begun = [n for n, line in enumerate(lines) if _span(line)[0] <= start]
+    latest = max(begun, key=lambda n: _span(lines[n])[0], default=0)
+    return [
+        line
+        for n, line in enumerate(lines)
+        if _span(line)[0] < end and (_span(line)[1] > start + TOLERANCE if line.duration else n >= latest)
+    ]
 
-    def shows(line: av.Packet[Any]) -> bool:
-        first, last = _span(line)
-        return first < end and (last > start + TOLERANCE if line.duration else first >= latest)
 
-    return [*filter(shows, lines)]
+def _moved(lines: list[av.Packet[Any]], start: float, end: float, track: av.stream.Stream) -> Iterator[av.Packet[Any]]:
+    """Cut to the range, and with times that never fall."""
+    shown = start
+    for line in lines:
+        (first, last), unit = _span(line), float(line.time_base)
+        shown = max(shown, first)
+        line.pts = line.dts = round((shown - start) / unit)
+        line.duration, line.stream = max(round((min(last, end) - shown) / unit), 0), track
+        yield line
 
 
 def _track_like(stream: av.stream.Stream, output: av.container.OutputContainer) -> av.stream.Stream:
