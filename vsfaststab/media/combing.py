@@ -13,7 +13,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from ..core.geometry import Array
+from ..core.geometry import Array, lattice
 
 type Order = Literal["progressive", "tff", "bff"]
 
@@ -94,12 +94,16 @@ def _is_moire(top: Array, bottom: Array, corners: Array) -> Array:
 
 def _difference(first: Array, second: Array, corners: Array, moves: Array) -> Array:
     """How much each corner's patch differs from the one to which it moves, brightness apart."""
+    places = corners[:, 0] @ np.array([1, 1j])
+    return np.asarray(np.std(_patches(first, places) - _patches(second, places + np.nan_to_num(moves)), axis=1))
 
-    def patch(picture: Array, place: complex) -> Array:
-        return cv2.getRectSubPix(picture, (WINDOW, WINDOW), (place.real, place.imag), patchType=cv2.CV_32F)
 
-    places = zip(corners[:, 0] @ np.array([1, 1j]), np.nan_to_num(moves), strict=True)
-    return np.array([np.std(patch(first, place) - patch(second, place + move)) for place, move in places])
+def _patches(picture: Array, places: Array) -> Array:
+    """(places, WINDOW * WINDOW): the pixels around each complex place, less their mean."""
+    points = places[:, None] + lattice((WINDOW, WINDOW), 1).ravel()
+    maps = points.real.astype(np.float32), points.imag.astype(np.float32)
+    patches = cv2.remap(picture.astype(np.float32), *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    return np.asarray(patches - patches.mean(axis=1, keepdims=True))
 
 
 def _shrinking(picture: Array) -> int:
@@ -123,9 +127,7 @@ def _track(first: Array, second: Array, corners: Array) -> Array:
     """How far each corner moves, as a complex number, or NaN where it is lost."""
     window = WINDOW, WINDOW
     found, is_found, _ = cv2.calcOpticalFlowPyrLK(first, second, corners, corners.copy(), winSize=window)
-    moves = (found - corners).reshape(-1, 2) @ np.array([1, 1j])
-    for n, places in enumerate(zip(corners[:, 0].tolist(), found[:, 0].tolist(), strict=True)):
-        patches = [cv2.getRectSubPix(each, window, place) for each, place in zip((first, second), places, strict=True)]
-        if not is_found[n, 0] or cv2.matchTemplate(patches[0], patches[1], cv2.TM_CCOEFF_NORMED)[0, 0] < MIN_LIKENESS:
-            moves[n] = np.nan
-    return np.asarray(moves)
+    starts, ends = (each[:, 0] @ np.array([1, 1j]) for each in (corners, found))
+    before, after = _patches(first, starts), _patches(second, ends)
+    is_alike = (before * after).sum(1) > MIN_LIKENESS * np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1)
+    return np.where(is_alike & (is_found[:, 0] > 0), ends - starts, np.nan)
