@@ -1,4 +1,4 @@
-# vspipe -c y4m -a source=shaky.mp4 basic.vpy - | ffmpeg -i - steady.mp4
+# vspipe -c y4m -a source="$PWD/shaky.mp4" basic.vpy - | ffmpeg -i - steady.mp4
 import vapoursynth as vs
 
 core = vs.core

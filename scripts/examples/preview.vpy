@@ -1,4 +1,4 @@
-# vspipe -c y4m -a source=shaky.mp4 preview.vpy - | mpv -
+# vspipe -c y4m -a source="$PWD/shaky.mp4" preview.vpy - | mpv -
 import vapoursynth as vs
 
 core = vs.core

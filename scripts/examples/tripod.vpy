@@ -1,4 +1,4 @@
-# vspipe -c y4m -a source=shaky.mp4 tripod.vpy - | ffmpeg -i - locked.mp4
+# vspipe -c y4m -a source="$PWD/shaky.mp4" tripod.vpy - | ffmpeg -i - locked.mp4
 import vapoursynth as vs
 
 core = vs.core

@@ -1,20 +1,27 @@
 """Several inputs, into a folder."""
 
 import os
+import re
 import shutil
 
 from tests.cli.media import gray, make, posix, stabilize
 from vsfaststab.media import fifo
 
 
+def without_details(said):
+    """The lines, without those of the summary that follow its first, and without the time taken."""
+    lines = (re.sub(r", done in [0-9.]+ s$", "", line) for line in said.splitlines())
+    return [line for line in lines if not re.match("faststab: (other tracks|cuts found|worth a look): ", line)]
+
+
 def test_a_bad_file_stops_none_of_the_rest(tmp_path, each_ffmpeg, capfd, short_video):
     (bad := tmp_path / "bad.mp4").write_text("not a video")
     last, folder = make(tmp_path / "last.flv", frames=2), tmp_path / "steady"
     assert stabilize(short_video, bad, last, "--preset", "fast", folder, quiet=False) == 1
-    first, second, third = (line for line in capfd.readouterr().err.splitlines() if str(tmp_path.parent) in line)
-    assert first.startswith(f"faststab: {short_video} -> {folder / 'short.mp4'}, 3 frames ")
+    first, second, third = without_details(capfd.readouterr().err)
+    assert first == f"faststab: {short_video} -> {folder / 'short.mp4'}, 3 frames (0.12 s)"
     assert second.startswith(f"faststab: error: {bad} is not a video")
-    assert third.startswith(f"faststab: {last} -> {folder / 'last.mkv'}, 2 frames ")
+    assert third == f"faststab: {last} -> {folder / 'last.mkv'}, 2 frames (0.08 s)"
     assert {path.name: len(gray(path)) for path in folder.iterdir()} == {"short.mp4": 3, "last.mkv": 2}
 
 
@@ -25,11 +32,12 @@ def test_inputs_of_one_name_do_not_replace_each_other(tmp_path, capfd, short_vid
     assert len(gray(tmp_path / "steady" / "short.mp4")) == 3
 
 
-def test_a_forgotten_folder_spoils_no_input(tmp_path, said, refused, short_video):
+def test_a_forgotten_folder_spoils_no_input(tmp_path, capfd, refused, short_video):
     first, second = (shutil.copy(short_video, tmp_path / name) for name in ("a.mp4", "b.mp4"))
     refused("must be a folder", short_video, first, second, "--overwrite")
     refused("is the input", first, tmp_path, "--overwrite")
-    said(first, second, tmp_path / "steady")
+    assert stabilize(first, second, tmp_path / "steady", quiet=False) == 0
+    assert len(without_details(capfd.readouterr().err)) == 2
     assert sorted(path.name for path in (tmp_path / "steady").iterdir()) == ["a.mp4", "b.mp4"]
 
 

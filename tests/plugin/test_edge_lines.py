@@ -51,9 +51,10 @@ def test_no_kind_of_border_shows_it(options):
 
 
 def test_it_does_not_tint_a_wide_invented_margin():
-    pictures = with_lines(island(shaking=7), np.s_[:4], -0.5)
-    corners = np.array(stabilized(pictures, fill_radius=0))[:, :20, :20]  # which the island's own colours do not reach
-    assert np.abs(corners - SKY).max() < 0.01
+    pictures = island(shaking=7)
+    top = np.array(stabilized(with_lines(pictures, np.s_[:4], -0.5), fill_radius=0))[:, :20]
+    assert np.abs(top[..., :20] - SKY).max() < 0.01  # the corner, which the island's own colours do not reach
+    assert np.abs(top - np.array(stabilized(pictures, fill_radius=0, edges=[0, 0, 7, 0]))[:, :20]).max() < 0.01
 
 
 def test_a_line_of_wrong_colour_alone_is_found():

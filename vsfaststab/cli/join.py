@@ -9,7 +9,7 @@ from ..media.companions import Excerpt, companions, origin_of
 from ..media.containers import choose_container, muxer_arguments
 from ..media.encoder import encoder_pipe
 from ..media.ffmpeg import QUIET, find_ffmpeg, url
-from ..media.held_end import hold_arguments
+from ..media.held_end import hold_arguments, statable
 from ..media.opening import open_source
 from ..media.output import partial_file
 from ..media.passthrough import Passthrough
@@ -38,7 +38,7 @@ def run(args: argparse.Namespace) -> int:
         trial = Trial(ffmpeg, container, reading, copying, destination.scratch / f"trial{destination.suffix}")
         origin = origin_of(source)
         others = companions(source, Excerpt(0, origin), user, trial, destination.scratch)
-        if (held := source.expected.shifted(-origin).held) and held.start > 0:
+        if held := statable(source.expected.shifted(-origin).held, container):
             copying = [*copying, *hold_arguments(held, user)]
         command = [ffmpeg, *QUIET, "-n", "-copyts", *reading, *others.reading, "-map", "0:v", *copying, *others.writing]
         command += [*muxer_arguments(container), *movie_arguments(source.header, container, user, is_piped=False)]

@@ -69,7 +69,7 @@ def packets(file: InputContainer, *streams: Any) -> Iterator[av.Packet[Any]]:
 def survey(path: Path, video: int) -> Survey:
     times: list[float | None] = []
     stretches, key_frames = defaultdict[int, list[_Stretch]](list), KeyFrames()
-    lengths = list[float]()  # of all the video's packets
+    count, last_length = 0, 0.0  # of the video's packets
     with open_file(path) as file, progress("reading", path.stat().st_size, "B") as bar:
         may_jump, byte = bool(file.format.flags & av.format.Flags.ts_discont.value), 0
         kinds = {stream.index: stream.type for stream in file.streams}
@@ -89,17 +89,17 @@ def survey(path: Path, video: int) -> Survey:
                 own[-1].last_byte, own[-1].last, own[-1].end = byte, time, time + length
             if index == video:
                 key_frames.add(packet)
-                lengths.append((packet.duration or 0) * unit)
+                count, last_length = count + 1, (packet.duration or 0) * unit
                 if not packet.is_discard:
                     times.append(None if packet.pts is None else packet.pts * unit)
             elif index in aac and (sound := AacFormat.of(packet)):
                 aac[index].add(sound)
         stream = file.streams[video]
         assert isinstance(stream, av.VideoStream)
-        size, end = key_frames.usual_size(decoder_of(stream, path)), stated_end(stream, len(lengths))
+        size, end = key_frames.usual_size(decoder_of(stream, path)), stated_end(stream, count)
     offsets = _mend(times, stretches, video, kinds)
     if (end is None or offsets) and times and times[-1] is not None:
-        end = times[-1] + lengths[-1]
+        end = times[-1] + last_length
     return Survey(times, offsets, end, size, {index: sorted(own) for index, own in aac.items() if len(own) > 1})
 
 

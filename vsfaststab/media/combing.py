@@ -13,7 +13,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from ..core.geometry import Array, lattice
+from ..core.geometry import Array, lattice, sample
 
 type Order = Literal["progressive", "tff", "bff"]
 
@@ -100,9 +100,8 @@ def _difference(first: Array, second: Array, corners: Array, moves: Array) -> Ar
 
 def _patches(picture: Array, places: Array) -> Array:
     """(places, WINDOW * WINDOW): the pixels around each complex place, less their mean."""
-    points = places[:, None] + lattice((WINDOW, WINDOW), 1).ravel()
-    maps = points.real.astype(np.float32), points.imag.astype(np.float32)
-    patches = cv2.remap(picture.astype(np.float32), *maps, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+    middle = complex(picture.shape[1] - 1, len(picture) - 1) / 2
+    patches = sample(picture.astype(np.float32), 1, places[:, None] - middle + lattice((WINDOW, WINDOW), 1).ravel())
     return np.asarray(patches - patches.mean(axis=1, keepdims=True))
 
 

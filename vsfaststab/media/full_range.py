@@ -9,12 +9,12 @@ from fractions import Fraction
 
 import vapoursynth as vs
 
-from .carriers import MatroskaCarrier
 from .containers import SEQUENCE, muxer_arguments
 from .delivery import Delivery
 from .ffmpeg import query, url
 from .messages import warn
 from .picture import colours_of
+from .pipe_formats import MatroskaFormat
 from .sequence import read_picture
 from .video_codec import video_arguments
 from .writer import Target
@@ -35,7 +35,7 @@ def with_stated_range(delivery: Delivery, rate: Fraction, target: Target) -> Del
 
 def _reads_as_limited(delivery: Delivery, rate: Fraction, target: Target) -> bool:
     ffmpeg, container, user, destination = target
-    sample = MatroskaCarrier(delivery, rate).sample(destination.scratch)
+    sample = MatroskaFormat(delivery, rate).sample(destination.scratch)
     trial = destination.scratch / f"range{destination.suffix}"
     encoding = video_arguments(delivery.encoder, container, delivery.form, delivery.picture, user.without(*_NOT_TRIED))
     query(ffmpeg, "-n", *sample, *muxer_arguments(container), *encoding, url(trial))

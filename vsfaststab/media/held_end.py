@@ -4,9 +4,15 @@ import itertools
 from collections.abc import Iterator
 from fractions import Fraction
 
+from .containers import Container
 from .messages import warn
 from .passthrough import Passthrough
 from .timing import Held
+
+
+def statable(held: Held | None, container: Container) -> Held | None:
+    """The held frame, if `hold_arguments` can give it its length in this container."""
+    return held if held and held.start > 0 and container.has_durations else None
 
 
 def key_frame_arguments(held: Held, rate: Fraction, encoder: str | None) -> list[str]:

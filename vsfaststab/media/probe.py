@@ -3,6 +3,7 @@
 import re
 import struct
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
@@ -170,14 +171,19 @@ class Presentation:
         )
 
 
-def is_top_field_first(frame: av.VideoFrame) -> bool:
-    """PyAV does not give this flag, but a filter can select by it."""
+def filtered(frame: av.VideoFrame, filters: Sequence[tuple[str, str | None]]) -> av.VideoFrame:
+    """Through FFmpeg's filters, each a name and its options. Raises BlockingIOError if they drop the frame."""
     graph = Graph()
     source = graph.add_buffer(width=frame.width, height=frame.height, format=frame.format, time_base=Fraction(1))
-    graph.link_nodes(source, graph.add("select", "eq(interlace_type,TOPFIRST)"), graph.add("buffersink")).configure()
+    graph.link_nodes(source, *(graph.add(*each) for each in filters), graph.add("buffersink")).configure()
     graph.vpush(frame)
+    return graph.vpull()
+
+
+def is_top_field_first(frame: av.VideoFrame) -> bool:
+    """PyAV does not give this flag, but a filter can select by it."""
     try:
-        graph.vpull()
+        filtered(frame, [("select", "eq(interlace_type,TOPFIRST)")])
     except BlockingIOError:
         return False
     return True

@@ -53,7 +53,7 @@ def read_picture(path: Path) -> av.VideoFrame:
 
 
 class Pictures:
-    """All are given the size and the orientation that most of them have."""
+    """All are stored like the first one that has the commonest upright size."""
 
     def __init__(self, pattern: Pattern, numbers: list[int]) -> None:
         self.paths = [pattern.path(number) for number in numbers]
@@ -79,7 +79,7 @@ class Pictures:
                 if fault := self._fault(own):
                     self.faults[n] = fault
             self.lost.update(lost_metadata(frame))
-            yield Decoded(planes_of(self.turn.adopt(frame, self.form), self.form))
+            yield Decoded(planes_of(self.turn.reoriented(frame, self.form), self.form))
 
     def _fault(self, frame: av.VideoFrame) -> str | None:
         if frame.is_corrupt:

@@ -10,15 +10,15 @@ import numpy as np
 import vapoursynth as vs
 from tqdm import tqdm
 
-from .carriers import FloatCarrier, MatroskaCarrier
 from .companions import Excerpt, companions, origin_of
 from .containers import Container, muxer_arguments
 from .delivery import Delivery
 from .encoder import STANDARD_OUTPUT, encoder_pipe
 from .ffmpeg import QUIET
-from .held_end import hold_arguments, key_frame_arguments, repeats
+from .held_end import hold_arguments, key_frame_arguments, repeats, statable
 from .output import Destination
 from .passthrough import Passthrough
+from .pipe_formats import MatroskaFormat, RawFloatFormat
 from .source import Source
 from .tags import movie_arguments
 from .timing import Grid, Timeline, fit_to_container
@@ -50,28 +50,22 @@ def write_video(
     timeline = _timeline(source, numbers).shifted(-excerpt.origin)
     grid = fit_to_container(timeline, container.timing)
     is_float = delivery.form.bits == 32
-    carrier = FloatCarrier(delivery, grid.rate, ffmpeg) if is_float else MatroskaCarrier(delivery, grid.rate)
+    piped = RawFloatFormat(delivery, grid.rate, ffmpeg) if is_float else MatroskaFormat(delivery, grid.rate)
     timing, may_stop_early = _timing_arguments(grid, container, user), user.has(*_STOPS_EARLY)
-    encoding = [*carrier.writing, *video_arguments(delivery.encoder, container, delivery.form, delivery.picture, user)]
+    encoding = [*piped.writing, *video_arguments(delivery.encoder, container, delivery.form, delivery.picture, user)]
     encoding += movie_arguments(source.header, container, user, destination.url == STANDARD_OUTPUT)
 
-    sample = MatroskaCarrier(delivery, grid.rate).sample(destination.scratch) if container.needs_video else _NO_SAMPLE
+    sample = MatroskaFormat(delivery, grid.rate).sample(destination.scratch) if container.needs_video else _NO_SAMPLE
     trial = Trial(ffmpeg, container, sample, [*timing, *encoding], destination.scratch / f"trial{destination.suffix}")
     others = companions(source, excerpt, user, trial, destination.scratch)
-    command = [ffmpeg, *QUIET, "-n", "-copyts", *carrier.reading, "-i", "pipe:0", *others.reading]
+    command = [ffmpeg, *QUIET, "-n", "-copyts", *piped.reading, "-i", "pipe:0", *others.reading]
     command += ["-map", "0:0", *timing]
     if excerpt.end is not None and others.reading:
         command += ["-ss", "0"] if numbers.start else []
         if math.isfinite(excerpt.end):
             command += ["-t", f"{grid.start + excerpt.end - source.edge(numbers.start):.6f}"]
-    held = timeline.held
-    is_stated = container.has_durations and held is not None and held.start > 0 and not may_stop_early
-    if held and is_stated:
-        encoding = [
-            *key_frame_arguments(held, grid.rate, delivery.encoder),
-            *encoding,
-            *hold_arguments(held, user),
-        ]
+    if held := None if may_stop_early else statable(timeline.held, container):
+        encoding = [*key_frame_arguments(held, grid.rate, delivery.encoder), *encoding, *hold_arguments(held, user)]
     command += [*others.writing, *muxer_arguments(container), *destination.arguments, *encoding, destination.url]
 
     total = source.expected_length and min(len(numbers), source.expected_length - numbers.start)
@@ -80,12 +74,12 @@ def write_video(
         encoder_pipe(command, may_stop_early) as write,
         tqdm(frames, "stabilizing", total, unit="frame", disable=None, dynamic_ncols=True) as progress,
     ):
-        write(carrier.header)
+        write(piped.header)
         for frame, (start, end) in zip(progress, edges, strict=False):
             count += 1
-            is_repeated = not is_stated and numbers.start + count == source.reader.length
+            is_repeated = not held and numbers.start + count == source.reader.length
             for span in repeats(start, end, grid.rate) if is_repeated else [(start, end)]:
-                carrier.write_frame(write, frame, *span)
+                piped.write_frame(write, frame, *span)
     return Written(count, others.outcome)
 
 

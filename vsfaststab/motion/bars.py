@@ -39,8 +39,13 @@ class Edges(NamedTuple):
 
 
 def most_lines(count: int) -> int:
-    """That may be taken off each end of so many."""
+    """The most lines that may be left out at each end of a side that has `count`."""
     return max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
+
+
+def scaled_lines(share: float, least: int, sides: Sequence[int]) -> int:
+    """A share of the longer side, in lines, and no fewer than `least`."""
+    return max(round(share * max(sides)), least)
 
 
 def lasting_bars(nearby: Sequence[Edges]) -> Bars:
@@ -72,7 +77,7 @@ def darkest_edge(picture: Picture) -> float:
 def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
     """The dark and the crisp lines of one edge, which is the first row of each light plane in `lines`."""
     count, along = lines[0].shape
-    limit, soft = most_lines(count), max(round(SOFTEST * max(count, along)), MIN_SOFTNESS)
+    limit, soft = most_lines(count), scaled_lines(SOFTEST, MIN_SOFTNESS, lines[0].shape)
     first = lines[0][0, :: max(1, along // SPOTS)]
     if not limit or first.mean(dtype=float) > zero + BLACK * span:
         return 0, 0

@@ -16,11 +16,11 @@ import numpy as np
 from ..core.geometry import Array
 from ..core.layout import Bars, Layout
 from ..core.picture import Picture
-from .bars import SPOTS, LevelStep, most_lines
+from .bars import SPOTS, LevelStep, most_lines, scaled_lines
 
 SEARCH_EVERY = 5  # frames; odd, so that both fields of interlaced video are searched
 MIN_STEP = 0.006  # of white, between two lines: more than rounding to 8 bits makes
-MIN_SHARE = 0.4  # of the edge, by which steps in one direction outnumber those in the other; detail stays under 0.25
+MIN_SHARE = 0.4  # of the edge, by which steps in one direction outnumber those in the other; detail gives few
 GRADIENT_GAIN = 2  # a step must exceed MIN_STEP by this many times the scene's own gradient further in
 # Shares of the frame's longer side, since scaling a video scales its faults; and the least numbers of lines.
 DEEPEST, MIN_DEEPEST = 0.06, 12  # that are searched
@@ -49,8 +49,10 @@ def find_level_steps(picture: Picture, bars: Bars) -> frozenset[LevelStep]:
 
 def lasting_edge_lines(searched: Sequence[frozenset[LevelStep]], layout: Layout, bars: Bars) -> Bars:
     """From the steps of nearby frames. The lines are counted from the frame's edge, and so include the bars."""
+    if not any(searched):  # as in most clips
+        return bars
     votes = Counter(step for steps in searched for step in steps)
-    widths, flat = list(bars), _lines_in(FLAT, MIN_FLAT, (layout.width, layout.height))
+    widths, flat = list(bars), scaled_lines(FLAT, MIN_FLAT, (layout.width, layout.height))
     for step in sorted(step for step, count in votes.items() if count >= AGREEING * len(searched)):
         if widths[step.side] < step.depth <= widths[step.side] + flat:
             widths[step.side] = step.depth
@@ -59,16 +61,12 @@ def lasting_edge_lines(searched: Sequence[frozenset[LevelStep]], layout: Layout,
     return Bars(*map(min, spared, 2 * (most_lines(layout.width), most_lines(layout.height))))
 
 
-def _lines_in(share: float, least: int, sides: Sequence[int]) -> int:
-    return max(round(share * max(sides)), least)
-
-
 def _steps_at_edge(lines: Array, min_step: float) -> Iterator[tuple[int, bool]]:
     """`lines` is (lines, samples along the edge), outermost first. Gives each step's depth, and whether it rises."""
     spots = lines[:, :: max(1, lines.shape[1] // SPOTS)]
-    deepest = min(_lines_in(DEEPEST, MIN_DEEPEST, lines.shape), len(lines) // 4)
+    deepest = min(scaled_lines(DEEPEST, MIN_DEEPEST, lines.shape), len(lines) // 4)
     with np.errstate(all="ignore"):  # floats may be infinite
-        outermost = _differences(spots, _lines_in(FLAT, MIN_FLAT, lines.shape))
+        outermost = _differences(spots, scaled_lines(FLAT, MIN_FLAT, lines.shape))
         if deepest < 2 or np.abs(_rising_share(outermost, min_step)).max() < MIN_SHARE:  # as in most frames
             return iter(())
         differences = _differences(spots, deepest + deepest // 2)

@@ -27,7 +27,7 @@ class Area(NamedTuple):
     layout: Layout
     bars: Bars
     clearance: Array | None = None  # on the small picture: how far each pixel is from an overlay, or inside one if < 0
-    edge_lines: Bars = Bars()  # counted from the frame's edges; they are painted over, and never read
+    edge_lines: Bars = Bars()  # counted from the frame's edges; they are painted over, and never shown
 
     @property
     def unread(self) -> Bars:

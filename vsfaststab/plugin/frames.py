@@ -64,7 +64,7 @@ def _layout(frame: vs.VideoFrame, props: Numbers, analysis_area: int) -> Layout:
     return _cached_layout(frame.width, frame.height, aspect, analysis_area)
 
 
-def _levels(form: vs.VideoFormat, role: Role, full_range: bool) -> tuple[float, float, tuple[float, float]]:
+def sample_levels(form: vs.VideoFormat, role: Role, full_range: bool) -> tuple[float, float, tuple[float, float]]:
     """A plane's zero, span and limits."""
     if form.sample_type == vs.FLOAT:
         largest = 65504 if form.bits_per_sample == 16 else 3e38
@@ -83,10 +83,10 @@ def _chroma_layout(layout: Layout, across: int, down: int, location: float) -> L
 
 def _meanings(form: vs.VideoFormat, layout: Layout, full_range: bool, location: float) -> list[tuple[Any, ...]]:
     """Of each plane but alpha, all that follows its samples in `Plane`."""
-    meanings = [(layout, "light", *_levels(form, "light", full_range))] * form.num_planes
+    meanings = [(layout, "light", *sample_levels(form, "light", full_range))] * form.num_planes
     if form.color_family == vs.YUV:
         where = _chroma_layout(layout, 1 << form.subsampling_w, 1 << form.subsampling_h, location)
-        meanings[1:] = [(where, "chroma", *_levels(form, "chroma", full_range))] * 2
+        meanings[1:] = [(where, "chroma", *sample_levels(form, "chroma", full_range))] * 2
     return meanings
 
 
@@ -137,7 +137,7 @@ class Reader:
             full_range = form.color_family == vs.RGB if stated_range is None else stated_range == 1
             meanings, packed = _meanings(form, layout, full_range, location), ()
             if frame.alpha is not None:
-                meanings.append((layout, "alpha", *_levels(frame.alpha.format, "alpha", True)))
+                meanings.append((layout, "alpha", *sample_levels(frame.alpha.format, "alpha", True)))
             if self.per_frame > 1:
                 meanings = [(where.field(parity), *rest) for where, *rest in meanings]
         samples = zip(self._samples(frame.whole, frame.alpha, parity), meanings, strict=True)

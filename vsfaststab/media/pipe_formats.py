@@ -15,7 +15,7 @@ from .matroska import Write
 _LARGEST_HALF = float(np.finfo(np.float16).max)
 
 
-class MatroskaCarrier:
+class MatroskaFormat:
     """Takes the frames' times and tags along."""
 
     def __init__(self, delivery: Delivery, rate: Fraction) -> None:
@@ -36,7 +36,7 @@ class MatroskaCarrier:
         return ["-i", url(path)]
 
 
-class FloatCarrier:
+class RawFloatFormat:
     """Only for numbered pictures, which need no times."""
 
     def __init__(self, delivery: Delivery, rate: Fraction, ffmpeg: str) -> None:
