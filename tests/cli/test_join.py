@@ -77,3 +77,10 @@ def test_a_held_last_frame_outlasts_the_join(tmp_path, each_ffmpeg):
         write_chunk(source, tmp_path / f"{name}.mkv", span)
     assert join(tmp_path, tmp_path / "out.mkv", "a b", source.name) == 0
     assert seconds_of(tmp_path / "out.mkv") == pytest.approx(1.2, abs=0.002)
+
+
+def test_a_join_that_cannot_hold_the_last_frame_says_so(tmp_path, each_ffmpeg, capfd):
+    source = make(tmp_path / "source.gif", "-pix_fmt", "rgb8", "-final_delay", 100, frames=6)
+    write_chunk(source, tmp_path / "a.mkv", ":", "-c:v", "libx264")
+    assert join(tmp_path, tmp_path / "out.ts", "a", source.name) == 0
+    assert "the last frame is held in the source" in capfd.readouterr().err

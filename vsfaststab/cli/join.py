@@ -10,6 +10,7 @@ from ..media.containers import choose_container, muxer_arguments
 from ..media.encoder import encoder_pipe
 from ..media.ffmpeg import QUIET, find_ffmpeg, url
 from ..media.held_end import hold_arguments, statable
+from ..media.messages import warn
 from ..media.opening import open_source
 from ..media.output import partial_file
 from ..media.passthrough import Passthrough
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
         others = companions(source, Excerpt(0, origin), user, trial, destination.scratch)
         if held := statable(source.expected.shifted(-origin).held, container):
             copying = [*copying, *hold_arguments(held, user)]
+        elif source.expected.held:
+            warn("the last frame is held in the source, and this output cannot state for how long")
         command = [ffmpeg, *QUIET, "-n", "-copyts", *reading, *others.reading, "-map", "0:v", *copying, *others.writing]
         command += [*muxer_arguments(container), *movie_arguments(source.header, container, user, is_piped=False)]
         with encoder_pipe([*command, destination.url], may_stop_early=True):
