@@ -53,6 +53,7 @@ def test_zig_replaces_a_compiler_that_cannot_build_the_kernels(monkeypatch, comp
     assert (chosen.requirements, chosen.tag) == ((toolchain.ZIG,), f"manylinux_2_17_{os.uname().machine}")
 
 
+@pytest.mark.slow  # the quick run installs no zig
 def test_a_working_compiler_needs_no_zig(monkeypatch):
     monkeypatch.setenv("CC", " ".join(toolchain.zig(toolchain._portable_tag()).command))  # there may be no other
     chosen = toolchain.choose()
