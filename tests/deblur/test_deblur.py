@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import vapoursynth as vs
 
-from tests.footage import clip_of, core, grainy, planes_of, prop, psnr, render, shake, view, world
+from tests.footage import clip_of, core, grainy, paste, planes_of, prop, psnr, render, shake, view, world
 from vsfaststab.deblur import alignment, blending
 from vsfaststab.outpaint.exposure import Exposure
 from vsfaststab.plugin import output as output_node
@@ -232,3 +232,18 @@ def test_a_seek_gives_the_bits_of_a_run():
     for n in (15, 2):
         frame = core.faststab.Stabilize(clip_of(source), deblur=1, border="mirror").get_frame(n)
         assert frame.props["FastStabDeblurred"] > 0 and np.array_equal(frame[0], run[n])
+
+
+@pytest.mark.slow
+def test_the_scene_is_not_squeezed_into_lines_beside_a_face_that_travels_with_the_camera():
+    fence = world().copy()
+    fence[330:440, ::9] = 0
+    face = cv2.GaussianBlur(world(1)[:80, :80], (0, 0), 1.5)
+
+    def pan(time):
+        return 84 - 7 * time + 9 * np.sin(np.pi * time / 3), 3 * np.cos(np.pi * time / 3), 0
+
+    source = np.array([paste(each, face, 88, 32) for each in exposed(pan, lambda _: fence)])
+    output, shares = deblurred(source)
+    assert shares.max() > 0.2
+    assert np.abs(output - source)[:, 40:104, 90:166].max() < 0.01

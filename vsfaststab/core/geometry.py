@@ -131,6 +131,16 @@ def pool(fields: Array) -> Array:
     return pooled
 
 
+def steepest_steps(fields: Array) -> Array:
+    """float32, from (..., rows, columns) fields: each node's greatest difference from the four nodes beside it."""
+    steepest = np.zeros(fields.shape, np.float32)
+    for turned, steps in ((fields, steepest), (fields.mT, steepest.mT)):
+        across = np.abs(turned[..., 1:] - turned[..., :-1])
+        for side in (steps[..., 1:], steps[..., :-1]):
+            np.maximum(side, across, out=side)
+    return steepest
+
+
 def blur_each(fields: Array, window: int, sigma: float, border: int = cv2.BORDER_REFLECT_101) -> Array:
     """A Gaussian blur of each of (..., rows, columns) real fields, as the channels of one picture: 128 at most."""
     channels = fields.reshape(-1, *fields.shape[-2:]).transpose(1, 2, 0).copy()

@@ -1,9 +1,10 @@
-"""Finding the patches in which an aligned reference frame shows the same as the frame, only sharper. Three tests:
+"""Finding the patches in which an aligned reference frame shows the same as the frame, only sharper. Four tests:
 
 1. After a blur stronger than that of shake, both pictures match in brightness and colour. This rejects ghosts.
 2. The reference has all the frame's fine detail, so that no small object is erased.
 3. The two differ by little more than the detail that the reference adds. This rejects objects that have moved or
    changed shape, and blank or defocused patches, which keep their own grain.
+4. The alignment hardly strains the reference. At a moving outline it squeezes a wide strip into a few fine lines.
 """
 
 from typing import NamedTuple
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, COARSE, Array, lattice, pool, sample, smoothstep
+from ..core.geometry import CELL, COARSE, Array, lattice, pool, sample, smoothstep, steepest_steps
 from ..kernels.moments import warp_back
 from ..motion.shrinking import block_means
 from ..motion.small_picture import SmallFrame
@@ -36,6 +37,7 @@ TINT_ERROR = 0.15  # share of the colour's change across a cell that is allowed 
 KEPT = 0.3, 0.6  # shares of the frame's detail that the reference must have, in test 2
 BENEFIT = 0.4, 1.2  # ratios of added detail to difference, in test 3; pure blur gives at least 1
 OWN_MOTION = 0.2, 0.4  # shares of the camera's speed: a patch fades out as its own motion passes these
+STRAIN = 0.12, 0.3  # pixels per pixel by which the flow may stretch or shear the reference, in test 4
 PASSING_SHARE = 0.1, 0.3  # of the reference's added detail that must pass; a few patches would only add wobble
 MIN_SLOWING = 0.15  # log of the speed ratio that a reference needs to replace a lamp's streak, in place of test 3
 
@@ -77,10 +79,10 @@ class AgreementCheck:
         for_lamps = self._streaks * (reference.slowing > MIN_SLOWING)
         benefit = np.where(lamps, for_lamps, smoothstep(added / difference, *BENEFIT))
 
-        share = (
-            similarity * kept * benefit * self._same_tint(reference, theirs, flow) * self._is_static(reference, flow)
-        )
-        available = np.where(lamps, self._streaks * own, np.maximum(added, 0))
+        share = similarity * kept * benefit * self._same_tint(reference, theirs, flow)
+        is_unstrained = self._is_unstrained(reference, flow + step)
+        share *= is_unstrained * self._is_static(reference, flow)
+        available = is_unstrained * np.where(lamps, self._streaks * own, np.maximum(added, 0))
         share *= smoothstep(float(np.vdot(share, available)) / (float(available.sum()) + 1e-9), *PASSING_SHARE)
         self._best, self._streaks = self._best + share * added, self._streaks * (1 - share)
         return Agreement(share, brightness * ~lamps * self._own.picture.level, flow + step)
@@ -114,6 +116,11 @@ class AgreementCheck:
         _, time, pose, _ = reference.candidate
         own_motion = np.abs(flow - pose.flow(lattice(flow.shape, CELL))) / abs(time)
         return self._fade_out(own_motion / self._speed, OWN_MOTION)
+
+    def _is_unstrained(self, reference: Reference, flow: Array) -> Array:
+        """Test 4, for each patch."""
+        own_motion = flow - reference.candidate.pose.flow(lattice(flow.shape, CELL))
+        return self._fade_out(steepest_steps(own_motion) / CELL, STRAIN)
 
     def _same_tint(self, reference: Reference, theirs: SmallFrame, flow: Array) -> Array:
         """For each patch, 1 where the colours agree. The grey small picture cannot show a light that changes colour."""
