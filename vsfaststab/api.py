@@ -34,6 +34,7 @@ def stabilize(
     max_scale: float | None = Options.max_scale,
     deblur: float | None = Options.deblur,
     edges: Sequence[int] | None = Options.edges,
+    overlays: bool = Options.overlays,
 ) -> vs.VideoNode:
     """Remove camera shake from `clip`, and return a clip of the same format, size and length.
 

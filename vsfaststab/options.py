@@ -143,6 +143,7 @@ class Options:
     edges: Sides | None = _option(
         None, Rule(Sides, "Faulty lines at each edge to discard and treat as margin.", (0, 8192), unset="detected")
     )
+    overlays: bool = _option(True, Rule(bool, "Detect logos, text, panels and openings, and keep them in place."))
 
     def __post_init__(self) -> None:
         for option in fields(self):

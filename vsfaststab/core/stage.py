@@ -29,6 +29,7 @@ class Stage[T]:
     batch: int = 1  # frames that are computed at once; each batch starts at a multiple of this
     spacing: int = 1  # only the key frames, at multiples of this, have a value
     lead_in: int = 0  # frames by which every batch starts early, so that the first starts before the clip
+    condition: Callable[[Any], bool] | None = None  # see `only_if`
 
     @cached_property
     def reads(self) -> list["Read[Any]"]:
@@ -53,6 +54,10 @@ class Stage[T]:
     def every(self, spacing: int) -> "Stage[T]":
         """The stage at key frames only. The last key may lie beyond the clip's end."""
         return replace(self, spacing=spacing)
+
+    def only_if(self, condition: Callable[[Any], bool]) -> "Stage[Any]":
+        """`condition` is given the first read's window. If it fails, nothing else is read, and the values are None."""
+        return replace(self, condition=condition)
 
 
 class Read[T](NamedTuple):

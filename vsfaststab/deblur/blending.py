@@ -73,12 +73,15 @@ def plan_blends(
         return []
     points, checker, blends = _finer(transform.source_points), AgreementCheck(small[frame], cues[frame].speed), []
     allowed = smoothstep(np.minimum(mesh.depth(points), _clear_of_overlays(mesh)), *CLEAR)
+    marks = transform.area.mark_distance
     for reference in chosen:
         flow = flow_to(reference.candidate, frame, pairs, checker.has_lamps)
         agreement = checker.check(reference, small[reference.candidate.frame], flow)
         there = points + sample(agreement.flow, CELL, points)
         mix = sample(np.dstack([agreement.share, agreement.brightness]), PATCH, points)
         mix[..., 0] *= allowed * smoothstep(mesh.depth(there), *CLEAR) * smoothstep(reference.gain, *references.FADE_IN)
+        if marks is not None:
+            mix[..., 0] *= smoothstep(np.minimum(sample(marks, 1, points), sample(marks, 1, there)), *CLEAR)
         mix[..., 0] *= mix[..., 0] >= MIN_SHARE
         blends.append(Blend(reference.candidate.frame, there, mix, reference.candidate.exposure))
     _weaken(blends, strength)

@@ -15,6 +15,7 @@ SOFTEST, MIN_SOFTNESS = 0.01, 3  # share of the frame's longer side, and lines, 
 HALF_DARK = 0.75  # share of the picture's brightness; a dimmer line beside a bar counts as part of the bar
 WIDEST = 0.37  # of the frame; a 9:16 picture in a 16:9 frame leaves 0.342
 MIN_SIDE = 32  # lines that must remain between the bars, or there would be nothing to measure
+TORN_SHARE = 0.06  # of the height: the last lines, which a tape may tear sideways with its black edges
 LINE_SAMPLES = 96  # samples read along a line: few, since every frame is searched
 
 
@@ -58,7 +59,8 @@ def lasting_bars(nearby: Sequence[Edges]) -> Bars:
 
 def find_edges(picture: Picture) -> Edges:
     light = [plane.samples for plane in picture if plane.role == "light"]
-    sides = ([p.T for p in light], light, [p.T[::-1] for p in light], [p[::-1] for p in light])
+    columns = [p[: len(p) - int(TORN_SHARE * len(p))].T for p in light]
+    sides = (columns, light, [p[::-1] for p in columns], [p[::-1] for p in light])
     with np.errstate(all="ignore"):  # floats may be infinite
         dark, crisp = zip(*(_side(lines, picture[0].zero, picture[0].span) for lines in sides), strict=True)
     return Edges(picture[0].layout, Bars(*dark), Bars(*crisp))
@@ -77,4 +79,6 @@ def _side(lines: Sequence[Array], zero: float, span: float) -> tuple[int, int]:
     dark = int(np.argmin(np.append(is_black[:limit], False)))
     if not 0 < dark < limit or np.mean(rows[dark : dark + soft].max(0) > rows[dark - 1] + CONTRAST) < LIT_SHARE:
         return dark, 0
-    return dark, dark + int(rows[dark].mean() < HALF_DARK * rows[dark + 2].mean())
+    # A tape's lines jitter, so its black edge is ragged: the next few lines are still black along most of their length.
+    end = dark + int(np.argmin(np.append(np.median(rows[dark : dark + soft - 1], axis=1) <= BLACK, False)))
+    return dark, end + int(rows[end].mean() < HALF_DARK * rows[min(end + 2, len(rows) - 1)].mean())

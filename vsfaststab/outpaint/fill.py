@@ -47,6 +47,8 @@ def plan_fill(
     band, mesh, own = band_of(transform), transform.mesh, links[transform.original]
     neighbours = follow(band.points, own.frame, links, radius)
     paths, costs = neighbours.paths, selection.expected_costs(neighbours, own.detail.sharpness, rate)
+    if transform.area.mark_distance is not None and neighbours.links:
+        costs += selection.mark_costs(paths.points, transform.area.mark_distance)
 
     chosen, seams, overlap = list[int](), [np.empty((3, 0, len(band.nodes)), np.float32)], None
     for min_saving in selection.MIN_SAVINGS[: 2 if blends_sides else 1]:

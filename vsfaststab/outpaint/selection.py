@@ -13,7 +13,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..core.geometry import Array
+from ..core.geometry import CELL, Array, sample
 from ..core.mesh import Mesh
 from ..kernels.follow import Paths
 from ..kernels.region import DepthCosts
@@ -26,11 +26,12 @@ UNCERTAINTY_COST = 1  # for each pixel by which the flow that leads there may be
 TIME_COST = 3.0  # for each second: light, leaves and water change, though nothing moves
 BLUR_COST = 10  # for each unit of sharpness that a neighbour lacks
 DEPTH_COSTS = DepthCosts(
-    feather=2.0,  # a frame costs more towards its edge, so that the edge draws no line
-    edge_share=0.6,
-    outside_cost=150,  # even an uncertain view looks better than a guess
-    own_cost=20,  # the frame itself is extrapolated only where its neighbours are very uncertain
+    feather=1.5,  # a frame costs more towards its edge, so that the edge draws no line
+    edge_share=0.4,
+    outside_cost=4,  # an outline that is carried on looks better than an uncertain view of it, which would make a step
+    own_cost=10,  # the frame itself is extrapolated where its neighbours are uncertain, or do not match
 )
+MARK_COST = 1e4  # at a node beside a logo or text: more than the frame's own extrapolation costs
 MISMATCH_COST = 6  # shares of its cost, for a squared mismatch of 1
 USUAL_MISMATCH = 0.4  # assumed of a neighbour that has not been aligned
 RING_MISMATCH = 0.4  # added for each ring of the frame that the seam would give up
@@ -44,6 +45,11 @@ def expected_costs(neighbours: Neighbours, sharpness: float, rate: float) -> Arr
     whole = LEAST_COST + TIME_COST / rate * np.abs(neighbours.paths.times) + BLUR_COST * blur
     costs: Array = UNCERTAINTY_COST * neighbours.paths.uncertainty + whole[:, None]
     return costs
+
+
+def mark_costs(points: Array, mark_distance: Array) -> Array:
+    """(neighbours, nodes): the cost of showing a neighbour's logo or text, which the frame has in another place."""
+    return np.asarray(MARK_COST * (sample(mark_distance, 1, points) < CELL), np.float32)
 
 
 def mismatch_factors(seam: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The part of each frame that is picture. Overlays, bars and panels stay where they are in the output."""
+"""The part of each frame that is picture. Bars, panels, torn lines and overlays stay where they are in the output."""
 
 from functools import cache
 from typing import NamedTuple
@@ -13,21 +13,21 @@ from ..core.timeline import Motion, Window, shot
 from ..motion.bars import Edges, lasting_bars
 from ..motion.edge_lines import SEARCH_EVERY, lasting_edge_lines
 from .detection import Detection, covered
-from .marks import Mark
+from .matte import MIN_DETECTIONS, Matte
 from .panels import agreed
+from .tears import agreed_tear
 
-SAME_EDGES = 0.5  # share of a mark's edges that must be fixed at a key frame for the mark to count as present
-MIN_KEYS = 4  # key frames at which a mark must be present, if the clip has that many: about a second
-MIN_DETECTIONS = 2  # key frames that must detect the overlay; at the others the camera may be at rest
+MIN_KEYS = 4  # key frames on each side that are compared, however short the smoothing is: over a second
 PANEL_SHARE = 0.7  # share of the key frames that must agree on a panel
-MARGIN = 1.5  # pixels around a mark that go with it, for its soft edge and the codec's ringing
 
 
 class Area(NamedTuple):
     layout: Layout
     bars: Bars
-    clearance: Array | None = None  # (height, width) of the small picture: pixels to an overlay; negative inside one
+    clearance: Array | None = None  # (height, width) of the small picture: pixels inside an opening's outline
     edge_lines: Bars = Bars()  # counted from the frame's edges; they are painted over, and never shown
+    mattes: tuple[Matte, ...] = ()  # of the logos and text that the frame may show, the best first
+    mark_distance: Array | None = None  # (height, width) of the small picture: pixels to any of those
 
     @property
     def unread(self) -> Bars:
@@ -36,11 +36,16 @@ class Area(NamedTuple):
 
 
 def stage(
-    edges: Stage[Edges], detections: Stage[Detection], motions: Stage[Motion], radius: int, edge_lines: Bars | None
+    edges: Stage[Edges],
+    detections: Stage[Detection],
+    mattes: Stage[list[Matte] | None],
+    motions: Stage[Motion],
+    radius: int,
+    edge_lines: Bars | None,
 ) -> Stage[Area]:
     """`edge_lines` are the user's, or None to use those that were detected."""
-    reach = max(radius, MIN_KEYS * detections.spacing)
-    reads = edges.around(radius), detections.around(reach), motions.around(radius)
+    near = MIN_KEYS * detections.spacing
+    reads = edges.around(radius), detections.around(max(radius, near)), mattes.around(near), motions.around(radius)
     return per_batch("Area", picture_areas, *reads, radius, edge_lines)
 
 
@@ -48,6 +53,7 @@ def picture_areas(
     frames: range,
     edges: Window[Edges],
     detections: Window[Detection],
+    mattes: Window[list[Matte] | None],
     motions: Window[Motion],
     radius: int,
     edge_lines: Bars | None,
@@ -60,6 +66,16 @@ def picture_areas(
     @cache
     def clearance_at(own: int, layout: Layout) -> Array | None:
         return _clearance(detections[own], [detections[key] for key in keys_of(layout)])
+
+    @cache
+    def fitting(layout: Layout) -> list[Matte]:
+        return [matte for each in mattes.values() for matte in each or () if matte.layout == layout]
+
+    @cache
+    def mark_distance(layout: Layout) -> Array | None:
+        if not (found := fitting(layout)):
+            return None
+        return _signed_distance(covered(found[0].shape, (matte.footprint for matte in found)))
 
     def edge_lines_at(frame: int, nearby: range, bars: Bars) -> Bars:
         if edge_lines is not None:
@@ -74,34 +90,24 @@ def picture_areas(
         if not has_overlays or not (keys := keys_of(layout)):
             return Area(layout, bars, edge_lines=lines)
         own = min(keys, key=lambda key: (key not in nearby, abs(key - frame)))
-        panels = agreed([detections[key].panels for key in keys if key in nearby or key == own], PANEL_SHARE)
-        bars = Bars(*(bar or panel for bar, panel in zip(bars, panels, strict=True)))
-        return Area(layout, bars, clearance_at(own, layout), lines)
+        in_shot = [detections[key] for key in keys if key in nearby or key == own]
+        panels = agreed([each.panels for each in in_shot], PANEL_SHARE)
+        torn = agreed_tear([each.torn for each in in_shot])
+        bars = Bars(*(bar or panel for bar, panel in zip(bars, panels, strict=True))).wider(Bars(bottom=torn))
+        ordered = sorted(fitting(layout), key=lambda each: each.rank_at(frame))
+        return Area(layout, bars, clearance_at(own, layout), lines, tuple(ordered), mark_distance(layout))
 
     searched = [n for n in edges.frames if n % SEARCH_EVERY == 0]
-    has_overlays = any(detections[key].has_overlay for key in detections.frames)
+    has_overlays = any(mattes.values()) or any(each.has_overlay for each in detections.values())
     return [area_at(frame) for frame in frames]
 
 
 def _clearance(own: Detection, nearby: list[Detection]) -> Array | None:
-    needed = min(MIN_DETECTIONS, len(nearby))
     surrounds = [each.surround for each in nearby if each.surround is not None]
-    surround = np.mean(surrounds, axis=0) > 0.5 if len(surrounds) >= needed and own.has_outline else None
-    marks = [mark for each in nearby for mark in each.marks if _is_lasting(mark, own, nearby, needed)]
-    if surround is None and not marks:
+    if len(surrounds) < min(MIN_DETECTIONS, len(nearby)) or not own.has_outline:
         return None
-    distances: list[Array] = [np.full(own.shape, np.inf, np.float32)]
-    distances += [_signed_distance(covered(own.shape, marks, None)) - MARGIN] if marks else []
-    distances += [] if surround is None else [_signed_distance(surround)]
-    return cv2.GaussianBlur(np.minimum.reduce(distances), (0, 0), 1, borderType=cv2.BORDER_REPLICATE)
-
-
-def _is_lasting(mark: Mark, own: Detection, nearby: list[Detection], needed: int) -> bool:
-    present = [each for each in nearby if each.fixed_share(mark) > SAME_EDGES]
-    found = sum(
-        any(np.isin(mark.pixels, other.footprint).mean() > SAME_EDGES for other in each.marks) for each in present
-    )
-    return any(each is own for each in present) and len(present) >= min(MIN_KEYS, len(nearby)) and found >= needed
+    distance = _signed_distance(np.mean(surrounds, axis=0) > 0.5)
+    return cv2.GaussianBlur(distance, (0, 0), 1, borderType=cv2.BORDER_REPLICATE)
 
 
 def _signed_distance(hidden: Array) -> Array:

@@ -1,5 +1,6 @@
 """Detecting overlays in the sampled frames around each key frame, and removing them from the small pictures."""
 
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import cv2
@@ -12,10 +13,12 @@ from ..core.stage import Stage, per_frame
 from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..motion.small_picture import SmallFrame
+from ..options import Options
 from .marks import Mark, find_marks
 from .openings import find_opening
 from .panels import agreed
-from .sampling import SampledFrame, compare, sample_at
+from .sampling import MISSED_EVERY, SampledFrame, compare, sample_at
+from .tears import agreed_tear
 
 SAMPLE_SECONDS = 1 / 6  # between sampled frames: long enough for a shaking scene to move
 AROUND = 2  # samples on each side of a key frame, and from one key frame to the next
@@ -26,47 +29,52 @@ PANEL_SHARE = 0.75  # share of the samples that must agree on a panel
 
 class Detection(NamedTuple):
     shape: tuple[int, ...]  # of the small picture
-    fixed: Array  # its boolean map of fixed edges, flattened and packed into bits
+    frames: range  # those that surely show its marks
     marks: list[Mark]
     surround: Array | None  # boolean (height, width): what lies outside an opening
     panels: Bars
     has_outline: bool  # whether the key frame itself has a dark surround
+    torn: int  # lines at the bottom
+
+    @property
+    def bars(self) -> Bars:
+        return self.panels.wider(Bars(bottom=self.torn))
 
     @property
     def has_overlay(self) -> bool:
-        return bool(self.marks) or self.surround is not None or any(self.panels)
-
-    def fixed_share(self, mark: Mark) -> float:
-        return float(np.unpackbits(self.fixed)[mark.pixels].mean())
+        return bool(self.marks) or self.surround is not None or any(self.bars)
 
 
-def stage(source: Stage[SourceFrame], small: Stage[SmallFrame], rate: float) -> Stage[Detection]:
+def stage(source: Stage[SourceFrame], small: Stage[SmallFrame], rate: float, options: Options) -> Stage[Detection]:
     gap = frames_in(SAMPLE_SECONDS, rate)
-    samples = per_frame("SampledFrame", sample_at, source.own(), small.own()).every(gap)
+    samples = per_frame("SampledFrame", sample_at, source.own(), small.own(), options).every(gap)
     around = samples.span(-EARLIER * gap, AROUND * gap)
-    return per_frame("Detection", detect_at, around, AROUND * gap).every(AROUND * gap)
+    return per_frame("Detection", detect_at, around, AROUND * gap, options.overlays).every(AROUND * gap)
 
 
-def detect_at(key: int, samples: Window[SampledFrame], radius: int) -> Detection:
+def detect_at(key: int, samples: Window[SampledFrame], radius: int, finds_overlays: bool) -> Detection:
     own, marks, surround = samples.or_last(key), [], None
     alike = [n for n in samples.frames if samples[n].pixels.shape == own.pixels.shape]
     near = [samples[n] for n in alike if n >= key - radius]
-    maps, panels = compare(near), agreed([each.panels for each in near], PANEL_SHARE)
-    if len(near) >= MIN_FOR_OPENING:
-        surround = find_opening([each.outline for each in near], maps.changing)
-    if len(alike) >= MIN_FOR_MARKS:
+    panels = agreed([each.panels for each in near], PANEL_SHARE)
+    if finds_overlays and len(near) >= MIN_FOR_OPENING and all(each.outline for each in near):
+        surround = find_opening([each.outline for each in near], compare(near).changing)
+    if finds_overlays and len(alike) >= MIN_FOR_MARKS:
         lasting = compare([samples[n] for n in alike])
         if surround is not None:
             lasting = lasting._replace(fixed=lasting.fixed & ~surround, firm=lasting.firm & ~surround)
         marks = find_marks(lasting)
-    return Detection(own.pixels.shape, np.packbits(maps.fixed), marks, surround, panels, own.outline is not None)
+    spare = len(alike) // MISSED_EVERY  # a subtitle may be missing from these samples at either end
+    frames = range(alike[spare], alike[-1 - spare] + 1)
+    torn = agreed_tear([samples[n].torn for n in alike])
+    return Detection(own.pixels.shape, frames, marks, surround, panels, own.outline is not None, torn)
 
 
-def covered(shape: tuple[int, ...], marks: list[Mark], surround: Array | None) -> Array:
-    """Boolean (height, width): the pixels that the marks or the surround hide."""
+def covered(shape: tuple[int, ...], footprints: Iterable[Array], surround: Array | None = None) -> Array:
+    """Boolean (height, width): the pixels that marks with these footprints, or the surround, hide."""
     hidden = np.zeros(shape, bool) if surround is None else surround.copy()
-    for mark in marks:
-        hidden.ravel()[mark.footprint] = True
+    for footprint in footprints:
+        hidden.ravel()[footprint] = True
     return hidden
 
 
@@ -81,8 +89,8 @@ def without_overlays(frame: int, small: Window[SmallFrame], detections: Window[D
     pixels = own.picture.pixels
     if detection.shape != pixels.shape or not detection.has_overlay:
         return own
-    inner = own.edges.layout.without(detection.panels)
-    hidden = covered(detection.shape, detection.marks, detection.surround)
+    inner = own.edges.layout.without(detection.bars)
+    hidden = covered(detection.shape, (mark.footprint for mark in detection.marks), detection.surround)
     hidden |= depth_inside(lattice(detection.shape, 1) - inner.centre, inner.half_size) < 0
     hidden = cv2.dilate(hidden.view(np.uint8), np.ones((5, 5), np.uint8))
     cells, coarse = (hidden.reshape(-1, side, detection.shape[1] // side, side).any((1, 3)) for side in (CELL, COARSE))

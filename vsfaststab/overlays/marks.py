@@ -21,8 +21,11 @@ MIN_CORNERNESS = 0.06  # share of gradient energy in the weaker direction; a str
 MAX_JITTER = 0.45  # in pixels: the apparent motion that the scene passing behind a mark can cause
 MIN_CHANGING = 0.02  # share of the picture that must change, or the camera may just be still
 MIN_DENSITY = 0.12  # share of a mark that is fixed edges; a sparser group is scenery seen through snow or a crowd
+TEXT_DENSITY, TEXT_ASPECT = 0.3, 2  # a mark this dense, and this much wider than high, is text beyond doubt
+MAX_OPENNESS = 0.3  # length of its mean gradient over the mean length; a closed outline has 0, and a mirror's 0.5
 MAX_OTHER = 0.5  # ratio of other fixed edges to those of the marks, above which part of the scene is fixed too
 MIN_PASSING, MAX_FIXED_NEARBY = 0.12, 0.01  # shares of a ring around a mark that must then change, and may be fixed
+SAME_EDGES, MAX_TURN = 0.7, 0.6  # a mark is part of another if this share of its edges agree within these radians
 LOST_LETTERS = 4  # the widest gap in a line of text, in heights of the line
 DIGITS, DIGIT_DETAIL = 2.5, 0.45  # changing digits may extend a line by these heights, given this share of its detail
 
@@ -30,6 +33,8 @@ DIGITS, DIGIT_DETAIL = 2.5, 0.45  # changing digits may extend a line by these h
 class Mark(NamedTuple):
     pixels: Array  # (count,): its fixed edges, as flat indices into the small picture
     footprint: Array  # the same for all the pixels that it may hide
+    gradients: Array  # complex (count,): the mean gradient at each fixed edge, in grey levels per pixel
+    is_text: bool
 
 
 def find_marks(maps: EdgeMaps) -> list[Mark]:
@@ -42,34 +47,72 @@ def find_marks(maps: EdgeMaps) -> list[Mark]:
         return marks if marked < changing else []
     # Part of the scene is fixed too, or nearly so.
     passed = [mark for mark in marks if _has_moving_surround(mark, maps.fixed, maps)]
-    return passed or [mark for mark in _patches(maps.firm, maps)[0] if _has_moving_surround(mark, maps.firm, maps)]
+    passed = passed or [mark for mark in _patches(maps.firm, maps)[0] if _has_moving_surround(mark, maps.firm, maps)]
+    # Much else that is firmly fixed is a vehicle, whose mirror or aerial could pass for a logo.
+    is_in_vehicle = np.count_nonzero(maps.firm) > 2 * sum(len(mark.pixels) for mark in passed)
+    return [mark for mark in passed if not is_in_vehicle or mark.is_text]
+
+
+def is_part(part: Mark, whole: Mark) -> bool:
+    """Whether most of one mark's edges are also those of another, and face the same way."""
+    _, own, theirs = np.intersect1d(part.pixels, whole.pixels, return_indices=True)
+    return bool(_are_alike(part.gradients[own], whole.gradients[theirs]).sum() > SAME_EDGES * len(part.pixels))
+
+
+def shown_share(picture: Array, mark: Mark) -> float:
+    """The share of a mark's edges that a uint8 (height, width) small picture has."""
+    across, down = (each.ravel()[mark.pixels] for each in cv2.spatialGradient(picture))
+    return float(_are_alike(across + 1j * down, mark.gradients).mean())
+
+
+def _are_alike(first: Array, second: Array) -> Array:
+    products = first * second.conj()
+    return np.asarray(products.real > np.cos(MAX_TURN) * np.abs(products))
+
+
+def joined(edges: Array) -> Array:
+    """uint8 (height, width), from a boolean map of edges: with the gaps between the letters of a mark closed."""
+    gaps = np.ones([2 * round(gap * min(edges.shape) / 2) + 1 for gap in GAPS[::-1]], np.uint8)
+    padding = max(gaps.shape)  # without it, the closing would join a mark to a nearby edge of the frame
+    closed = cv2.morphologyEx(np.pad(edges.view(np.uint8), padding), cv2.MORPH_CLOSE, gaps)
+    return closed[padding:-padding, padding:-padding]
 
 
 def _patches(edges: Array, maps: EdgeMaps) -> tuple[list[Mark], bool]:
     """The marks in a boolean (height, width) map of edges, and whether some other group spans half the width."""
     side, groups, has_long_edge = min(edges.shape), [], False
-    gaps = np.ones([2 * round(gap * side / 2) + 1 for gap in GAPS[::-1]], np.uint8)
-    kept, padding = _without_specks(edges), max(gaps.shape)
-    if not kept.any():
+    if not (kept := _without_specks(edges)).any():
         return [], False
-    # Without padding, the closing would join a mark to a nearby edge of the frame.
-    joined = cv2.morphologyEx(np.pad(kept, padding), cv2.MORPH_CLOSE, gaps)[padding:-padding, padding:-padding]
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(joined)
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(joined(kept))
     for label in 1 + np.flatnonzero(boxes[1:, cv2.CC_STAT_AREA] >= (MIN_SIZE * side) ** 2):
         if not _is_placed_as_a_mark(boxes[label], edges.shape):
             has_long_edge |= 2 * boxes[label, cv2.CC_STAT_WIDTH] > edges.shape[1]
             continue
         pixels = np.flatnonzero(cv2.dilate((labels == label).view(np.uint8), np.ones((5, 5), np.uint8)) & maps.fixed)
-        if _is_stationary(pixels, maps) and len(pixels) > MIN_DENSITY * cv2.contourArea(_hull(pixels, maps)):
+        if _touches_edge(boxes[label], edges.shape) and not _is_text(pixels, maps):
+            has_long_edge |= 2 * boxes[label, cv2.CC_STAT_WIDTH] > edges.shape[1]
+        elif _is_stationary(pixels, maps) and len(pixels) > MIN_DENSITY * cv2.contourArea(_hull(pixels, maps)):
             groups.append(pixels)
     lines = _in_lines(groups, edges.shape[1])
-    return [Mark(pixels, np.flatnonzero(_footprint(pixels, maps))) for pixels in lines], has_long_edge
+    return [_mark(pixels, maps) for pixels in lines], has_long_edge
+
+
+def _mark(pixels: Array, maps: EdgeMaps) -> Mark:
+    return Mark(pixels, np.flatnonzero(_footprint(pixels, maps)), _gradients(pixels, maps), _is_text(pixels, maps))
+
+
+def _gradients(pixels: Array, maps: EdgeMaps) -> Array:
+    return np.asarray(
+        np.mean([x.ravel()[pixels] + 1j * y.ravel()[pixels] for x, y in maps.gradients()], 0) / SOBEL_GAIN
+    )
 
 
 def _is_stationary(pixels: Array, maps: EdgeMaps) -> bool:
-    """Whether the edges have corners and stay within MAX_JITTER. A soft edge can seem fixed while it moves."""
-    gradients = np.mean([x.ravel()[pixels] + 1j * y.ravel()[pixels] for x, y in maps.gradients()], 0) / SOBEL_GAIN
+    """Whether the edges have corners, enclose something, and stay within MAX_JITTER, as a soft edge may not."""
+    gradients = _gradients(pixels, maps)
     if abs((gradients**2).sum()) > (1 - 2 * MIN_CORNERNESS) * (np.abs(gradients) ** 2).sum():
+        return False
+    if abs(gradients.mean()) > MAX_OPENNESS * np.abs(gradients).mean():
         return False
     levels = np.array([picture.ravel()[pixels] for picture in maps.pictures], float).T
     terms = np.column_stack([gradients.real, gradients.imag, np.ones(len(pixels))])
@@ -88,8 +131,16 @@ def _without_specks(fixed: Array) -> Array:
 def _is_placed_as_a_mark(box: Array, shape: tuple[int, ...]) -> bool:
     corner, size, whole = box[:2], box[2:4], np.array(shape[::-1])
     is_central = (np.abs((corner + size / 2) / whole - 0.5) < MIDDLE).all()
-    touches_edge = min(corner.min(), (whole - corner - size).min()) < 2  # Sobel's filter is blind in the last pixel
-    return bool(3 < size.min() <= MAX_THICKNESS * whole.min() and not is_central and not touches_edge)
+    return bool(3 < size.min() <= MAX_THICKNESS * whole.min() and not is_central)
+
+
+def _touches_edge(box: Array, shape: tuple[int, ...]) -> bool:
+    return bool(min(*box[:2], *(shape[::-1] - box[:2] - box[2:4])) < 2)  # Sobel's filter is blind in the last pixel
+
+
+def _is_text(pixels: Array, maps: EdgeMaps) -> bool:
+    _, _, width, height = cv2.boundingRect(_hull(pixels, maps))
+    return width > TEXT_ASPECT * height and len(pixels) > TEXT_DENSITY * width * height
 
 
 def _in_lines(groups: list[Array], width: int) -> list[Array]:

@@ -12,8 +12,10 @@ from ..core.planes import SourceFrame
 from ..core.timeline import Window
 from ..kernels.stillness import StillnessSettings, still_edges
 from ..motion.small_picture import SmallFrame
+from ..options import Options
 from .openings import Outline, lit_outline
 from .panels import find_panels
+from .tears import find_tear
 
 SHARP, MIN_SHARP = 8, 0.012  # an edge's least gradient per pixel: in grey levels, and as a share of white
 SOBEL_GAIN = 8  # the filter's response to a gradient of one level per pixel
@@ -29,6 +31,7 @@ class SampledFrame(NamedTuple):
     level: float  # one grey level, as a share of white
     outline: Outline | None
     panels: Bars
+    torn: int  # lines at the bottom
 
 
 class EdgeMaps(NamedTuple):
@@ -41,11 +44,14 @@ class EdgeMaps(NamedTuple):
     changing: Array  # boolean: the other pixels whose brightness changes
 
 
-def sample_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame]) -> SampledFrame:
-    own = small.or_last(key)
-    pixels, panels = own.picture.pixels, find_panels(source.or_last(key).picture)
+def sample_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame], options: Options) -> SampledFrame:
+    own, whole = small.or_last(key), source.or_last(key).picture
+    pixels, panels = own.picture.pixels, find_panels(whole) if options.overlays else Bars()
+    torn = find_tear(whole) if options.edges is None else 0
     bordered = cv2.copyMakeBorder(pixels, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
-    return SampledFrame(pixels, bordered, own.picture.level, lit_outline(own), panels)
+    return SampledFrame(
+        pixels, bordered, own.picture.level, lit_outline(own) if options.overlays else None, panels, torn
+    )
 
 
 def compare(samples: Sequence[SampledFrame]) -> EdgeMaps:

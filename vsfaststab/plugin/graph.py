@@ -11,9 +11,9 @@ from ..deblur import blending
 from ..inference import Networks
 from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
-from ..outpaint import exposure, fill, links
+from ..outpaint import exposure, fill, hidden, links
 from ..outpaint import flow as flow_outpainting
-from ..overlays import area, detection
+from ..overlays import area, detection, matte
 from ..stabilizer import (
     acceleration,
     bending,
@@ -38,7 +38,8 @@ class Pipeline(NamedTuple):
     transforms: Read[Any]
     motions: Read[Any]
     fills: Read[Any]  # read only for a frame that has a margin
-    links: Read[Any]  # read by that fill
+    followers: Read[Any]  # read only for a frame that has a logo or text
+    links: Read[Any]  # read by both
     pairs: Read[Any]  # these and the masks are read only by the debug overlay
     masks: Read[Any]
     source: Read[Any]  # the frame itself, and the neighbours that its fill and its blends use
@@ -55,7 +56,7 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
 
     # Motion is measured on a small picture, from which overlays are removed.
     shrunk = small_picture.stage(SOURCE, USER_MASK if has_mask else None, edge_lines)
-    overlays = detection.stage(SOURCE, shrunk, rate)
+    overlays = detection.stage(SOURCE, shrunk, rate, options)
     small = detection.removal_stage(shrunk, overlays)
 
     # Section 4.1: the probabilistic flow field, and the regions that frames share.
@@ -87,7 +88,7 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
         residuals = fixed_point.warp_stage(after_pose, warps, motions, rate)
 
     # Both corrections are composed into one map, which leaves bars and overlays where they are.
-    areas = area.stage(edges, overlays, motions, times.radius, edge_lines)
+    areas = area.stage(edges, overlays, matte.stage(SOURCE, shrunk, overlays), motions, times.radius, edge_lines)
     transforms = transform.stage(corrections, warps and bending.stage(warps), motions, areas, options)
     if options.border == "zoom":
         transforms = zoom.stage(transforms, motions, times.smoothing)
@@ -104,4 +105,5 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     blends = blending.stage(*deblurring).own() if deblur_radius else None
     (_, near), furthest = fills.reads, max(radius, deblur_radius)
     sources = SOURCE.span(-furthest - MAX_REPEATS, furthest)
-    return Pipeline(transforms.own(), motions.around(1), fills.own(), near, flows.own(), shared.own(), sources, blends)
+    filling = fills.own(), hidden.stage(transforms, linked, radius).own(), near
+    return Pipeline(transforms.own(), motions.around(1), *filling, flows.own(), shared.own(), sources, blends)

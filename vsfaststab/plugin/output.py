@@ -6,11 +6,15 @@ from typing import Any
 
 import vapoursynth as vs
 
-from ..core.planes import Picture
+from ..core.planes import Picture, between_bars
 from ..core.timeline import Motion, Window
 from ..inference import Networks
 from ..options import Options
+from ..outpaint import hidden
 from ..outpaint.band import has_margin
+from ..overlays import compositing
+from ..overlays.area import Area
+from ..overlays.compositing import Overlay
 from ..render.debug import draw_analysis
 from ..render.frame import Coverage, deblur_frame, paint_frame
 from ..stabilizer.transform import Transform
@@ -31,8 +35,21 @@ def output_node(
         found = yield from sources.fetch([number // reader.per_frame for number in numbers])
         return [reader.read(*each).picture for each in zip(found, numbers, strict=True)]
 
-    def paint(graph: ScheduledGraph, n: int, transform: Transform, own: Picture, canvas: Picture) -> Work[Coverage]:
+    def uncovered(graph: ScheduledGraph, n: int, area: Area, own: Picture, overlays: list[Overlay]) -> Work[Picture]:
+        follower, whole, filled = None, own[0].layout, []
+        if options.border == "fill":
+            (follower,) = yield from graph.nodes.run(graph.reads.followers.stage, range(n, n + 1))
+        for overlay in overlays:
+            views = follower.views(overlay, whole, whole.without(area.unread)) if follower else []
+            neighbours = yield from pictures(graph.reader, [view.frame for view in views])
+            visible = [between_bars(each, area.unread) for each in neighbours]
+            filled.append(hidden.filled(overlay, whole, views, visible))
+        return compositing.without(own, filled)
+
+    def paint(graph: ScheduledGraph, n: int, transform: Transform, source: Picture, canvas: Picture) -> Work[Coverage]:
         fill, neighbours, here = None, [], range(n, n + 1)
+        overlays = [] if transform.is_still else compositing.overlays_in(source, transform.area.mattes)
+        own = (yield from uncovered(graph, n, transform.area, source, overlays)) if overlays else source
         if options.border == "fill" and has_margin(transform):
             # Run here, so that the large plan is not kept.
             (fill,) = yield from graph.nodes.run(graph.reads.fills.stage, here)
@@ -43,6 +60,7 @@ def output_node(
             references = yield from pictures(graph.reader, [blend.frame for blend in blends])
             deblurred = deblur_frame(canvas, own, references, transform, blends, options.kernel)
             coverage = coverage._replace(deblurred=deblurred)
+        compositing.put_back(canvas, source, overlays)
         if options.debug:
             pairs, masks = yield [graph.nodes.span(read, here) for read in (graph.reads.pairs, graph.reads.masks)]
             draw_analysis(canvas, transform, masks[n].mask, pairs[n].match)

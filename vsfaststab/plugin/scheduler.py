@@ -8,7 +8,7 @@ import traceback
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import vapoursynth as vs
 
@@ -103,6 +103,8 @@ class Nodes(dict[Stage[Any], Node]):
     def run[T](self, stage: Stage[T], frames: range) -> Work[Sequence[T]]:
         """Fetch what a stage reads, and do its work."""
         assert stage.work is not None
+        if stage.condition and not stage.condition(*(yield [self.span(stage.reads[0], frames)])):
+            return cast(list[T], [None] * len(frames))
         windows = iter((yield [self.span(read, frames) for read in stage.reads]))
         return stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in stage.arguments))
 
