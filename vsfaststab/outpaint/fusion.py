@@ -2,6 +2,7 @@
 
 1. Each becomes a layer, with a place and a cost at every node. A sample then shows the layers that cost least there.
    The past and the future cross-fade more slowly, so nothing pops when the best view of a spot changes sides.
+   A neighbour costs more where its flow strains it.
 2. The seam lies where the layers that show would put it, each by its share.
 3. The backdrop is a blur of those layers, for what none of them saw.
 """
@@ -9,7 +10,7 @@
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, COARSE
+from ..core.geometry import CELL, COARSE, Array, steepest_steps
 from ..kernels.fuse import Aligned, FrameMesh, FuseSettings, fuse_layers
 from ..kernels.paint import Layer, Margin, MarginSettings, Side
 from ..kernels.seam import RINGS
@@ -25,6 +26,7 @@ FULL_RADIUS = 275  # pixels to the corner of a 480x270 picture; in a smaller one
 RETREAT_WIDTHS = 2  # of the margin beside it, by which the seam retreats at most
 CRISP = (0.4, 0.9)  # mismatches over which the feather narrows, or it would double edges
 CRISP_SHARE = 0.5  # by which it narrows
+STRAIN_COST = 6  # shares of its cost, for a squared strain of 1: a flow that breaks at an outline frays it
 UNUSED_COST = 100  # of a layer at the nodes far from the margin
 OVERLAY_COST = 1e5  # of a neighbour that would show an overlay: more than any other view costs
 _BLUR = cv2.getGaussianKernel(2 * AROUND + 1, BLUR_SIGMA, cv2.CV_32F).ravel()
@@ -48,12 +50,20 @@ def fuse(
     )
     frame = FrameMesh(mesh, transform.source_points, transform.source_depth, band.nodes, clean_cells(transform.area))
     fused = fuse_layers(frame, aligned, [link.small.colours for link in links], _BLUR, settings)
+    fused.blends[1:, ..., 0] *= _strain_factors(fused.points, aligned.poses, transform)
 
     layers = [Layer(transform.source_points, fused.blends[0], orientation=own.detail.orientation)]
     for n, (link, (gain, *offsets)) in enumerate(zip(neighbours, aligned.exposures.tolist(), strict=True)):
         side = Side.FUTURE if link.frame > own.frame else Side.PAST
         layers.append(Layer(fused.points[n], fused.blends[1 + n], gain, offsets, side, link.detail.orientation))
     return layers, Margin(fused.seam, fused.backdrops, _painting(side_blend))
+
+
+def _strain_factors(points: Array, poses: Array, transform: Transform) -> Array:
+    """(neighbours, rows, columns): the factor on each cost, for being squeezed or sheared near the margin."""
+    local = points - poses[:, :1, None] * transform.source_points
+    strains = steepest_steps(local) * (transform.source_depth < CELL)
+    return np.asarray(1 + STRAIN_COST / CELL**2 * strains**2)
 
 
 def _painting(side_blend: float) -> MarginSettings:

@@ -11,9 +11,9 @@ from ..core.geometry import Array
 from ..core.planes import Plane
 from ..inference import Inpainter
 
-FOLD = 5  # pixels that are mirrored: a wider strip would copy whole things
+FOLD = 3  # pixels that are mirrored: a wider strip would copy whole things
 LINE_REACH = 24  # pixels for which a line is followed; further out, lines of different slopes would cross
-BACKDROP_SHARE, BACKDROP_DEPTH = 0.6, 20  # of a blur, from this many pixels out, where the pattern would be seen
+BACKDROP_SHARE, BACKDROP_DEPTH = 0.35, 20  # of a blur, from this many pixels out, where the pattern would be seen
 LONG_SIDE = 512  # pixels given to a network of free size: what LaMa is commonly exported at
 _RGB_FROM_YUV = np.array([[1, 0, 1.5748], [1, -0.1873, -0.4681], [1, 1.8556, 0]], np.float32)  # BT.709
 
