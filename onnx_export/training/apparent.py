@@ -7,7 +7,7 @@ like shake. A network that is taught the scene's own flow learns to ignore it, a
 import cv2
 import numpy as np
 
-from vsfaststab.core.geometry import Array
+from vsfaststab.core.geometry import Array, lucas_kanade_step
 from vsfaststab.motion.moments import summarise
 
 STEPS = 2  # of Lucas-Kanade, which from so near a start is enough
@@ -21,8 +21,6 @@ def apparent_flow(first: Array, second: Array, truth: Array) -> Array:
     flow = truth
     for _ in range(STEPS):
         moments = summarise(first, second, flow).moments[:5]
-        xx, xy, yy, xt, yt = (cv2.GaussianBlur(each, (5, 5), WINDOW) for each in moments)
-        xx, yy = xx + DAMPING, yy + DAMPING
-        step = ((xy * yt - yy * xt) + 1j * (xy * xt - xx * yt)) / (xx * yy - xy * xy)
+        step = -lucas_kanade_step([cv2.GaussianBlur(each, (5, 5), WINDOW) for each in moments], DAMPING)
         flow = flow + step / (1 + np.abs(step / MAX_STEP) ** 4)
     return np.asarray(flow, np.complex64)

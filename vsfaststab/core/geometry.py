@@ -177,6 +177,14 @@ def fit_similarity(points: Array, flow: Array, weights: Array, lever: float = 0)
     return Similarity(complex(1 + change), complex(mean - change * centre))
 
 
+def lucas_kanade_step(products: Sequence[Array] | Array, damping: Array | float) -> Array:
+    """The complex shift that best explains a difference t by the slopes x and y, from sums of xx, xy, yy, xt and yt."""
+    xx, xy, yy, xt, yt = products
+    xx, yy = xx + damping, yy + damping
+    step: Array = (yy * xt - xy * yt + 1j * (xx * yt - xy * xt)) * (1 / (xx * yy - xy * xy))
+    return step
+
+
 def smoothstep(value: Any, low: float, high: float) -> Any:
     """0 below `low`, 1 above `high`, and smooth between."""
     ramp = (value - low) / (high - low)

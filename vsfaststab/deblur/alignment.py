@@ -8,7 +8,7 @@ so one Lucas-Kanade step follows, on equally blurred pictures.
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, MIN_POOLED, Array, as_complex, as_pairs, sample
+from ..core.geometry import CELL, MIN_POOLED, Array, as_complex, as_pairs, lucas_kanade_step, sample
 from ..core.scratch import scratch
 from ..core.timeline import Window
 from ..motion.flow import Match, chained
@@ -46,12 +46,11 @@ def refine_flow(aligned: Array, difference: Array) -> Array:
     """
     buffer, t = scratch(*aligned.shape), difference
     x, y = gradients_of(cv2.scaleAdd(difference, 0.5, aligned, buffer))
-    xx, xy, yy, xt, yt, tt = (
+    *products, tt = (
         cv2.GaussianBlur(block_means(np.multiply(a, b, buffer), CELL), (3, 3), STEP_SIGMA)
         for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t))
     )
-    xx, yy = xx + FLAT + MISFIT * tt, yy + FLAT + MISFIT * tt
-    return as_complex(np.dstack([yy * xt - xy * yt, xx * yt - xy * xt])) * (STEP_SHARE / (xx * yy - xy * xy))
+    return STEP_SHARE * lucas_kanade_step(products, FLAT + MISFIT * tt)
 
 
 def _inverse(found: Match) -> Match:

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Array, lattice
+from ..core.geometry import Array, lattice, lucas_kanade_step
 from ..core.mesh import Mesh
 from .influence import Influence
 from .interpolation import at_points
@@ -117,8 +117,6 @@ def align_points_twin(
         t, distance = compare(points)
         weights = is_seen / (len(_OFFSETS) * (probes.contrast**2 + distance**2))  # a poor match counts less
         products = [weights * (a * b).sum(-1) for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t))]
-        xx, xy, yy, xt, yt = products @ probes.influence.dense().T
-        xx, yy = xx + settings.damping, yy + settings.damping
-        points = points + linears * (yy * xt - xy * yt + 1j * (xx * yt - xy * xt)) / (xx * yy - xy * xy)
+        points = points + linears * lucas_kanade_step(products @ probes.influence.dense().T, settings.damping)
     t, distance = compare(points)
     return points, is_seen * np.array([t.mean(-1), distance, is_seen])

@@ -25,6 +25,7 @@ TEXT_DENSITY, TEXT_ASPECT = 0.3, 2  # a mark this dense, and this much wider tha
 MAX_OPENNESS = 0.3  # length of its mean gradient over the mean length; a closed outline has 0, and a mirror's 0.5
 MAX_OTHER = 0.5  # ratio of other fixed edges to those of the marks, above which part of the scene is fixed too
 MIN_PASSING, MAX_FIXED_NEARBY = 0.12, 0.01  # shares of a ring around a mark that must then change, and may be fixed
+VEHICLE_RATIO = 2  # with this many times the marks' edges firmly fixed, a mirror or an aerial could pass for a logo
 SAME_EDGES, MAX_TURN = 0.7, 0.6  # a mark is part of another if this share of its edges agree within these radians
 LOST_LETTERS = 4  # the widest gap in a line of text, in heights of the line
 DIGITS, DIGIT_DETAIL = 2.5, 0.45  # changing digits may extend a line by these heights, given this share of its detail
@@ -48,8 +49,7 @@ def find_marks(maps: EdgeMaps) -> list[Mark]:
     # Part of the scene is fixed too, or nearly so.
     passed = [mark for mark in marks if _has_moving_surround(mark, maps.fixed, maps)]
     passed = passed or [mark for mark in _patches(maps.firm, maps)[0] if _has_moving_surround(mark, maps.firm, maps)]
-    # Much else that is firmly fixed is a vehicle, whose mirror or aerial could pass for a logo.
-    is_in_vehicle = np.count_nonzero(maps.firm) > 2 * sum(len(mark.pixels) for mark in passed)
+    is_in_vehicle = np.count_nonzero(maps.firm) > VEHICLE_RATIO * sum(len(mark.pixels) for mark in passed)
     return [mark for mark in passed if not is_in_vehicle or mark.is_text]
 
 
@@ -167,7 +167,7 @@ def _footprint(pixels: Array, maps: EdgeMaps) -> Array:
     footprint, hull = np.zeros(maps.fixed.shape, np.uint8), _hull(pixels, maps)
     cv2.fillConvexPoly(footprint, hull, 1)
     left, top, width, height = cv2.boundingRect(hull)
-    if width > 2 * height:
+    if width > TEXT_ASPECT * height:
         line = np.s_[top : top + height, left : left + width + round(DIGITS * height)]
         sizes = [np.hypot(across[line], down[line]).mean(0) for across, down in maps.gradients()]
         detail = cv2.blur(np.array(sizes), (height // 2 + 1, 1)).min(0)

@@ -100,8 +100,9 @@ def _frames_showing(group: _Group, small: Window[SmallFrame]) -> list[list[int]]
     shares = {
         n: shown_share(each, largest) for n in frames if (each := small[n].picture.pixels).shape == detection.shape
     }
+    least = MIN_SHOWN * max(shares.values(), default=0)
     for n, share in shares.items():
-        if share > MIN_SHOWN * max(shares.values()):
+        if share > least:
             alike.setdefault(small[n].edges.layout, []).append(n)
     return [*alike.values()]
 

@@ -6,7 +6,7 @@ A patch's *levels* are its colour planes as float32 arrays, with black and grey 
 import cv2
 import numpy as np
 
-from ..core.geometry import Array
+from ..core.geometry import Array, as_pairs
 from ..core.layout import Bars, Layout
 from ..core.planes import Picture, Plane, between_bars
 from ..motion.shrinking import MAX_FLOAT, RGB_WEIGHTS
@@ -30,6 +30,14 @@ def points_of(layout: Layout) -> Array:
     """Complex (height, width): where each sample lies, in pixels of the small picture."""
     x, y = np.arange(layout.width) * layout.step.real, np.arange(layout.height) * layout.step.imag
     return np.asarray((layout.origin + x).astype(np.complex64) + (1j * y[:, None]).astype(np.complex64))
+
+
+def index_of(places: Array, layout: Layout) -> Array:
+    """float32 (..., 2), from complex places in pixels of the small picture: the column and row of each."""
+    index = places - layout.origin
+    index.real *= 1 / layout.step.real
+    index.imag *= 1 / layout.step.imag
+    return as_pairs(index)
 
 
 def scale_of(layout: Layout) -> float:

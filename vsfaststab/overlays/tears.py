@@ -10,9 +10,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..core.geometry import Array
+from ..core.layout import Bars
 from ..core.planes import Picture
 from ..motion.bars import TORN_SHARE
-from ..motion.shrinking import MAX_FLOAT
+from .patches import levels_of
 
 TAPE_LINES = 240  # in a field; in a taller picture, lines are compared at a proportionally greater distance
 TAPE_SAMPLES = 320  # the detail that a tape holds along a line; a wider line is first averaged down to about this
@@ -33,8 +34,8 @@ def find_tear(picture: Picture) -> int:
     gap, run, deepest = max(1, rows // TAPE_LINES), max(1, columns // TAPE_SAMPLES), int(TORN_SHARE * rows)
     if deepest <= gap or columns < 4 * MAX_SHIFT:
         return 0
-    lines = np.nan_to_num(plane.samples[-2 * deepest - gap :, : columns // run * run].astype(np.float32) / plane.span)
-    detail = np.diff(lines.clip(-MAX_FLOAT, MAX_FLOAT).reshape(len(lines), -1, run).mean(2))
+    lines = levels_of(plane.without(Bars(top=rows - 2 * deepest - gap, right=columns % run)))
+    detail = np.diff(lines.reshape(len(lines), -1, run).mean(2))
     detail /= np.sqrt((detail**2 + NOISE**2).sum(1, keepdims=True))
     above, below = detail[:-gap], detail[gap:]
     unshifted = (above * below).sum(1)

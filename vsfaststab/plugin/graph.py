@@ -11,7 +11,7 @@ from ..deblur import blending
 from ..inference import Networks
 from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
 from ..options import Effort, Options
-from ..outpaint import exposure, fill, hidden, links
+from ..outpaint import exposure, fill, links
 from ..outpaint import flow as flow_outpainting
 from ..overlays import area, detection, matte
 from ..stabilizer import (
@@ -38,8 +38,7 @@ class Pipeline(NamedTuple):
     transforms: Read[Any]
     motions: Read[Any]
     fills: Read[Any]  # read only for a frame that has a margin
-    followers: Read[Any]  # read only for a frame that has a logo or text
-    links: Read[Any]  # read by both
+    links: Read[Any]  # read by the fills, and for a frame that has a logo or text
     pairs: Read[Any]  # these and the masks are read only by the debug overlay
     masks: Read[Any]
     source: Read[Any]  # the frame itself, and the neighbours that its fill and its blends use
@@ -105,5 +104,4 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     blends = blending.stage(*deblurring).own() if deblur_radius else None
     (_, near), furthest = fills.reads, max(radius, deblur_radius)
     sources = SOURCE.span(-furthest - MAX_REPEATS, furthest)
-    filling = fills.own(), hidden.stage(transforms, linked, radius).own(), near
-    return Pipeline(transforms.own(), motions.around(1), *filling, flows.own(), shared.own(), sources, blends)
+    return Pipeline(transforms.own(), motions.around(1), fills.own(), near, flows.own(), shared.own(), sources, blends)

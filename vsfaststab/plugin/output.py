@@ -12,8 +12,8 @@ from ..inference import Networks
 from ..options import Options
 from ..outpaint import hidden
 from ..outpaint.band import has_margin
+from ..outpaint.hidden_views import views_of
 from ..overlays import compositing
-from ..overlays.area import Area
 from ..overlays.compositing import Overlay
 from ..render.debug import draw_analysis
 from ..render.frame import Coverage, deblur_frame, paint_frame
@@ -35,21 +35,25 @@ def output_node(
         found = yield from sources.fetch([number // reader.per_frame for number in numbers])
         return [reader.read(*each).picture for each in zip(found, numbers, strict=True)]
 
-    def uncovered(graph: ScheduledGraph, n: int, area: Area, own: Picture, overlays: list[Overlay]) -> Work[Picture]:
-        follower, whole, filled = None, own[0].layout, []
-        if options.border == "fill":
-            (follower,) = yield from graph.nodes.run(graph.reads.followers.stage, range(n, n + 1))
+    def uncovered(
+        graph: ScheduledGraph, n: int, transform: Transform, own: Picture, overlays: list[Overlay]
+    ) -> Work[Picture]:
+        read, unread, whole, filled = graph.reads.links, transform.area.unread, own[0].layout, []
+        (links,) = (yield [graph.nodes.span(read, range(n, n + 1))]) if options.border == "fill" else [None]
         for overlay in overlays:
-            views = follower.views(overlay, whole, whole.without(area.unread)) if follower else []
+            # A repeat is filled from the neighbours of its original.
+            views = (
+                views_of(overlay, whole, whole.without(unread), transform.original, links, read.last) if links else []
+            )
             neighbours = yield from pictures(graph.reader, [view.frame for view in views])
-            visible = [between_bars(each, area.unread) for each in neighbours]
+            visible = [between_bars(each, unread) for each in neighbours]
             filled.append(hidden.filled(overlay, whole, views, visible))
         return compositing.without(own, filled)
 
     def paint(graph: ScheduledGraph, n: int, transform: Transform, source: Picture, canvas: Picture) -> Work[Coverage]:
         fill, neighbours, here = None, [], range(n, n + 1)
         overlays = [] if transform.is_still else compositing.overlays_in(source, transform.area.mattes)
-        own = (yield from uncovered(graph, n, transform.area, source, overlays)) if overlays else source
+        own = (yield from uncovered(graph, n, transform, source, overlays)) if overlays else source
         if options.border == "fill" and has_margin(transform):
             # Run here, so that the large plan is not kept.
             (fill,) = yield from graph.nodes.run(graph.reads.fills.stage, here)
