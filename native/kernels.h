@@ -263,7 +263,7 @@ typedef struct {
 
 typedef struct {
     DepthCosts depth_costs;
-    float overlay_cost, blend, side_blend;
+    float overlay_cost, blend, side_blend, disagreement[2], crisp_blend;
     float fold, line_reach, backdrop_share, backdrop_depth, max_seam_depth;
 } MarginSettings;
 

@@ -3,6 +3,7 @@
  * 1. A layer costs what its mesh says, up to an `edge_share` more in its last `feather` pixels, and `outside_cost` more
  *    for each pixel beyond its edge.
  * 2. Layers within a share `blend` of the cheapest on their side are mixed, and so are sides within `side_blend`.
+ *    A side that differs from the cheapest one by the `disagreement` is mixed only within `crisp_blend`.
  * 3. Beyond its edge a layer is extrapolated: its outermost `fold` pixels are mirrored to and fro along its lines.
  *    Over `backdrop_depth` pixels, a `backdrop_share` of that gives way to the backdrop. */
 
@@ -91,23 +92,42 @@ static void mix_in(const Job *job, const Tile *tile, const Candidate *candidate,
     }
 }
 
-/* Adds the mix of one side to that of all. `shares` are overwritten. */
-INLINE void add_side(const Job *job, Rows rows, const Mix *side, Column shares, Mix *mix) {
-    for (int row = rows.first; row < rows.stop; row++) {
-        mix->weight[row] += shares[row];
-        shares[row] /= most(side->weight[row], all(1e-12f));
-        mix->extrapolated[row] += shares[row] * side->extrapolated[row];
+/* One side's part in a tile. */
+typedef struct {
+    Mix mix;
+    Column ratio, share; /* of its cost to the cheapest side's; and its weight where it agrees with that side */
+} SideMix;
+
+/* Sets one row of a plane's values. For the first plane, it also sets the share that is extrapolated. */
+INLINE void join_sides(const Job *job, const SideMix *sides, int count, int plane, int row, Mix *mix) {
+    const MarginSettings *settings = &job->frame.margin;
+    const float per_step = 1 / (settings->disagreement[1] - settings->disagreement[0]);
+    Floats values[SIDES], per_weights[SIDES], cheapest = all(0), least_ratio = all(NO_LAYER);
+    for (int n = 0; n < count; n++) {
+        per_weights[n] = 1 / most(sides[n].mix.weight[row], all(1e-12f));
+        values[n] = sides[n].mix.values[plane][row] * per_weights[n];
+        cheapest = choose(sides[n].ratio[row] < least_ratio, values[n], cheapest);
+        least_ratio = least(sides[n].ratio[row], least_ratio);
     }
-    for (int plane = 0; plane < job->planes; plane++)
-        for (int row = rows.first; row < rows.stop; row++)
-            mix->values[plane][row] += shares[row] * side->values[plane][row];
+    Floats total = all(0), sum = all(0), extrapolated = all(0);
+    for (int n = 0; n < count; n++) {
+        const Floats difference = magnitude(values[n] - cheapest) * (1 / job[plane].span);
+        const Floats disagrees = clamp((difference - settings->disagreement[0]) * per_step, 0, 1);
+        const Floats crisp = weight_of(sides[n].ratio[row], 1 / settings->crisp_blend);
+        const Floats share = sides[n].share[row] + disagrees * (crisp - sides[n].share[row]);
+        total += share, sum += share * values[n];
+        extrapolated += share * sides[n].mix.extrapolated[row] * per_weights[n];
+    }
+    mix->values[plane][row] = sum / total;
+    if (plane == 0)
+        mix->extrapolated[row] = extrapolated / total;
 }
 
-/* Mixes the layers wherever some of the frame's own picture is `lost`. */
+/* Mixes the layers wherever some of the frame's own picture is `lost`. The result has no weights: it is a mean. */
 static void mix_sides(const Job *job, const Tile *tile, Rows rows, const Column lost, Mix *mix) {
     Candidate candidates[job->layer_count];
     const Candidate *listed[job->layer_count];
-    Column costs[KEPT_COSTS + 1], cheapest[SIDES], per_overall, per_cheapest, shares;
+    Column costs[KEPT_COSTS + 1], cheapest[SIDES], per_overall, per_cheapest;
     Ints is_needed = {0};
     for (int row = rows.first; row < rows.stop; row++) {
         is_needed |= lost[row] > 0;
@@ -121,32 +141,35 @@ static void mix_sides(const Job *job, const Tile *tile, Rows rows, const Column 
     }
     for (int row = rows.first; row < rows.stop; row++)
         per_overall[row] = 1 / least(least(cheapest[PAST][row], cheapest[FUTURE][row]), cheapest[OWN][row]);
-    clear(rows, mix);
+    SideMix sides[SIDES], *next = sides;
     for (int side = 0; side < SIDES; side++) {
         if (!has_layer[side])
             continue;
         const float per_blend = 1 / (side == OWN ? job->frame.margin.blend : job->frame.margin.side_blend);
         for (int row = rows.first; row < rows.stop; row++) {
-            shares[row] = weight_of(cheapest[side][row] * per_overall[row], per_blend);
-            per_cheapest[row] = choose(shares[row] * lost[row] > 0, 1 / cheapest[side][row], all(1e9f));
+            next->ratio[row] = cheapest[side][row] * per_overall[row];
+            next->share[row] = weight_of(next->ratio[row], per_blend);
+            per_cheapest[row] = choose(next->share[row] * lost[row] > 0, 1 / cheapest[side][row], all(1e9f));
         }
-        Mix own;
-        clear(rows, &own);
+        clear(rows, &next->mix);
         for (int n = 0; n < count; n++)
             if (listed[n]->side == side) {
                 if (n >= KEPT_COSTS)
                     find_costs(job, listed[n], rows, costs[KEPT_COSTS], cheapest[side]);
-                mix_in(job, tile, listed[n], rows, costs[n < KEPT_COSTS ? n : KEPT_COSTS], per_cheapest, &own);
+                mix_in(job, tile, listed[n], rows, costs[n < KEPT_COSTS ? n : KEPT_COSTS], per_cheapest, &next->mix);
             }
-        add_side(job, rows, &own, shares, mix);
+        next++;
     }
+    for (int plane = 0; plane < job->planes; plane++)
+        for (int row = rows.first; row < rows.stop; row++)
+            join_sides(job, sides, next - sides, plane, row, mix);
 }
 
 static void count_holes(Job *job, const Tile *tile, Rows rows, const Column depths, const Mix *mix) {
     int outside_count = 0, hole_count = 0;
     for (int row = rows.first; row < rows.stop; row++) {
         const unsigned outside = showing(job, tile, row) & above(-depths[row], 0);
-        const unsigned unseen = outside & above(2 * mix->extrapolated[row] - mix->weight[row], 0);
+        const unsigned unseen = outside & above(mix->extrapolated[row], 0.5f);
         outside_count += __builtin_popcount(outside), hole_count += __builtin_popcount(unseen);
         for (int lane = 0; job->frame.holes && unseen && lane < tile->count; lane++)
             job->frame.holes[(ptrdiff_t)(tile->y + row) * job->output.width + tile->x + lane] = unseen >> lane & 1;
@@ -176,7 +199,7 @@ static void fill_tile(Job *job, const Tile *tile, const Place *own, Ramp inset, 
         mix_sides(job, tile, rows, lost, &mix);
         for (int plane = 0; plane < job->planes; plane++)
             for (int row = rows.first; row < rows.stop; row++) {
-                const Floats value = values[plane][row], fill = mix.values[plane][row] / mix.weight[row];
+                const Floats value = values[plane][row], fill = mix.values[plane][row];
                 values[plane][row] = choose(lost[row] > 0, value + lost[row] * (fill - value), value);
             }
         if (job->counts)

@@ -14,7 +14,9 @@ from vsfaststab.kernels.region import DepthCosts
 from vsfaststab.render.frame import behind_overlays
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
-SETTINGS = MarginSettings(DepthCosts(2, 0.6, 150, 20), 1e5, 0.25, 1.5, 5, 24, 0.6, 20, 24)
+SETTINGS = MarginSettings(DepthCosts(2, 0.6, 150, 20), 1e5, 0.25, 1.5, (0.1, 0.5), 0.1, 5, 24, 0.6, 20, 24)
+# The bounds for sheared taps hold only if no weight depends on the values, so there no difference is a disagreement.
+AGREEING = SETTINGS._replace(disagreement=(100, 200))
 pytestmark = pytest.mark.usefixtures("each_level")
 
 
@@ -108,7 +110,8 @@ def random_fill(rng, mesh, pairs, is_sheared, colours=1):
         return Layer(points, field((2, 3), (0, 0.1)), gain, offsets, side, orientation)
 
     layers = [layer(Side.OWN), *(layer(side, 0.9, (0.02, 0.05, -0.03)) for side in pairs * (Side.PAST, Side.FUTURE))]
-    return layers, Margin(field((2, 2), (3, 3)), rng.random((colours, *mesh.nodes.shape)), SETTINGS)
+    backdrops = rng.random((colours, *mesh.nodes.shape))
+    return layers, Margin(field((2, 2), (3, 3)), backdrops, AGREEING if is_sheared else SETTINGS)
 
 
 @pytest.mark.parametrize("dtype", PEAKS)

@@ -53,6 +53,8 @@ class MarginSettings(NamedTuple):
     overlay_cost: float  # of a neighbour that would show an overlay
     blend: float  # the share by which a layer may cost more than the cheapest on its side, and still show
     side_blend: float  # the same between the past and the future
+    disagreement: tuple[float, float]  # shares of the range by which a side differs from the cheapest, over which
+    crisp_blend: float  # that share narrows to this one, which must be under both
     fold: float  # beyond its edge a layer's outermost strip, of this width, is mirrored to and fro
     line_reach: float  # the distance for which that follows the orientation of its edges
     backdrop_share: float  # of that pattern gives way to the backdrop,

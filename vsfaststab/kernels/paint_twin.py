@@ -146,19 +146,22 @@ def _mix(painter: _PlanePainter, sources: Sequence[Picture], layers: Sequence[La
         all_costs.append(cost + (not is_own) * settings.overlay_cost * np.clip(1 - painter.clearance(shown), 0, 1))
         all_values.append([value, depth < 0])
 
-    def weight_of(cost: Array, cheapest: Array, blend: float) -> Array:
+    def weight_of(cost: Array, cheapest: Array, blend: Array | float) -> Array:
         return np.asarray(np.maximum(1 - (cost / cheapest - 1) / blend, 0) ** 2)
 
     def mean(values: Array, weights: Array) -> Array:
         return np.asarray((values * weights[:, None]).sum(0) / weights.sum(0))
 
-    costs, values, mixes, shares = np.array(all_costs), np.array(all_values), [], []
-    for side in {layer.side for layer in layers}:
-        rows = [layer.side == side for layer in layers]
-        cheapest = costs[rows].min(0)
-        mixes.append(mean(values[rows], weight_of(costs[rows], cheapest, settings.blend)))
-        shares.append(weight_of(cheapest, costs.min(0), settings.blend if side == Side.OWN else settings.side_blend))
-    return mean(np.array(mixes), np.array(shares))
+    costs, values, sides = np.array(all_costs), np.array(all_values), sorted({layer.side for layer in layers})
+    members = [[layer.side == side for layer in layers] for side in sides]
+    cheapest = np.array([costs[rows].min(0) for rows in members])
+    mixes = np.array([mean(values[r], weight_of(costs[r], costs[r].min(0), settings.blend)) for r in members])
+
+    blends = np.array([settings.blend if side == Side.OWN else settings.side_blend for side in sides])[:, None, None]
+    wide, crisp = (weight_of(cheapest, cheapest.min(0), each) for each in (blends, settings.crisp_blend))
+    best = np.take_along_axis(mixes[:, 0], cheapest.argmin(0)[None], 0)
+    disagrees = np.interp(np.abs(mixes[:, 0] - best) / own.span, settings.disagreement, (0, 1))
+    return mean(mixes, wide + disagrees * (crisp - wide))
 
 
 def blend_reference_twin(

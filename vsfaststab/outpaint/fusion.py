@@ -2,6 +2,7 @@
 
 1. Each becomes a layer, with a place and a cost at every node. A sample then shows the layers that cost least there.
    The past and the future cross-fade more slowly, so nothing pops when the best view of a spot changes sides.
+   But where they show different things, only the cheaper one shows, or a hand would be half transparent.
    A neighbour costs more where its flow strains it.
 2. The seam lies where the layers that show would put it, each by its share.
 3. The backdrop is a blur of those layers, for what none of them saw.
@@ -26,6 +27,8 @@ FULL_RADIUS = 275  # pixels to the corner of a 480x270 picture; in a smaller one
 RETREAT_WIDTHS = 2  # of the margin beside it, by which the seam retreats at most
 CRISP = (0.4, 0.9)  # mismatches over which the feather narrows, or it would double edges
 CRISP_SHARE = 0.5  # by which it narrows
+DISAGREEMENT = (0.06, 0.14)  # of the range: a smaller difference between two views is grain or a slight misalignment
+CRISP_BLEND = 0.05  # share of the cost within which such views are still mixed, so that their border is not jagged
 STRAIN_COST = 6  # shares of its cost, for a squared strain of 1: a flow that breaks at an outline frays it
 UNUSED_COST = 100  # of a layer at the nodes far from the margin
 OVERLAY_COST = 1e5  # of a neighbour that would show an overlay: more than any other view costs
@@ -72,6 +75,8 @@ def _painting(side_blend: float) -> MarginSettings:
         overlay_cost=OVERLAY_COST,
         blend=selection.BLEND,
         side_blend=side_blend,
+        disagreement=DISAGREEMENT,
+        crisp_blend=CRISP_BLEND,
         fold=holes.FOLD,
         line_reach=holes.LINE_REACH,
         backdrop_share=holes.BACKDROP_SHARE,
