@@ -48,6 +48,21 @@ def test_an_object_moving_along_the_edge_leaves_no_ghost():
     assert np.mean((np.abs(output - truth) > 0.25)[unseen]) < 0.012
 
 
+@pytest.mark.parametrize("switch", [12, 17, 23])
+def test_a_lamp_is_on_or_off_in_the_margin_and_never_half_lit(switch):
+    """The frames before and after the switch disagree about strips that lie just outside the resting view."""
+    is_lamp = np.ones((768, 768), np.float32)
+    is_lamp[316:452] = 0
+
+    def scene_at(n):
+        return world() + is_lamp * ((1 if n < switch else 0) - world()) * (np.abs(np.arange(768) - 384) < 40)
+
+    output, truth, unseen = margins(scene_at, warp=0)
+    on_lamp = unseen & (np.abs(truth - 0.5) > 0.48)
+    assert on_lamp.sum() > 1000
+    assert np.mean(np.abs(output - 0.5)[on_lamp] < 0.3) < 0.01
+
+
 def test_near_ground_is_followed_into_the_margin():
     rows = np.maximum(np.linspace(-1, 1, 144), 0)[:, None]
     pictures = [view(world(), pose, row_shift=1.5 * n * rows) for n, pose in enumerate(PATH * (1, 0, 0))]

@@ -6,7 +6,21 @@ import pytest
 import vapoursynth as vs
 
 from scripts.invented.check import InventionCheck
-from tests.footage import camera_after, clip_of, core, film, grainy, mottle, planes_of, psnr, tremor, view, world
+from tests.footage import (
+    camera_after,
+    clip_of,
+    core,
+    distance,
+    film,
+    grainy,
+    mottle,
+    planes_of,
+    psnr,
+    render,
+    tremor,
+    view,
+    world,
+)
 
 SIZE, PATH = (320, 192), tremor(36, size=4)
 
@@ -116,6 +130,14 @@ def test_the_parts_of_a_car_are_no_overlay(parts):
     searched, unsearched = (core.faststab.Stabilize(source, overlays=each).get_frame(20) for each in (True, False))
     assert np.hypot(*searched.props["FastStabShift"]) > 1
     assert np.array_equal(searched[0], unsearched[0])
+
+
+def test_a_dashboard_before_a_shaking_street_is_moved_in_one_piece():
+    car, trim = np.maximum(box(0, 0, 40, 191), box(0, 140, 319, 191)), 0.5 + 0.1 * mottle(SIZE[::-1], (1.5, 4))
+    source = clip_of(grainy([drawn(picture, [(car, trim)]) for picture in film(PATH, size=SIZE)]))
+    warped, rigid = (core.faststab.Stabilize(source, warp=warp) for warp in (1, 0))
+    assert np.hypot(*warped.get_frame(20).props["FastStabShift"]) > 1
+    assert distance(render(warped), render(rigid)) < 0.01
 
 
 @pytest.mark.slow

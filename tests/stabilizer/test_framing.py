@@ -5,6 +5,8 @@ import pytest
 
 from tests.footage import camera_after, clip_of, core, film, prop, tremor
 from vsfaststab.stabilizer import path
+from vsfaststab.stabilizer.border import BorderStatistics
+from vsfaststab.stabilizer.risk import risk_of
 
 TIME = np.arange(60)
 
@@ -32,6 +34,13 @@ def test_the_zoom_is_slight_and_smooth_and_obeys_max_scale(walk):
     assert 0.999 < scales.min() < scales.max() < 1.03
     assert np.abs(np.diff(scales, 2)).max() < 5e-4
     assert set(prop(core.faststab.Stabilize(walk[1], max_scale=0), "FastStabScale")) == {1}
+
+
+@pytest.mark.parametrize(("disorder", "low", "high"), [(0.1, 0, 0), (0.5, 0.1, 1)])
+def test_the_noise_of_the_flow_is_no_risk_and_a_stirring_body_is(disorder, low, high):
+    """In an even pan, with the third depth of margin seen two frames earlier."""
+    border = BorderStatistics(None, np.full(20, -3.0), np.full(20, disorder), np.full(20, 0.04), 0)
+    assert low <= risk_of([border] * 21, np.ones(20), 10)[10, 0, 2] <= high
 
 
 def test_a_scene_that_can_be_filled_keeps_its_whole_view():

@@ -133,4 +133,4 @@ def test_no_other_drift_costs_less(drift_cost, monkeypatch):
 def test_deep_margins_all_round_are_met_with_only_a_slight_zoom():
     cost = framing.DriftCost(np.full((60, 20), 40.0), SEGMENTS, np.full((60, 20, 8), 0.1), LIMITS)
     drift = framing.best_drift(cost, np.arange(60) / 30, 5, 5) / cost.lever
-    assert drift == pytest.approx(np.tile([0, 0, 0.038, 0], (60, 1)), abs=0.002)
+    assert drift == pytest.approx(np.tile([0, 0, 0.055, 0], (60, 1)), abs=0.002)

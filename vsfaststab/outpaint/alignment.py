@@ -21,7 +21,7 @@ from .band import Band
 from .following import Neighbours
 
 NOISE = 0.012  # of white, added to a patch's contrast so that grain in a flat one is no mismatch
-SPREAD = 26  # pixels over which a probe has influence: about three probes each way
+SPREAD = 32  # pixels over which a probe has influence: four probes each way
 ALIKE = 1.0  # pixels a frame by which two motions differ at that same loss of influence
 FAINT = 0.004  # of the strongest probe's influence on a node; a fainter one has none, which spares most of the work
 SEAM_FADE = 24  # pixels over which a difference at the seam dies away, too gently to be seen

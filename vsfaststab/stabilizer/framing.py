@@ -19,10 +19,10 @@ from .risk import DEPTHS
 from .smooth_path import SmoothPath
 from .splines import RIDGE, spline_basis
 
-KNOT_SHARE = 0.45  # of the smoothing time
+KNOT_SHARE = 0.33  # of the smoothing time
 # Costs, as the share of the frame that may be wrong instead:
 SWAY_COST = 2e-3  # of accelerating as much as the picture does anyway
-ZOOM_COST = 0.046  # of the log scale
+ZOOM_COST = 0.05  # of the log scale
 DRIFT_COST = 2e-5  # of each pixel of shift, or of rotation at the edge
 # The acceleration that hides a drift, in pixels for each smoothing time squared:
 PATH_SWAY = 2  # for each of the smooth path's own
@@ -32,7 +32,7 @@ DISORDER_SWAY = 5  # for each pixel of disorder in a smoothing time, since a bus
 HELD_SPEED = 0.7  # for each of that acceleration, since a held view should not wander, however evenly
 PAN_SPEED = 0.5  # for each of the smooth path's own
 ROUNDED = 0.5  # pixels under which a cost is a square, as Newton's method needs
-MAX_ZOOM = 0.04  # log scale, from where its cost rises steeply: with more the picture would visibly pump
+MAX_ZOOM = 0.06  # log scale, from where its cost rises steeply: with more the picture would visibly pump
 NEWTON_STEPS, HALVINGS = 7, 4  # at most; and tries of a step that gains nothing
 SETTLED = 0.005  # pixels; a shorter step cannot be seen
 

@@ -12,6 +12,9 @@ HELPS, HARMS = 0.98, 1.1  # the shake that the correction leaves over what there
 JELLO = (0.05, 0.12)  # pixels of acceleration, shared along a row, between which the fine warp sets in on its own
 CALM_ROWS = 0.3  # share of the rows that may have less
 MIN_ROW_EVIDENCE = 0.5  # cells' worth, in each half of a row
+SHAKING_QUANTILE = 0.75  # of the cells' accelerations: the scene's shake, even where a car fills half of the view
+ATTACHED = 0.1  # share of that shake, under which a cell is taken to be attached to the camera
+ATTACHED_SHARE = (0.08, 0.16)  # shares of the evidence, between which such cells fade the fine warp out
 
 
 def gains(shakiness: float, accelerations: Mapping[int, Acceleration | None], sigma: float) -> tuple[float, float]:
@@ -26,7 +29,27 @@ def gains(shakiness: float, accelerations: Mapping[int, Acceleration | None], si
     gain = benefit(*evidence) if shakiness else 1
     # Under jello no rigid move steadies most rows, but the fine warp builds on it and does.
     wobble = jello(*evidence) if gain * shakiness < 1 else 0
-    return max(gain, wobble) * shakiness, max(gain * shakiness, wobble)
+    warp = max(gain * shakiness, wobble)
+    # A warp that steadies the street bends the dashboard and the pillars in front of it.
+    return max(gain, wobble) * shakiness, warp and warp * (1 - smoothstep(attached_share(*evidence), *ATTACHED_SHARE))
+
+
+def _uncorrected(accelerations: Sequence[Acceleration]) -> tuple[Array, Array, Array]:
+    """Each (N, rows, columns): the acceleration in the source, its residual, and their evidence."""
+    fields = [(own.vectors, own.confidence, own.texture) for own in accelerations]
+    residual, confidence, texture = map(np.array, zip(*fields, strict=True))
+    points = lattice(residual.shape[1:], COARSE)
+    camera, missed = stacked([own.camera for own in accelerations]), stacked([own.missed for own in accelerations])
+    return residual + camera.flow(points) + missed.flow(points), residual, confidence * texture
+
+
+def attached_share(accelerations: Sequence[Acceleration], nearness: Array) -> float:
+    """The share of the evidence that stays still in the frame while the rest shakes, as a car's interior does."""
+    source, _, evidence = _uncorrected(accelerations)
+    weights = np.tensordot(nearness, evidence, 1).ravel() + 1e-9
+    sizes = np.tensordot(nearness, evidence * np.abs(source), 1).ravel() / weights
+    shake = np.quantile(sizes, SHAKING_QUANTILE, weights=weights, method="inverted_cdf")
+    return float(weights[sizes < ATTACHED * shake].sum() / weights.sum())
 
 
 def benefit(accelerations: Sequence[Acceleration], nearness: Array) -> float:
@@ -35,11 +58,7 @@ def benefit(accelerations: Sequence[Acceleration], nearness: Array) -> float:
     The masks are ignored here: if the layer that they follow is not what fills the view, holding it does harm.
     `nearness` has a weight for each frame.
     """
-    fields = [(own.vectors, own.confidence, own.texture) for own in accelerations]
-    residual, confidence, texture = map(np.array, zip(*fields, strict=True))
-    points, evidence = lattice(residual.shape[1:], COARSE), confidence * texture
-    camera, missed = stacked([own.camera for own in accelerations]), stacked([own.missed for own in accelerations])
-    uncorrected = residual + camera.flow(points) + missed.flow(points)
+    uncorrected, residual, evidence = _uncorrected(accelerations)
     shares = nearness / (evidence.sum((1, 2)) + 1)
     # Sums of roots, so that the calm majority counts and flailing limbs do not.
     before, after = (float((evidence * np.sqrt(np.abs(each))).sum((1, 2)) @ shares) for each in (uncorrected, residual))

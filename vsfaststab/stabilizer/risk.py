@@ -15,8 +15,9 @@ from .border import BorderStatistics
 DEPTHS = np.array([0, 2, 5, 10, 18, 30, 48, 80], np.float32)  # pixels at which the risk is worked out
 NEIGHBOURS = 7  # tried on each side, ever further apart
 # The odds of a wrong spot at a contrast of 1, for a pixel of summed disorder, one that is unseen, and a unit of blur:
-DISORDER_ODDS, UNSEEN_ODDS, BLUR_ODDS = 6, 2.2, 10
+DISORDER_ODDS, UNSEEN_ODDS, BLUR_ODDS = 24, 4, 10
 ODDS_POWER = 1.5  # small errors go unnoticed, and large ones do not
+FLOW_NOISE = 0.12  # pixels of disorder that a rigid scene shows too; that is measurement noise, and does not add up
 LOST = 10  # pixels of disorder for a motion that could not be measured
 HOLE, HOLE_DEPTH = 0.6, 3  # added for what no frame saw, from these pixels out: even a right guess looks lifeless
 
@@ -25,6 +26,7 @@ def risk_of(borders: Sequence[BorderStatistics], confidence: Array, radius: int)
     """(frames, segments, DEPTHS). `confidence` is (frames - 1,), and the fill looks `radius` frames away."""
     _, *values = zip(*borders, strict=True)
     outflow, disorder, contrast, sharpness = (np.array(each, np.float32) for each in values)
+    disorder = np.maximum(disorder - FLOW_NOISE, 0)
     disorder[:-1] += LOST * (1 - confidence[:, None]) ** 2
     travel, summed_disorder = (np.cumsum(each, axis=0) - each for each in (outflow, disorder))
 
