@@ -46,24 +46,14 @@ def near(layers, pixels):
 
 
 def output_and_truth(layers_at, scene=None, path=PATH, **options):
-    """With the source first, and last the places of the steadied camera."""
+    """With the source first."""
     scene = world() if scene is None else scene
     source = [drawn(view(scene, pose, SIZE), layers_at(n)) for n, pose in enumerate(path)]
     frames = list(core.faststab.Stabilize(clip_of(source), warp=0, **options).frames())
     zooms = [[1 / frame.props["FastStabScale"]] * 2 for frame in frames]
     cameras = [(camera, SIZE, zoom) for camera, zoom in zip(camera_after(path, frames), zooms, strict=True)]
     truth = [drawn(view(scene, *camera), layers_at(n)) for n, camera in enumerate(cameras)]
-    return np.array(source), np.array([frame[0] for frame in frames]), np.array(truth), cameras
-
-
-def ever_seen(layers):
-    """The world, with 1 where some frame of PATH shows it clear of all opaque strokes."""
-    clear = np.pad(np.float32(~near([(opacity * (opacity.max() == 1), 0) for opacity, _ in layers], 2)), 32)
-    back = [
-        (*cv2.transform(-np.float32([[pose[:2]]]), cv2.getRotationMatrix2D((0, 0), pose[2], 1))[0, 0], -pose[2])
-        for pose in PATH
-    ]
-    return np.max([view(clear, pose, (380, 252)) for pose in back], axis=0)
+    return np.array(source), np.array([frame[0] for frame in frames]), np.array(truth)
 
 
 def busy_scene():
@@ -84,12 +74,10 @@ def busy_scene():
     ids=["opaque", "busy scene", "in the corner", "half transparent", "on a transparent band"],
 )
 def test_the_scene_moves_right_up_to_the_strokes(layers, scene):
-    source, output, truth, cameras = output_and_truth(lambda _: layers, scene())
-    around, seen = near(layers, 8) & (box(4, 4, 315, 187) > 0), ever_seen(layers)
-    knowable = np.array([around & (view(seen, *camera) > 0.9) for camera in cameras])
-    assert knowable.sum() > 0.7 * len(PATH) * around.sum()
-    assert psnr(output[knowable], truth[knowable]) > psnr(source[knowable], truth[knowable]) + 6
-    assert np.mean(np.abs(output - truth)[knowable] > 0.15) < 0.01
+    source, output, truth = output_and_truth(lambda _: layers, scene())
+    around = near(layers, 8) & (box(4, 4, 315, 187) > 0)
+    assert psnr(output[:, around], truth[:, around]) > psnr(source[:, around], truth[:, around]) + 6
+    assert np.mean(np.abs(output - truth)[:, around] > 0.15) < 0.01
     assert np.mean(np.abs(output - truth)[:, layers[-1][0] == layers[-1][0].max()] > 0.15) < 0.01
     check = InventionCheck(np.uint8(255 * source))
     assert max(np.mean(check.invented(n, np.uint8(255 * output[n].clip(0, 1)))[around] > 10) for n in (5, 20)) < 0.005
@@ -105,14 +93,14 @@ def test_each_subtitle_is_kept_from_its_first_frame_to_its_last():
     def layers_at(n):
         return [(ink, 1) for frames, ink in lines.items() if n in frames]
 
-    _, output, truth, _ = output_and_truth(layers_at, path=tremor(126, size=4), preset="fast")
+    _, output, truth = output_and_truth(layers_at, path=tremor(126, size=4), preset="fast")
     wrong = np.mean(np.abs(output - truth)[:, 160:184, 60:260] > 0.15, axis=(1, 2))
     assert wrong.max() < 0.02
 
 
 def test_the_search_can_be_turned_off_and_bars_are_still_kept():
     layers = [(lettering("NEWS 24", (200, 50)), 1), (box(0, 0, 319, 11), 0)]
-    source, output, *_ = output_and_truth(lambda _: layers, overlays=False, preset="fast")
+    source, output, _ = output_and_truth(lambda _: layers, overlays=False, preset="fast")
     assert np.mean(output[:, layers[0][0] == 1] > 0.9) < 0.7
     assert np.array_equal(output[:, :12], source[:, :12]) and output[:, 12:].min() > 0.05
 
