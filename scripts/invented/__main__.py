@@ -15,7 +15,7 @@ from vsfaststab.options import PRESETS
 from ..arrays import picture_of
 from .check import InventionCheck
 
-LONG_SIDE = 960  # pixels; a larger frame is checked at this size, at which its lines are as thin as the filters
+LONG_SIDE = 640  # pixels; a larger frame is checked at this size, at which its lines are as thin as the filters
 MARKED = 3  # grey levels of invented contrast from which a pixel is marked on a sheet
 
 

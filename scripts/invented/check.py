@@ -21,7 +21,7 @@ FLOOR = 5  # grey levels of contrast that grain and rounding may add
 GAIN = 1.5  # by which resampling, a change of exposure or a slight rotation may strengthen a real line
 POOL, SLIP = 2, 2  # a source's structure is kept in blocks of POOL pixels, and may be SLIP blocks out of place
 RADIUS = 30  # frames before and after, in which structure is looked for
-FLOW_STEP = 8  # pixels between the flow vectors to which a homography is fitted
+FLOW_STEP = 16  # pixels between the flow vectors to which a homography is fitted
 MAX_LOCAL = 0.03  # share of the diagonal by which the flow may differ from that homography; more is a failed match
 
 
@@ -43,8 +43,9 @@ _FILTERS = _filters()
 
 def structure_of(picture: Array) -> Array:
     """uint8 (height, width, kinds), from a uint8 (height, width) picture: each kind's contrast in grey levels."""
-    responses = [cv2.filter2D(picture, cv2.CV_16S, each) for each in _FILTERS]
-    return cv2.merge([np.clip(sign * each, 0, 255).astype(np.uint8) for each in responses for sign in (1, -1)])
+    levels = picture.astype(np.float32)
+    responses = [cv2.filter2D(levels, -1, each) for each in _FILTERS]
+    return cv2.merge([cv2.convertScaleAbs(np.maximum(sign * each, 0)) for each in responses for sign in (1, -1)])
 
 
 class _Match:
@@ -62,7 +63,7 @@ class _Match:
             second, self._second_from_first, (columns, rows), None, flags, cv2.BORDER_REPLICATE
         )
         local, self._size = search.calc(first, aligned, np.empty(0)), np.array([columns, rows])
-        local[np.linalg.norm(local, axis=2) > MAX_LOCAL * np.hypot(rows, columns)] = 0
+        local[np.hypot(local[..., 0], local[..., 1]) > MAX_LOCAL * np.hypot(rows, columns)] = 0
         self._local = local[::POOL, ::POOL].astype(np.float16)
 
     def __call__(self, points: Array) -> Array:
