@@ -1,4 +1,4 @@
-"""Hatchling's hook, which puts the compiled libraries into the wheel."""
+"""Hatchling's hook, which puts the compiled libraries and the exporter into the wheel."""
 
 import shutil
 import sys
@@ -11,6 +11,8 @@ from hatchling.builders.hooks.plugin.interface import BuildHookInterface
 sys.path.insert(0, str(Path(__file__).parents[1]))  # hatchling loads this file by its path, outside its package
 
 from native import libraries, toolchain
+
+EXPORTER, INSTALLED_EXPORTER = "onnx_export", "vsfaststab_onnx"  # the first is too common a name to be installed
 
 
 class NativeBuild(BuildHookInterface):  # type: ignore[type-arg]
@@ -28,9 +30,20 @@ class NativeBuild(BuildHookInterface):  # type: ignore[type-arg]
                 shutil.copy(file, Path(self.root, place))
             else:
                 build_data["force_include"][str(file)] = place
+        build_data["force_include"] |= self._exporter(version == "editable")
         build_data["pure_python"] = False
         # No library links to Python, so one wheel serves every version.
         build_data["tag"] = f"py3-none-{chosen.tag}"
+
+    def _exporter(self, is_editable: bool) -> dict[str, str]:
+        """Its files, and their places. Hatchling cannot rename an editable package, so a stub leads to the folder."""
+        folder = Path(self.root, EXPORTER)
+        if is_editable:
+            stub = Path(self._folder.name, "stub.py")
+            stub.write_text(f"import vsfaststab\n\n__path__ = [{str(folder)!a}]\n")
+            return {str(stub): f"{INSTALLED_EXPORTER}/__init__.py"}
+        files = [*folder.rglob("*.py"), *folder.glob("checkpoints/*.pt")]
+        return {str(file): f"{INSTALLED_EXPORTER}/{file.relative_to(folder).as_posix()}" for file in files}
 
     def finalize(self, version: str, build_data: dict[str, Any], artifact_path: str) -> None:
         self._folder.cleanup()

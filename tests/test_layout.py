@@ -33,7 +33,7 @@ def test_a_layer_imports_none_above_it(layer):
     names = [name.split(".") for name in imports(layer)]
     assert not {name[1] for name in names if name[0] == "vsfaststab"} & set(LAYERS[LAYERS.index(layer) + 1 :])
     assert all(layer in LIBRARIES.get(name[0], {layer}) for name in names)
-    assert not {name[0] for name in names} & {"torch", "onnx_export"}
+    assert not {name[0] for name in names} & {"torch", "onnx_export", "vsfaststab_onnx"}
 
 
 @pytest.mark.parametrize("layer", ["core", "kernels", *METHOD])

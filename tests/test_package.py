@@ -70,11 +70,13 @@ def wheel(tmp_path_factory):
 
 
 @pytest.mark.slow
-def test_the_wheel_holds_the_models_and_no_training_code(wheel):
+def test_the_wheel_holds_the_models_and_the_exporter_under_a_name_of_its_own(wheel):
     with zipfile.ZipFile(wheel) as archive:
         paths = [Path(name) for name in archive.namelist()]
     assert {path.stem for path in paths if path.suffix == ".onnx"} == {"flow", "pose", "smooth", "outpaint"}
-    assert {path.parts[0] for path in paths if ".dist-info" not in path.parts[0]} == {"vsfaststab", "vapoursynth"}
+    packages = {path.parts[0] for path in paths if ".dist-info" not in path.parts[0]}
+    assert packages == {"vsfaststab", "vsfaststab_onnx", "vapoursynth"}
+    assert wheel.stat().st_size < 10e6
     assert not wheel.stem.endswith("-any")
     libraries = [path for path in paths if path.suffix in (".so", ".dylib", ".dll", ".lib", ".pdb", ".o")]
     assert sorted(path.with_suffix("").as_posix() for path in libraries) == [
@@ -128,10 +130,21 @@ def test_the_installed_wheel_stabilizes(wheel, tmp_path):
 
     assert all(Path(file).resolve().is_relative_to(site.resolve()) for file in loaded["files"]), loaded["files"]
     assert loaded["kernels"] == best_level()
-    assert not {"torch", "onnx_export"} & set(loaded["modules"])
+    assert not {"torch", "onnx_export", "vsfaststab_onnx"} & set(loaded["modules"])
     steady = np.load(tmp_path / "steady.npy")
     assert steady.shape == shaky.shape
     assert steadiness(steady).shake < 0.7 * steadiness(shaky).shake
+
+
+@pytest.mark.slow
+def test_the_installed_exporter_writes_beside_the_user_and_leaves_the_package_alone(wheel, tmp_path):
+    site = tmp_path / "site"
+    python("-m", "pip", "install", "--no-deps", "--no-index", "--no-compile", "--target", site, wheel)
+    before = {path: path.stat().st_mtime_ns for path in site.rglob("*")}
+    search_path = os.pathsep.join([str(site), str(distribution("torch").locate_file(""))])
+    python("-S", "-B", "-m", "vsfaststab_onnx", cwd=tmp_path, env=os.environ | {"PYTHONPATH": search_path})
+    assert {path.stem for path in (tmp_path / "models").iterdir()} == {"flow", "pose", "smooth", "outpaint"}
+    assert {path: path.stat().st_mtime_ns for path in site.rglob("*")} == before
 
 
 @pytest.mark.slow

@@ -1,5 +1,6 @@
 """What synthetic scenes are painted with: procedural pictures, and photographs from a folder."""
 
+import os
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -12,24 +13,27 @@ from vsfaststab.core.geometry import Array, smoothstep
 
 type Split = Literal["training", "validation"]
 
-PHOTO_SIDE = 1600
+PHOTO_SIDE, MAX_PHOTOS = 1600, 1000  # pixels; and so many of that size take about 5 GB
+HELD_OUT = 5  # pictures, of which one is for validation
 TEXEL = 0.8  # pixels of the small picture
 
 
-def load_photos(folder: Path, split: Split) -> list[Array]:
+def photo_paths(folder: Path, split: Split) -> list[Path]:
     """One split of a folder's pictures. A file's name alone decides its split, so none is in both."""
     paths = sorted(path for path in folder.rglob("*") if path.suffix.lower() in (".jpg", ".jpeg", ".png"))
+    is_held_out = split == "validation"
+    return [path for path in paths if (zlib.crc32(os.fsencode(path.name)) % HELD_OUT == 0) == is_held_out][:MAX_PHOTOS]
+
+
+def load_photos(folder: Path, split: Split) -> list[Array]:
     photos = []
-    for path in paths:
-        if (zlib.crc32(path.name.encode()) % 5 == 0) != (split == "validation"):
-            continue
-        photo = cv2.imread(str(path), cv2.IMREAD_COLOR_RGB)
+    for path in photo_paths(folder, split):
+        encoded = np.fromfile(path, np.uint8)  # OpenCV cannot open every file name
+        photo = cv2.imdecode(encoded, cv2.IMREAD_COLOR_RGB) if encoded.size else None
         if photo is None:
             raise ValueError(f"{path} is not a picture that OpenCV reads")
         scale = min(1, PHOTO_SIDE / max(photo.shape))
         photos.append(cv2.resize(photo, None, fx=scale, fy=scale, interpolation=cv2.INTER_AREA))
-        if len(photos) == 1000:  # about 5 GB
-            break
     if not photos:
         raise ValueError(f"{folder} has no .jpg or .png picture for the {split} split; add more pictures")
     return photos

@@ -99,8 +99,9 @@ def prepare(corpus: Corpus, device: str) -> Loss:
     @cache
     def examples_by_size(is_format1: bool) -> list[list[Tensor]]:
         rng, sizes = np.random.default_rng(corpus.seed), dict[int, list[Tensor]]()
+        clips = iter(corpus)
         unrelated = corpus.clip(corpus.count - 1).pictures[0]
-        for clip in corpus:
+        for clip in clips:
             for pictures, start, truth in _pairs(clip, unrelated, rng):
                 sizes.setdefault(start.size, []).append(_example(pictures, start, truth, is_format1))
             unrelated = clip.pictures[0]

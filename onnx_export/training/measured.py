@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from vsfaststab.core.geometry import CELL, Array, depth_inside, lattice, pool
+from vsfaststab.core.geometry import CELL, Array, Similarity, depth_inside, lattice, pool
 from vsfaststab.core.layout import Layout
 from vsfaststab.core.planes import Tags
 from vsfaststab.core.tempo import USUAL_RATE, frames_in
@@ -35,6 +35,7 @@ from ..synthetic.store import Corpus, cached_on_disk
 
 EFFORT, HISTORY = PRESETS["balanced"], frames_in(HISTORY_SECONDS, USUAL_RATE)
 BLANK_WEIGHT = 0.08  # the weight of a blank cell, in which shake hardly shows, relative to a detailed one
+_STORED = "flow", "confidence", "texture", "rough_pose", "likeness", "mask", "pose"  # of each pair and its region
 
 
 class Measurement(NamedTuple):
@@ -109,9 +110,18 @@ def trained(corpus: Corpus, name: str) -> Network:
     return Model(_model_path(corpus, name), SIGNATURES[name], chain, contextlib.nullcontext())
 
 
+def _measured_arrays(network: Network, pictures: Array) -> dict[str, Array]:
+    pairs, regions = measure(network, pictures)
+    fields = [(*pair.match, pair.rough_pose, pair[3:], *region) for pair, region in zip(pairs, regions, strict=True)]
+    return dict(zip(_STORED, map(np.array, zip(*fields, strict=True)), strict=True))
+
+
 def measured_clips(corpus: Corpus) -> Iterator[Measured]:
     network, digest = trained(corpus, "flow"), hashlib.sha256(_model_path(corpus, "flow").read_bytes()).hexdigest()[:8]
-    for index in range(corpus.count):
-        clip = corpus.clip(index)
-        motion = cached_on_disk(corpus.folder / f"{index:05}.{digest}", partial(measure, network, clip.pictures))
-        yield Measured(clip, motion.pairs, motion.regions)
+    for index, clip in enumerate(corpus):
+        arrays = cached_on_disk(corpus.path(index, digest), partial(_measured_arrays, network, clip.pictures))
+        pairs, regions = [], []
+        for *match, rough_pose, likeness, mask, pose in zip(*(arrays[name] for name in _STORED), strict=True):
+            pairs.append(Pair(Match(*match), Similarity(*rough_pose.tolist()), Tags(), *likeness.tolist()))
+            regions.append(SharedRegion(mask, Similarity(*pose.tolist())))
+        yield Measured(clip, pairs, regions)

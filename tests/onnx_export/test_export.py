@@ -1,8 +1,13 @@
 """Checkpoints, exported files and the shipped models agree."""
 
+import hashlib
+import re
 import subprocess
 import sys
+from pathlib import Path
+from types import SimpleNamespace
 
+import cv2
 import numpy as np
 import onnx
 import onnxruntime
@@ -10,21 +15,61 @@ import pytest
 import torch
 
 from onnx_export import checkpoint
-from onnx_export.export import example_inputs, export
+from onnx_export.export import example_inputs
 from onnx_export.networks import smooth
 from onnx_export.networks.flow import FlowNet
+from tests.footage import view, world
 from vsfaststab.inference.networks import SHIPPED
-from vsfaststab.inference.signatures import FORMAT_KEY
 
+MANUAL = (Path(__file__).parents[2] / "docs" / "exporting.md").read_text(encoding="utf-8")
 pytestmark = pytest.mark.slow
 
 
+@pytest.fixture(scope="module")
+def exported(tmp_path_factory):
+    """As the manual says, through the installed command."""
+    folder = tmp_path_factory.mktemp("export")
+    command = [Path(sys.executable).with_name("faststab-onnx"), "--models", "my-models"]
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (0, "")
+    return SimpleNamespace(folder=folder / "my-models", report=done.stdout)
+
+
+def test_each_model_is_reported_with_its_difference_from_torch(exported):
+    found = re.findall(r"wrote my-models.(\w+)\.onnx .* from torch (\S+)", exported.report)
+    assert [name for name, _ in found] == ["flow", "pose", "smooth", "outpaint"]
+    assert all(0 < float(difference) < 2e-3 for _, difference in found)
+    assert len(list(exported.folder.iterdir())) == 4
+
+
+def test_the_manuals_example_finds_a_planted_flow(exported):
+    for name, pose in (("first", (0, 0, 0)), ("second", (-6.3, 2.6, 0))):
+        cv2.imwrite(exported.folder.parent / f"{name}.png", np.uint8(255 * view(world(), pose, (483, 270))))
+    example = re.search(r"```python\n(.*?)```", MANUAL, re.DOTALL)[1] + "import sys; assert 'torch' not in sys.modules"
+    printed = subprocess.check_output([sys.executable, "-c", example], cwd=exported.folder.parent)
+    assert [*map(float, printed.split())] == pytest.approx([6.3, -2.6], abs=0.05)
+
+
 @pytest.mark.parametrize("name", checkpoint.NETWORKS)
-def test_onnxruntime_gives_what_torch_gives_from_a_fresh_export_and_from_the_shipped_file(tmp_path, name):
-    network, stored = checkpoint.load(checkpoint.COMMITTED / f"{name}.pt", name)
-    export(name, network, tmp_path / "fresh.onnx")
-    for path in (tmp_path / "fresh.onnx", SHIPPED / f"{name}.onnx"):
-        assert {each.key: each.value for each in onnx.load(path).metadata_props} == {FORMAT_KEY: str(stored["format"])}
+def test_the_manual_lists_what_the_shipped_file_takes_and_gives(name):
+    graph = onnx.load(SHIPPED / f"{name}.onnx").graph
+    inputs, outputs = (
+        ", ".join(f"`{each.name}` ({each.type.tensor_type.shape.dim[1].dim_value})" for each in tensors)
+        for tensors in (graph.input, graph.output)
+    )
+    assert f"| `{name}.onnx` | {inputs} | {outputs} |" in MANUAL
+
+
+@pytest.mark.parametrize("name", checkpoint.NETWORKS)
+def test_onnxruntime_gives_what_torch_gives_from_a_fresh_export_and_from_the_shipped_file(exported, name):
+    network, _ = checkpoint.load(source := checkpoint.COMMITTED / f"{name}.pt", name)
+    for path in (exported.folder / f"{name}.onnx", SHIPPED / f"{name}.onnx"):
+        assert {each.key: each.value for each in onnx.load(path).metadata_props} == {
+            "vsfaststab_format": "2",
+            "vsfaststab_checkpoint": source.name,
+            "vsfaststab_checkpoint_sha256": hashlib.sha256(source.read_bytes()).hexdigest(),
+            "model_license": "MIT",
+        }
         session = onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"])
         for size in ((1, 4, 4), (3, 21, 9), (1, 34, 60)):
             inputs = example_inputs(name, network, *size)
@@ -65,12 +110,3 @@ def test_a_flow_network_of_other_widths_opens(tmp_path):
     checkpoint.save(tmp_path / "flow.pt", "flow", wide)
     inputs = example_inputs("flow", wide, 1, 6, 8)
     assert torch.equal(checkpoint.load(tmp_path / "flow.pt", "flow")[0](**inputs)[0], wide(**inputs)[0])
-
-
-def test_a_wrong_checkpoint_is_named(tmp_path):
-    with pytest.raises(ValueError, match="must hold flow in format 1 or 2; got pose in format 2"):
-        checkpoint.load(checkpoint.COMMITTED / "pose.pt", "flow")
-    (tmp_path / "flow.pt").write_text("not a checkpoint")
-    result = subprocess.run([sys.executable, "-m", "onnx_export", "--checkpoints", tmp_path], capture_output=True)
-    assert result.returncode == 1
-    assert result.stderr.decode().strip().endswith("flow.pt is damaged or not a checkpoint")

@@ -11,7 +11,7 @@ import pytest
 import torch
 
 from onnx_export import checkpoint
-from onnx_export.export import example_inputs, export
+from onnx_export.export import example_inputs, export_checkpoints
 from onnx_export.training import loop
 from tests.footage import film, tremor, unsteadiness
 from vsfaststab.inference.signatures import FORMAT_KEY
@@ -31,12 +31,12 @@ def test_its_models_still_stabilize_alone_or_beside_later_ones(tmp_path, names):
 @pytest.mark.parametrize("name", CHANGED)
 def test_its_checkpoints_export_to_what_they_did(tmp_path, name):
     network, _ = checkpoint.load(STORED / f"{name}.pt", name)
-    export(name, network, tmp_path / "fresh.onnx")
-    assert {each.key: each.value for each in onnx.load(tmp_path / "fresh.onnx").metadata_props} == {FORMAT_KEY: "1"}
+    export_checkpoints(STORED / f"{name}.pt", tmp_path)
+    assert {each.key: each.value for each in onnx.load(tmp_path / f"{name}.onnx").metadata_props}[FORMAT_KEY] == "1"
     inputs = {key: value.numpy() for key, value in example_inputs(name, network, 2, 9, 12).items()}
     fresh, stored = (
         onnxruntime.InferenceSession(path, providers=["CPUExecutionProvider"]).run(None, inputs)
-        for path in (tmp_path / "fresh.onnx", STORED / f"{name}.onnx")
+        for path in (tmp_path / f"{name}.onnx", STORED / f"{name}.onnx")
     )
     for got, expected in zip(fresh, stored, strict=True):
         np.testing.assert_allclose(got, expected, atol=1e-5)

@@ -1,6 +1,7 @@
 """Messages for the user. Each is one line on standard error."""
 
 import io
+import logging
 import os
 import sys
 from collections.abc import Iterable
@@ -49,6 +50,19 @@ def warn(warnings: Iterable[Notice], subject: str = "") -> None:
     """`subject` names the input, for a run that has several."""
     for text, remedy in warnings:
         _report_problem("warning", subject, text, remedy)
+
+
+class _FilterWarnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        report(f"warning: {record.getMessage().removeprefix('Stabilize: ')}")
+
+
+_FILTER_WARNINGS = _FilterWarnings(logging.WARNING)
+
+
+def show_filter_warnings() -> None:
+    """VapourSynth passes them to Python's logging, which would print them bare."""
+    logging.getLogger("vapoursynth").addHandler(_FILTER_WARNINGS)
 
 
 def report_error(error: Exception, subject: str = "") -> None:

@@ -12,7 +12,7 @@ from types import ModuleType
 from typing import NoReturn
 
 from ..media.messages import describe
-from .console import FAILURES, prepare_streams, report, report_error
+from .console import FAILURES, prepare_streams, report, report_error, show_filter_warnings
 from .signals import stopping_cleanly
 
 SUBCOMMANDS = {
@@ -32,6 +32,7 @@ class _Parser(argparse.ArgumentParser):
 
 def run_command(argv: Sequence[str] | None) -> int:
     prepare_streams()
+    show_filter_warnings()
     try:
         args = _parse(list(sys.argv[1:] if argv is None else argv))
         with stopping_cleanly():

@@ -45,13 +45,14 @@ class InstallationError(Exception):
 
 
 def checks(options: dict[str, Any]) -> list[tuple[str, Callable[[], str]]]:
-    """Each has a name, and returns a description or raises an exception."""
+    """Each has a name, and returns a line for each thing that is sound, or raises an exception."""
     return [
         ("python", lambda: f"{platform.python_version()} ({sys.executable})"),
         ("plug-in", _plugin),
         ("packages", lambda: check_package(ONNXRUNTIME)),
         ("packages", lambda: check_package(OPENCV)),
         ("provider", lambda: _provider(options)),
+        *([("models", lambda: _models(options))] if "model_dir" in options else []),
         ("filter", lambda: _filter(options)),
         ("source", _source),
         ("ffmpeg", _ffmpeg),
@@ -117,6 +118,16 @@ def _provider(options: dict[str, Any]) -> str:
     if "cpu" in provider.lower() and options.get("device") != "cpu" and shutil.which("nvidia-smi"):
         return f"{provider}; to learn why the NVIDIA GPU is unused, run: faststab doctor --device cuda"
     return provider
+
+
+def _models(options: dict[str, Any]) -> str:
+    from ..inference import Networks
+
+    folder = Path(options["model_dir"])
+    return "\n".join(
+        f"{model.path}, format {model.format}" + ("" if model.path.parent == folder else " (shipped)")
+        for model in Networks(**options).models
+    )
 
 
 def _filter(options: dict[str, Any]) -> str:

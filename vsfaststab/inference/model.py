@@ -41,7 +41,7 @@ class Model:
         chain: list[providers.Provider],
         gate: contextlib.AbstractContextManager[object],
     ) -> None:
-        self._path, self._chain, self._gate = path, chain, gate
+        self.path, self._chain, self._gate = path, chain, gate
         self._has_engines = chain[0].name == providers.TENSORRT
         self._engines, self._building = dict[tuple[tuple[int, ...], ...], Any](), threading.Lock()
         if not path.is_file():
@@ -56,7 +56,8 @@ class Model:
                 f"the model {path} has format {version}, and this release reads 1 to {FORMAT_VERSION}; "
                 "upgrade vsfaststab"
             )
-        self._signature = signature = signature.of_format(int(version))
+        self.format = int(version)
+        self._signature = signature = signature.of_format(self.format)
         self._inputs = [tensor.name for tensor in self._session.get_inputs()]
         self._outputs = [tensor.name for tensor in signature.outputs]
         given = [tensor.name for tensor in self._session.get_outputs()]
@@ -85,7 +86,7 @@ class Model:
         for tensor, output in zip(self._signature.outputs, self._run(inputs, is_trial=True).values(), strict=True):
             if output.shape != (wanted := tensor.shape(batch, rows, columns)) or output.dtype != np.float32:
                 raise InferenceError(
-                    f"the model {self._path} must give {tensor.name} as float32 {wanted}; "
+                    f"the model {self.path} must give {tensor.name} as float32 {wanted}; "
                     f"got {output.dtype} {output.shape}"
                 )
 
@@ -97,8 +98,8 @@ class Model:
         shapes = {name: each.shape[1:] for name, each in feed.items()}
         with self._building:
             if (key := tuple(shapes.values())) not in self._engines:
-                chain = providers.with_profile(self._chain, self._path, shapes, self.is_batched)
-                self._engines[key] = providers.open_session(self._path, chain)
+                chain = providers.with_profile(self._chain, self.path, shapes, self.is_batched)
+                self._engines[key] = providers.open_session(self.path, chain)
         return self._engines[key]
 
     def _run(self, inputs: Mapping[str, Array], is_trial: bool) -> Mapping[str, Array]:
@@ -106,7 +107,7 @@ class Model:
         is_padded = self.is_batched and self._chain[0].name == providers.CUDA
         outputs = self._run_full_batches(feed, is_trial) if is_padded else self._run_session(feed, is_trial)
         if not all(math.isfinite(output.sum()) for output in outputs):
-            raise InferenceError(f"the model {self._path} gave values that are not finite")
+            raise InferenceError(f"the model {self.path} gave values that are not finite")
         return {tensor.name: output for tensor, output in zip(self._signature.outputs, outputs, strict=True)}
 
     def _run_full_batches(self, feed: Mapping[str, Array], is_trial: bool) -> list[Array]:
@@ -126,7 +127,7 @@ class Model:
             with self._gate:
                 outputs: list[Array] = session.run(self._outputs, feed)
         except Exception as error:
-            raise InferenceError(f"the model {self._path} failed to run: {first_line(error)}") from error
+            raise InferenceError(f"the model {self.path} failed to run: {first_line(error)}") from error
         return outputs
 
 

@@ -13,6 +13,14 @@ from .signatures import INPAINT, SIGNATURES
 
 SHIPPED = Path(__file__).parent / "models"
 GPU_RUNS_AT_ONCE = 2  # each run holds its own workspace on the device
+KNOWN = [f"{name}.onnx" for name in (*SIGNATURES, "inpaint")]
+
+
+def unknown_models(model_dir: str | None) -> list[str]:
+    """A warning for each ONNX file in `model_dir` that is not loaded, since its name is probably a mistake."""
+    paths = sorted(Path(model_dir).iterdir()) if model_dir is not None and Path(model_dir).is_dir() else []
+    ignored = [path for path in paths if path.suffix.lower() == ".onnx" and path.name not in KNOWN]
+    return [f"{path} is ignored, since its name is not one of {', '.join(KNOWN)}" for path in ignored]
 
 
 class Networks:
@@ -22,10 +30,9 @@ class Networks:
         folder = SHIPPED if model_dir is None else Path(model_dir)
         if not folder.is_dir():
             raise InferenceError(f'model_dir must be a folder; got "{folder}"')
-        known = [f"{name}.onnx" for name in (*SIGNATURES, "inpaint")]
-        present = {path.name for path in folder.iterdir()}.intersection(known)
+        present = {path.name for path in folder.iterdir()}.intersection(KNOWN)
         if model_dir is not None and not present:
-            raise InferenceError(f'model_dir must hold one of {", ".join(known)}; "{folder}" has none')
+            raise InferenceError(f'model_dir must hold one of {", ".join(KNOWN)}; "{folder}" has none')
         chain = gpu.choose(device, device_id, SHIPPED)
         self.provider = chain[0].name
         self.choice = gpu.describe_auto(device_id, SHIPPED) if device == "auto" else None  # a line for the log
@@ -43,5 +50,7 @@ class Networks:
         with ThreadPoolExecutor(len(SIGNATURES) if on_cpu else 1) as pool:  # opening a session releases the GIL
             self.flow, self.pose, self.smooth, self.outpaint = pool.map(load, ("flow", "pose", "smooth", "outpaint"))
         self.inpaint: Inpainter | None = None
+        self.models = [self.flow, self.pose, self.smooth, self.outpaint]
         if "inpaint.onnx" in present:
-            self.inpaint = Inpainter(Model(folder / "inpaint.onnx", INPAINT, chain, gate))
+            self.models.append(Model(folder / "inpaint.onnx", INPAINT, chain, gate))
+            self.inpaint = Inpainter(self.models[-1])

@@ -88,12 +88,12 @@ def _aligned(overlay: Overlay, patch: Layout, own: _Reduced, view: View, plane: 
 
     def compared(places: Array) -> tuple[Array, Array, Array]:
         """The neighbour's levels, the frame's difference from them apart from brightness, and where both are known."""
-        seen = view.exposure[0] * _read(*near, places)
+        seen = view.exposure[0] * _read(levels, near, places)
         shared = ~patches.grown(own.holes | ~is_seen(places, own.touched, own.layout, plane.layout), 1)
         return seen, own.light - seen - _local_mean(own.light - seen, shared, own.layout), shared
 
     places = moved(own.layout, view.shifts)
-    near = _around(plane, places, own.factor)
+    levels, near = _around(plane, places, own.factor)
     shifts = view.shifts + _lucas_kanade(*compared(places), own.layout.step, view.shifts)
     _, difference, shared = compared(moved(own.layout, shifts))
     mismatch = _local_mean(difference**2, shared, own.layout) + NOISE**2

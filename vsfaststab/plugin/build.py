@@ -8,7 +8,8 @@ import vapoursynth as vs
 
 from ..core.stage import SHORT_BATCH, Reach, reach_of
 from ..core.tempo import USUAL_RATE, frames_in
-from ..inference import InferenceError, Networks
+from ..core.text import escaped
+from ..inference import InferenceError, Networks, unknown_models
 from ..options import RULES, Effort, Options
 from .bridge import internal
 from .frames import Reader
@@ -65,6 +66,8 @@ def build_filter(clip: vs.VideoNode, mask: vs.VideoNode | None, is_held: bool, /
         raise vs.Error(f"Stabilize: {error}") from None
     if networks.choice:
         vs.core.log_message(vs.MESSAGE_TYPE_INFORMATION, f"Stabilize: {networks.choice}")
+    for warning in unknown_models(options.model_dir):
+        vs.core.log_message(vs.MESSAGE_TYPE_WARNING, escaped(f"Stabilize: {warning}"))
 
     rate, effort, ring_limit = float(clip.fps) or USUAL_RATE, options.effort(), _frames_within(MAX_RING_BYTES, clip)
     if options.fill_radius is None:

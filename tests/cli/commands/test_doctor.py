@@ -1,13 +1,15 @@
 """`doctor` with a sound installation, with conflicting OpenCV or onnxruntime packages, and with broken ones."""
 
 import re
+import shutil
 import subprocess
 from importlib import metadata
 
 import pytest
 
-from tests.cli.media import COMMAND
+from tests.cli.media import COMMAND, ROOT
 from vsfaststab.cli import installation, main
+from vsfaststab.inference.networks import SHIPPED
 
 
 def test_doctor_reports_a_sound_installation(capfd):
@@ -25,6 +27,19 @@ def test_doctor_names_a_damaged_model_and_goes_on(tmp_path, capfd):
     assert re.search(r"FAIL +provider .*flow\.onnx", report)
     assert re.search("ok +ffmpeg", report)
     assert "Traceback" not in report
+
+
+def test_doctor_lists_each_model_and_warns_of_a_misnamed_one(tmp_path):
+    shutil.copy(ROOT / "tests" / "onnx_export" / "format1" / "pose.onnx", tmp_path)
+    shutil.copy(SHIPPED / "flow.onnx", tmp_path / "flow_v2.onnx")
+    done = subprocess.run([*COMMAND, "doctor", "--model-dir", tmp_path], capture_output=True, text=True)
+    assert done.returncode == 0
+    assert re.findall("ok +models +(.*)", done.stdout) == [
+        f"{SHIPPED / 'flow.onnx'}, format 2 (shipped)",
+        f"{tmp_path / 'pose.onnx'}, format 1",
+        *(f"{SHIPPED / name}, format 2 (shipped)" for name in ("smooth.onnx", "outpaint.onnx")),
+    ]
+    assert len(re.findall(r"warn.*flow_v2\.onnx is ignored", done.stdout + done.stderr)) == 1
 
 
 def pretend_installed(site, name, record=""):
