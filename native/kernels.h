@@ -264,7 +264,7 @@ typedef struct {
 typedef struct {
     DepthCosts depth_costs;
     float overlay_cost, blend, side_blend, disagreement[2], crisp_blend;
-    float fold, line_reach, backdrop_share, backdrop_depth, max_seam_depth;
+    float edge_inset, fold, grain, line_reach, backdrop_share, backdrop_depth, max_seam_depth;
 } MarginSettings;
 
 typedef struct {

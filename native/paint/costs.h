@@ -12,22 +12,27 @@ typedef struct {
     int layer, side;
 } Candidate;
 
-/* The signed pixels that bring a position beyond either end of an axis back into the fold. */
-INLINE Floats folding(const Job *job, Floats position, int length, float step) {
+typedef enum { CARRIED_ON, FOLDED } Extrapolation;
+
+/* The signed pixels that bring a position beyond either end of an axis back inside. */
+INLINE Floats way_inwards(const Job *job, Extrapolation kind, Floats position, int length, float step) {
+    const MarginSettings *settings = &job->frame.margin;
     Floats from_middle = position - (length - 1) * 0.5f;
-    Floats beyond = clamp((magnitude(from_middle) - length * 0.5f) * step, 0, 1e4f),
-           folds = beyond / (2 * job->frame.margin.fold);
-    Floats way = beyond + job->frame.margin.fold * (1 - magnitude(2 * (folds - to_floats(truncated(folds))) - 1));
+    Floats beyond = clamp((magnitude(from_middle) - length * 0.5f) * step, 0, 1e4f);
+    Floats folds = beyond / (2 * settings->fold);
+    Floats way = beyond + (kind == CARRIED_ON
+                               ? least(beyond, all(settings->edge_inset))
+                               : settings->fold * (1 - magnitude(2 * (folds - to_floats(truncated(folds))) - 1)));
     return choose(from_middle > 0, -way, way);
 }
 
 /* Moves a place beyond a layer's edge to the one that is shown for it. */
-static void fold_inwards(const Job *job, const Layer *layer, Floats *x, Floats *y) {
+static void move_inwards(const Job *job, const Layer *layer, Extrapolation kind, Floats *x, Floats *y) {
     Floats *const places[] = {x, y};
     const int lengths[] = {layer->plane.width, layer->plane.height};
     const float steps[] = {job->step_x, job->step_y};
     for (int axis = 0; axis < 2; axis++) {
-        Floats way = folding(job, *places[axis], lengths[axis], steps[axis]);
+        Floats way = way_inwards(job, kind, *places[axis], lengths[axis], steps[axis]);
         if (!above(magnitude(way), 0))
             continue;
         *places[axis] += way / steps[axis];
@@ -89,7 +94,7 @@ static void find_covered_costs(const Job *job, const Candidate *candidate, Rows 
         Floats x = at(candidate->place.x, row), y = at(candidate->place.y, row);
         costs[row] = at_depth(depth_rule(job, candidate->side), at(candidate->cost, row), depths[row]);
         if (candidate->side != OWN) {
-            fold_inwards(job, job->layers + candidate->layer, &x, &y);
+            move_inwards(job, job->layers + candidate->layer, FOLDED, &x, &y);
             costs[row] += job->frame.margin.overlay_cost * clamp(1 - clearance(job, x, y), 0, 1);
         }
     }

@@ -4,7 +4,8 @@
  *    for each pixel beyond its edge.
  * 2. Layers within a share `blend` of the cheapest on their side are mixed, and so are sides within `side_blend`.
  *    A side that differs from the cheapest one by the `disagreement` is mixed only within `crisp_blend`.
- * 3. Beyond its edge a layer is extrapolated: its outermost `fold` pixels are mirrored to and fro along its lines.
+ * 3. Beyond its edge a layer is extrapolated: what lies `edge_inset` pixels inside is carried on along its lines.
+ *    Its outermost `fold` pixels, mirrored to and fro, may change that by up to the `grain`.
  *    Over `backdrop_depth` pixels, a `backdrop_share` of that gives way to the backdrop. */
 
 #include "costs.h"
@@ -28,6 +29,11 @@ INLINE void clear(Rows rows, Mix *mix) {
             all(0);
 }
 
+INLINE Floats layer_sample(const Job *job, const Candidate *candidate, Floats x, Floats y) {
+    return candidate->side == OWN ? own_sample(job, x, y)
+                                  : variant(job)->sample(&job->layers[candidate->layer].plane, x, y);
+}
+
 /* The values of a layer that is extrapolated beyond its edge or under an overlay, matched in exposure. */
 static void mix_extrapolated(const Job *job, const Tile *tile, const Candidate *candidate, Rows rows,
                              const Column weights, const Column depths, Mix *mix) {
@@ -39,14 +45,23 @@ static void mix_extrapolated(const Job *job, const Tile *tile, const Candidate *
         Floats x = at(candidate->place.x, row), y = at(candidate->place.y, row), beyond = most(-depths[row], all(0));
         const Floats share =
             job->frame.margin.backdrop_share * least(beyond * (1 / job->frame.margin.backdrop_depth), all(1));
-        if (above(beyond * weights[row], 0))
-            fold_inwards(job, job->layers + candidate->layer, &x, &y);
+        Floats folded_x = x, folded_y = y;
+        const int is_beyond = above(beyond * weights[row], 0) != 0;
+        if (is_beyond) {
+            move_inwards(job, job->layers + candidate->layer, CARRIED_ON, &x, &y);
+            move_inwards(job, job->layers + candidate->layer, FOLDED, &folded_x, &folded_y);
+        }
         mix->extrapolated[row] += choose(beyond > 0, weights[row], all(0));
         for (int plane = 0; plane < job->planes; plane++) {
             const Job *each = job + plane;
             const Layer *layer = each->layers + candidate->layer;
-            Floats value = candidate->side == OWN ? own_sample(each, x, y) : variant(each)->sample(&layer->plane, x, y);
-            value = value * layer->gain + layer->offset + at(brightness, row) * each->brightness_scale;
+            Floats value = layer_sample(each, candidate, x, y) * layer->gain;
+            if (is_beyond) {
+                const Floats folded = layer_sample(each, candidate, folded_x, folded_y) * layer->gain;
+                const float grain = job->frame.margin.grain * each->span;
+                value += clamp(folded - value, -grain, grain);
+            }
+            value += layer->offset + at(brightness, row) * each->brightness_scale;
             value += share * (each->zero + each->span * at(backdrops[plane], row) - value);
             mix->values[plane][row] += weights[row] * value;
         }

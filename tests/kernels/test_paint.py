@@ -14,7 +14,7 @@ from vsfaststab.kernels.region import DepthCosts
 from vsfaststab.render.frame import behind_overlays
 
 PEAKS = {np.uint8: 255, np.uint16: 1023, np.float16: 1, np.float32: 1}
-SETTINGS = MarginSettings(DepthCosts(2, 0.6, 150, 20), 1e5, 0.25, 1.5, (0.1, 0.5), 0.1, 5, 24, 0.6, 20, 24)
+SETTINGS = MarginSettings(DepthCosts(2, 0.6, 150, 20), 1e5, 0.25, 1.5, (0.1, 0.5), 0.1, 0.5, 5, 0.1, 24, 0.6, 20, 24)
 # The bounds for sheared taps hold only if no weight depends on the values, so there no difference is a disagreement.
 AGREEING = SETTINGS._replace(disagreement=(100, 200))
 pytestmark = pytest.mark.usefixtures("each_level")

@@ -77,7 +77,7 @@ def test_a_correction_is_applied_only_if_it_leaves_less_shake_than_there_was(res
 @pytest.mark.parametrize(("columns", "warp"), [(10, 1), (5, 0)])
 def test_in_a_steady_shot_only_rows_that_shake_as_a_whole_are_warped(columns, warp):
     rows = np.random.default_rng(0).normal(0, 0.3, (19, 6, 1)) * (np.arange(10) < columns)
-    assert harm.gains(0, {n - 9: acceleration(each) for n, each in enumerate(rows)}, 15) == (0, warp)
+    assert harm.gains(0, {n - 9: acceleration(each) for n, each in enumerate(rows)}, 15) == (0, warp, warp)
 
 
 def test_border_statistics_see_the_scene_leave_and_a_body_stir_at_one_side():

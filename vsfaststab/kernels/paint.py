@@ -55,9 +55,11 @@ class MarginSettings(NamedTuple):
     side_blend: float  # the same between the past and the future
     disagreement: tuple[float, float]  # shares of the range by which a side differs from the cheapest, over which
     crisp_blend: float  # that share narrows to this one, which must be under both
-    fold: float  # beyond its edge a layer's outermost strip, of this width, is mirrored to and fro
-    line_reach: float  # the distance for which that follows the orientation of its edges
-    backdrop_share: float  # of that pattern gives way to the backdrop,
+    edge_inset: float  # beyond its edge a layer carries on what lies this far inside it
+    fold: float  # its outermost strip, of this width, is mirrored to and fro,
+    grain: float  # and changes that by at most this share of the range
+    line_reach: float  # the distance for which both follow the orientation of its edges
+    backdrop_share: float  # of the result gives way to the backdrop,
     backdrop_depth: float  # over this distance
     max_seam_depth: float  # inside the frame
 

@@ -117,12 +117,13 @@ def _mirrored(places: Array, layout: Layout) -> Array:
     return np.asarray(corner + size - np.abs(x - size.real) - 1j * np.abs(y - size.imag))
 
 
-def _folded(places: Array, layout: Layout, orientation: Array, settings: MarginSettings) -> Array:
-    """The places that are shown for those beyond a layer's edge."""
+def _moved_inwards(places: Array, layout: Layout, orientation: Array, settings: MarginSettings, folds: bool) -> Array:
+    """The places that are shown for those beyond a layer's edge: those that are carried on, or the mirrored ones."""
     for axis, (normal, along) in enumerate(((1, 1j), (1j, 1))):
         from_middle = ((places - layout.centre) / normal).real
         beyond = np.maximum(np.abs(from_middle) - (layout.half_size / normal).real, 0)
-        way = -np.sign(from_middle) * (beyond + settings.fold - np.abs(beyond % (2 * settings.fold) - settings.fold))
+        to_and_fro = settings.fold - np.abs(beyond % (2 * settings.fold) - settings.fold)
+        way = -np.sign(from_middle) * (beyond + (to_and_fro if folds else np.minimum(beyond, settings.edge_inset)))
         places = places + normal * way
         slope = at_points(orientation[axis], CELL, places)
         places = places + along * slope * np.clip(way, -settings.line_reach, settings.line_reach)
@@ -137,8 +138,9 @@ def _mix(painter: _PlanePainter, sources: Sequence[Picture], layers: Sequence[La
         places, is_own = painter.dense(layer.points), layer.side == Side.OWN
         # The frame itself never counts as deep, or it would win back what the seam gave up.
         depth = np.minimum(np.minimum(painter.inside(places), painter.clearance(places)), 0 if is_own else np.inf)
-        shown = _folded(places, own.layout, layer.orientation, settings)
-        value = painter.matched(picture, layer, shown, is_own)
+        carried, shown = (_moved_inwards(places, own.layout, layer.orientation, settings, f) for f in (False, True))
+        value, folded = (painter.matched(picture, layer, each, is_own) for each in (carried, shown))
+        value += np.clip(folded - value, -settings.grain * own.span, settings.grain * own.span)
         if own.role != "alpha":
             backdrop = own.zero + own.span * painter.dense(margin.backdrops[painter.number])
             value += settings.backdrop_share * np.clip(-depth / settings.backdrop_depth, 0, 1) * (backdrop - value)

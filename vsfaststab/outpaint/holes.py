@@ -1,7 +1,7 @@
 """The holes that no frame saw. The nearest frame is extrapolated into them, or a user's network paints them.
 
-Its outermost pixels are mirrored to and fro along the lines that meet its edge, which keeps edges, texture and grain.
-The pattern is fixed to that frame, so it moves with the scene and does not flicker. kernels/paint.py paints it.
+Its edge is carried on along the lines that meet it, and a mirrored strip of its outermost pixels adds the grain. That
+strip alone would give teeth to whatever lies along the edge. kernels/paint.py paints both.
 """
 
 import cv2
@@ -11,9 +11,11 @@ from ..core.geometry import Array
 from ..core.planes import Plane
 from ..inference import Inpainter
 
+EDGE_INSET = 0.5  # pixels inside the edge that are carried on, since the outermost line is often a little off in level
 FOLD = 3  # pixels that are mirrored: a wider strip would copy whole things
+GRAIN = 0.03  # of the range; a larger difference within that strip is an outline
 LINE_REACH = 24  # pixels for which a line is followed; further out, lines of different slopes would cross
-BACKDROP_SHARE, BACKDROP_DEPTH = 0.35, 20  # of a blur, from this many pixels out, where the pattern would be seen
+BACKDROP_SHARE, BACKDROP_DEPTH = 0.35, 20  # of a blur, from this many pixels out, where the streaks would be seen
 LONG_SIDE = 512  # pixels given to a network of free size: what LaMa is commonly exported at
 _RGB_FROM_YUV = np.array([[1, 0, 1.5748], [1, -0.1873, -0.4681], [1, 1.8556, 0]], np.float32)  # BT.709
 

@@ -28,8 +28,8 @@ BLUR_COST = 10  # for each unit of sharpness that a neighbour lacks
 DEPTH_COSTS = DepthCosts(
     feather=1.5,  # a frame costs more towards its edge, so that the edge draws no line
     edge_share=0.4,
-    outside_cost=4,  # an outline that is carried on looks better than an uncertain view of it, which would make a step
-    own_cost=10,  # the frame itself is extrapolated where its neighbours are uncertain, or do not match
+    outside_cost=7,  # an outline that is carried on looks better than an uncertain view of it, which would make a step
+    own_cost=14,  # the frame itself is extrapolated where its neighbours are uncertain, or do not match
 )
 MARK_COST = 1e4  # at a node beside a logo or text: more than the frame's own extrapolation costs
 MISMATCH_COST = 6  # shares of its cost, for a squared mismatch of 1

@@ -28,6 +28,7 @@ MAX_SAMPLES, MIN_SAMPLES = 24, 5  # frames; more add little, and with fewer the 
 MIN_SHOWN = 0.7  # of the edges that the best frame shows; another subtitle shares about half by chance
 SOFT_EDGE = 3  # pixels around a mark that may be part of it
 CONTEXT = 12  # pixels of the scene around that, from which the scene behind it is estimated
+OUTLASTING = 1 / 8  # share of its frames by which a matte is taken to outlast them, so that a well-founded one is kept
 STEADY_STROKE = 0.12  # share of white by which a stroke among changing digits may vary, and still be in all of them
 
 type _Group = list[tuple[Detection, Mark]]  # the detections of one overlay, with its largest mark first
@@ -46,7 +47,8 @@ class Matte(NamedTuple):
     def rank_at(self, frame: int) -> tuple[int, int, int]:
         """Lowest for the best matte of a frame: the nearest in time, and of those the one made from most frames."""
         first, last = self.frames[0], self.frames[-1]
-        return max(first - frame, frame - last, 0), -len(self.frames), abs(2 * frame - first - last)
+        distance = max(first - frame, frame - last) - int(OUTLASTING * len(self.frames))
+        return max(distance, 0), -len(self.frames), abs(2 * frame - first - last)
 
 
 def stage(

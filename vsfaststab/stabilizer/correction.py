@@ -30,19 +30,20 @@ class Correction(NamedTuple):
     shift: complex = 0
     log_linear: complex = 0  # log scale + i rotation
     shakiness: float = 0  # 0 where the shot is steady as it is, and 1 where it shakes
+    warp_gain: float = 0  # from 0 to 1: how much of the fine warp to apply
 
     @classmethod
-    def of(cls, axes: Array, shakiness: float) -> "Correction":
+    def of(cls, axes: Array, shakiness: float, warp_gain: float) -> "Correction":
         across, down, log_scale, rotation = axes.tolist()
-        return cls(complex(across, down), complex(log_scale, rotation), shakiness)
+        return cls(complex(across, down), complex(log_scale, rotation), shakiness, warp_gain)
 
     @property
     def output_from_source(self) -> Similarity:
         return Similarity(cmath.exp(self.log_linear), self.shift)
 
     def towards(self, other: "Correction", share: float) -> "Correction":
-        shift, log_linear, shakiness = (a + share * (b - a) for a, b in zip(self, other, strict=True))
-        return Correction(shift, log_linear, shakiness.real)
+        shift, log_linear, shakiness, warp_gain = (a + share * (b - a) for a, b in zip(self, other, strict=True))
+        return Correction(shift, log_linear, shakiness.real, warp_gain.real)
 
 
 class Goal(NamedTuple):
@@ -79,8 +80,8 @@ class Limits(NamedTuple):
         return clipped
 
     def apply(self, correction: Correction) -> Correction:
-        (shift, log_linear, shakiness), knees = correction, (KNEE * self.axes).tolist()
+        (shift, log_linear, *gains), knees = correction, (KNEE * self.axes).tolist()
         axes = shift.real, shift.imag, log_linear.real, log_linear.imag
         if all(abs(value) <= knee for value, knee in zip(axes, knees, strict=True)):  # as in most frames
             return correction
-        return Correction.of(self.soft_clip(np.array(axes)), shakiness)
+        return Correction.of(self.soft_clip(np.array(axes)), *gains)

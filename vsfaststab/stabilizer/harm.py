@@ -1,6 +1,7 @@
 """The harm check: whether the measured accelerations say that a correction steadies the picture, or shakes it."""
 
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -17,21 +18,27 @@ ATTACHED = 0.1  # share of that shake, under which a cell is taken to be attache
 ATTACHED_SHARE = (0.08, 0.16)  # shares of the evidence, between which such cells fade the fine warp out
 
 
-def gains(shakiness: float, accelerations: Mapping[int, Acceleration | None], sigma: float) -> tuple[float, float]:
-    """From 0 to 1: how much of the rigid correction to apply, and how much of the fine warp.
+class Gains(NamedTuple):
+    """Each from 0 to 1."""
 
-    The accelerations are keyed by their distance from the frame that is judged. That and `sigma` are in frames.
-    """
+    rigid: float  # how much of the rigid correction to apply
+    shakiness: float  # how surely the shot shakes, as a whole or row by row
+    warp: float  # how much of the fine warp to apply
+
+
+def gains(shakiness: float, accelerations: Mapping[int, Acceleration | None], sigma: float) -> Gains:
+    """The accelerations are keyed by their distance from the frame that is judged. That and `sigma` are in frames."""
     near = {offset: own for offset, own in accelerations.items() if own is not None and abs(offset) < 2 * sigma}
     if not near:
-        return shakiness, shakiness
+        return Gains(shakiness, shakiness, shakiness)
     evidence = list(near.values()), np.exp(-0.5 * (np.array(list(near)) / sigma) ** 2)
     gain = benefit(*evidence) if shakiness else 1
     # Under jello no rigid move steadies most rows, but the fine warp builds on it and does.
     wobble = jello(*evidence) if gain * shakiness < 1 else 0
-    warp = max(gain * shakiness, wobble)
+    shakes = max(gain * shakiness, wobble)
     # A warp that steadies the street bends the dashboard and the pillars in front of it.
-    return max(gain, wobble) * shakiness, warp and warp * (1 - smoothstep(attached_share(*evidence), *ATTACHED_SHARE))
+    warp = shakes and shakes * (1 - smoothstep(attached_share(*evidence), *ATTACHED_SHARE))
+    return Gains(max(gain, wobble) * shakiness, shakes, warp)
 
 
 def _uncorrected(accelerations: Sequence[Acceleration]) -> tuple[Array, Array, Array]:

@@ -73,11 +73,11 @@ def solve_window(
     """Corrections for the frames that the window serves."""
     limits = Limits.of(edges.or_last(key).layout.half_size, options)
 
-    def solve_shot(frames: range, firsts: list[int]) -> tuple[Array, float]:
-        """(instants, AXES), and the fine warp's gain. `firsts` are the frames at which each instant begins."""
+    def solve_shot(frames: range, firsts: list[int]) -> tuple[Array, harm.Gains]:
+        """(instants, AXES), and the gains. `firsts` are the frames at which each instant begins."""
         goal = Goal(*map(np.array, zip(*(goals[n] if goals else FOLLOW_CAMERA for n in firsts), strict=True)))
         if len(firsts) <= 2 or not times.smoothing:
-            return goal.target, 0
+            return goal.target, harm.Gains(0, 0, 0)
         camera = CameraPath.of([motions[n] for n in frames[:-1]], [accelerations[n] for n in firsts[:-1]], times.second)
         path = smooth_path(camera, goal, times, limits)
         if path and borders:
@@ -85,8 +85,8 @@ def solve_window(
             risk = risk_of(leading_on, camera.confidence, round(fill_radius / camera.durations.mean()))
             path = reframed(path, leading_on, risk, limits)
         sigma = max(harm.CHECK_SECONDS * times.second, times.hop)
-        rigid, warp = harm.gains(path.shakiness if path else 0, {n - key: accelerations[n] for n in firsts}, sigma)
-        return goal.target + rigid * (path.corrections - goal.target) if path else goal.target, warp
+        gains = harm.gains(path.shakiness if path else 0, {n - key: accelerations[n] for n in firsts}, sigma)
+        return goal.target + gains.rigid * (path.corrections - goal.target) if path else goal.target, gains
 
     corrections: Solved = {}
     wanted = [frame for frame in motions.frames if abs(frame - key) <= _served(times.hop)]
@@ -94,7 +94,7 @@ def solve_window(
         if frame not in corrections:
             frames = shot(motions, frame, len(motions.frames))
             is_first = [n == frames[0] or not motions[n - 1].repeat for n in frames]
-            solved, warp = solve_shot(frames, [n for n, first in zip(frames, is_first, strict=True) if first])
+            solved, gains = solve_shot(frames, [n for n, first in zip(frames, is_first, strict=True) if first])
             by_frame = zip(frames, solved[np.cumsum(is_first) - 1], strict=True)
-            corrections |= {n: Correction.of(axes, warp) for n, axes in by_frame}
+            corrections |= {n: Correction.of(axes, gains.shakiness, gains.warp) for n, axes in by_frame}
     return {frame: corrections[frame] for frame in wanted}

@@ -41,7 +41,7 @@ class Transform:
         return Transform(self.original, self.area, self.correction, self._warp, self._strength, zoom)
 
     def _source_points(self) -> Array:
-        mesh, strength = self.mesh, self._strength * self.correction.shakiness
+        mesh, strength = self.mesh, self._strength * self.correction.warp_gain
         unzoomed = Similarity(1 / self.zoom, mesh.centre * (1 - 1 / self.zoom))
         rigid = self.correction.output_from_source.inverse() @ unzoomed
         if self._warp is None or not strength:

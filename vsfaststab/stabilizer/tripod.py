@@ -32,7 +32,7 @@ def locked(
             if weight:
                 total += weight
                 pose = anchors[key].pose.inverse() @ neighbour.pose
-                lock = lock.towards(Correction(pose.shift, cmath.log(pose.linear), free.shakiness), weight / total)
+                lock = lock.towards(free._replace(shift=pose.shift, log_linear=cmath.log(pose.linear)), weight / total)
     return free.towards(lock, float(smoothstep(total / possible, 0, FULL_LOCK)))
 
 
