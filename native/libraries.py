@@ -16,12 +16,15 @@ ROOT = Path(__file__).parents[1]
 HEADER = ROOT / "native" / "kernels.h"
 
 
-def _stabilize_arguments() -> str:
+def _argument_flags() -> list[str]:
+    """A definition of each function's signature, for the bridge."""
     options = runpy.run_path(str(ROOT / "vsfaststab" / "options.py"))
     kinds = {float: "float", int: "int", bool: "int", str: "data", options["Sides"]: "int[]"}
-    types = {"clip": "vnode", "mask": "vnode:opt"}
+    types = dict.fromkeys(("clip", "steady", "original"), "vnode") | dict.fromkeys(("mask", "motion"), "vnode:opt")
     types |= {name: f"{kinds[rule.kind]}:opt" for name, rule in options["RULES"].items()}
-    return "".join(f"{name}:{types[name]};" for name in options["ARGUMENTS"])
+    lists = {"STABILIZE": "ARGUMENTS", "ANALYSE": "ANALYSE_ARGUMENTS", "RESTORE": "RESTORE_ARGUMENTS"}
+    signatures = {key: "".join(f"{name}:{types[name]};" for name in options[names]) for key, names in lists.items()}
+    return [f'-D{function}_ARGUMENTS="{signature}"' for function, signature in signatures.items()]
 
 
 def build_bridge(toolchain: Toolchain, folder: Path, version: str) -> Path:
@@ -30,7 +33,7 @@ def build_bridge(toolchain: Toolchain, folder: Path, version: str) -> Path:
     major, minor = version.split(".")[:2]
     flags = (
         f"-I{Path(package.origin).parent / 'include'}",
-        f'-DSTABILIZE_ARGUMENTS="{_stabilize_arguments()}"',
+        *_argument_flags(),
         f"-DPLUGIN_VERSION=VS_MAKE_VERSION({major}, {minor})",
     )
     sources = sorted((ROOT / "native" / "bridge").glob("*.c"))

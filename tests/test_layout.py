@@ -8,7 +8,7 @@ import pytest
 
 PACKAGE = Path(__file__).parents[1] / "vsfaststab"
 METHOD = ["motion", "overlays", "stabilizer", "outpaint", "deblur", "render"]
-LAYERS = ["core", "kernels", "inference", *METHOD, "plugin", "media", "cli"]
+LAYERS = ["core", "kernels", "inference", *METHOD, "stored", "export", "plugin", "media", "cli"]
 LIBRARIES = {"vapoursynth": {"plugin", "media", "cli"}, "onnxruntime": {"inference", "plugin"}, "cffi": {"kernels"}}
 LIBRARIES["_cffi_backend"] = LIBRARIES["cffi"]
 

@@ -108,7 +108,7 @@ def _option(default: object, rule: Rule) -> Any:
 
 @dataclass(frozen=True)
 class Options:
-    """The options of `Stabilize`, except `clip` and `mask`. docs/options.md says what None means for each."""
+    """The options of `Stabilize`, except the clips. docs/options.md says what None means for each."""
 
     smoothing: float = _option(1.0, Rule(float, "Seconds over which the camera path is smoothed.", (0, 30)))
     preset: Preset = _option("balanced", Rule(str, "Trades speed against quality.", choices=get_args(Preset)))
@@ -159,6 +159,9 @@ class Options:
 
 
 RULES: dict[str, Rule] = {option.name: option.metadata["rule"] for option in fields(Options)}
-# Scripts may pass arguments by position, so a new option goes at the very end, after the mask.
-_AFTER_MASK = list(RULES).index("max_scale")
-ARGUMENTS = "clip", *list(RULES)[:_AFTER_MASK], "mask", *list(RULES)[_AFTER_MASK:]
+# Scripts may pass arguments by position, so a new one goes at the very end. These clips each follow an option.
+_CLIPS_AFTER = {"debug": "mask", "overlays": "motion"}
+ARGUMENTS = "clip", *(name for option in RULES for name in (option, _CLIPS_AFTER.get(option)) if name)
+# Those that bear on measuring. Stored motion keeps the first four.
+ANALYSE_ARGUMENTS = "clip", "preset", "tripod", "edges", "overlays", "mask", "device", "device_id", "model_dir"
+RESTORE_ARGUMENTS = "steady", "original", "kernel"

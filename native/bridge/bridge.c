@@ -117,8 +117,11 @@ static void VS_CC call_back(const VSMap *in, VSMap *out, void *unused, VSCore *c
 VS_EXTERNAL_API(void) VapourSynthPluginInit2(VSPlugin *plugin, const VSPLUGINAPI *api) {
     api->configPlugin("org.vsfaststab.faststab", "faststab", "Full-frame video stabilization", PLUGIN_VERSION,
                       VAPOURSYNTH_API_VERSION, 0, plugin);
-    /* The build hook derives STABILIZE_ARGUMENTS from vsfaststab/options.py. */
+    /* The build hook derives the lists of arguments from vsfaststab/options.py. */
     api->registerFunction("Stabilize", STABILIZE_ARGUMENTS, "clip:vnode;", enter_python, "Stabilize", plugin);
+    api->registerFunction("Analyse", ANALYSE_ARGUMENTS, "clip:vnode;", enter_python, "Analyse", plugin);
+    api->registerFunction("LoadMotion", "path:data;", "clip:vnode;", enter_python, "LoadMotion", plugin);
+    api->registerFunction("Restore", RESTORE_ARGUMENTS, "clip:vnode;", enter_python, "Restore", plugin);
     api->registerFunction("Version", "", "any", enter_python, "Version", plugin);
     api->registerFunction("InternalCall", "body:func;", "", call_back, NULL, plugin);
     api->registerFunction("InternalRing", "clip:vnode;frames:int;copies:int;", "clip:vnode;", create_ring, NULL,

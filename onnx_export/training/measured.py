@@ -83,9 +83,8 @@ def as_evidence(accelerations: Sequence[Acceleration]) -> Evidence:
 def _small_frame(pixels: Array) -> SmallFrame:
     colours = pool(pool(pool(pool(pixels / np.float32(255)))))[..., None]
     usable = np.ones([side // CELL for side in pixels.shape], bool)
-    return SmallFrame(
-        SmallPicture(pixels, 0, 1 / 255), colours, usable, Edges(Layout.of_frame(*pixels.shape[::-1])), Tags()
-    )
+    layout = Layout.of_frame(*pixels.shape[::-1])
+    return SmallFrame(SmallPicture(pixels, 0, 1 / 255), colours, usable, Edges(layout), Tags(), layout)
 
 
 def measure(network: Network, pictures: Array) -> Measurement:

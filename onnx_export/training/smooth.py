@@ -59,10 +59,10 @@ def _extra_accelerations(rng: np.random.Generator, accelerations: list[Accelerat
     for rate in rng.uniform(1, 7, 3) * (is_motor or rng.random() < 0.6):
         extra += log_uniform(rng, 0.1, 1) * signal() * np.sin(rate * points.imag + rng.uniform(0, 7)) / max(1, rate)
     if is_motor:
-        return extra * (log_uniform(rng, 0.1, 2) / np.abs(extra).mean())
+        return np.asarray(extra * (log_uniform(rng, 0.1, 2) / np.abs(extra).mean()))
     for _ in range(2):
         relief = sum(smooth_noise(rng, max(rows, columns), cells) * rng.random() for cells in (4, 7, 12, 20))
-        extra += log_uniform(rng, 0.05, 1) * signal() * np.tanh(relief)[:rows, :columns]
+        extra += log_uniform(rng, 0.05, 1) * signal() * np.tanh(np.asarray(relief))[:rows, :columns]
     size: float = log_uniform(rng, 0.01, 0.25) * camera
     return size * extra
 

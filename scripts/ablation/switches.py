@@ -12,17 +12,17 @@ from vsfaststab.inference import Network, Networks
 from vsfaststab.motion import masks
 from vsfaststab.motion.pairs import Pair
 from vsfaststab.outpaint import alignment, fusion, selection
-from vsfaststab.plugin import build
+from vsfaststab.plugin import arguments
 from vsfaststab.stabilizer import fixed_point, path
 
 
 def replacing(name: str, stand_in: Network) -> AbstractContextManager[Any]:
-    def load(*arguments: Any) -> Networks:
-        networks = Networks(*arguments)
+    def load(*given: Any) -> Networks:
+        networks = Networks(*given)
         setattr(networks, name, stand_in)
         return networks
 
-    return patch.object(build, "Networks", load)
+    return patch.object(arguments, "Networks", load)
 
 
 def unmasked(frames: range, pairs: Window[Pair], *_: object) -> list[masks.SharedRegion]:

@@ -28,8 +28,8 @@ def test_what_is_ready_follows_the_source_in_whole_batches_and_keys():
     keys = per_frame("Keys", gather, pairs.span(0, 4), Stage("Mask").own()).every(10)
     fixed = per_frame("Fixed", gather, pairs.own(), Read(SOURCE, 900, 900, is_fixed=True))
     stages = pairs, keys, fixed, per_frame("Later", gather, fixed.own())
-    assert last_ready(stages, SOURCE, 25) == {SOURCE: 25, pairs: 20, keys: 19}
-    assert last_ready(stages, SOURCE, 26) == {SOURCE: 26, pairs: 25, keys: 29}
+    assert last_ready(stages, {SOURCE: 25}) == {SOURCE: 25, pairs: 20, keys: 19}
+    assert last_ready(stages, {SOURCE: 26}) == {SOURCE: 26, pairs: 25, keys: 29}
 
 
 @pytest.mark.parametrize("frame", [0, 123_456])

@@ -93,7 +93,7 @@ def test_the_search_finds_a_scene_and_a_thing_in_it(search, shift):
 
 
 def detail_of(picture):
-    small = SmallFrame(SmallPicture(np.uint8(picture), 0, 1 / 255), None, np.ones((8, 8), bool), None, None)
+    small = SmallFrame(SmallPicture(np.uint8(picture), 0, 1 / 255), None, np.ones((8, 8), bool), None, None, None)
     return detail.details_of(range(1), Window.of([small]))[0]
 
 

@@ -54,7 +54,7 @@ def links_of(flow_error=0):
             Similarity(1.02, 0.01) @ exposure,
         )
         colours = cv2.resize(light, (16, 9), interpolation=cv2.INTER_AREA)[..., None]
-        small = SmallFrame(normalise(light, 0, 1), colours, np.ones((18, 32)), None, None)
+        small = SmallFrame(normalise(light, 0, 1), colours, np.ones((18, 32)), None, None, None)
         flow = WideFlow.of(motion, np.float32([*rng.uniform(0, flow_error, (2, 34, 48)), np.full((34, 48), 0.25)]))
         known = small, Detail(SHARPNESS[n], None, np.zeros((2, 18, 32), np.float32)), motion, flow, EXPOSURE
         links.append(link_at(n, *(Window.of([each], n) for each in known)))
@@ -226,7 +226,7 @@ def test_the_exposure_is_matched_along_the_flow_despite_an_object(planes, gain, 
     before, after = scene[:, 2:].copy(), gain * scene[:, :-2]
     after[:2, :5] = 0
     match = Match(np.full((14, 22), 32, np.complex64), *np.ones((2, 14, 22), np.float32))
-    small = Window.of([SmallFrame(None, each, None, None, None) for each in (before, after)])
+    small = Window.of([SmallFrame(None, each, None, None, None, None) for each in (before, after)])
     motions = Window.of([Motion(Similarity(), 1)])
     (found,) = exposures_of(range(1), small, Window.of([Pair(match, None, None)]), motions)
     assert found.gain == pytest.approx(found_gain, abs=0.02)

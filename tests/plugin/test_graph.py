@@ -18,7 +18,7 @@ import vapoursynth as vs
 from tests.footage import clip_of, core, film, render, tremor
 from vsfaststab.media.messages import describe
 from vsfaststab.motion import pairs
-from vsfaststab.plugin import build, scheduler
+from vsfaststab.plugin import arguments, graphs, scheduler
 
 PICTURES = film(tremor(130), size=(128, 80))
 
@@ -126,8 +126,8 @@ def test_the_decoder_goes_on_while_the_first_frame_of_a_run_is_analysed(threads)
 def test_frames_are_asked_for_within_what_a_source_filter_keeps(threads, monkeypatch, ring, kept, count):
     frame_bytes = PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample
     if ring:
-        monkeypatch.setattr(build, "MAX_RING_BYTES", ring * frame_bytes)
-    monkeypatch.setattr(build, "SOURCE_CACHE_BYTES", kept * frame_bytes)
+        monkeypatch.setattr(graphs, "MAX_RING_BYTES", ring * frame_bytes)
+    monkeypatch.setattr(graphs, "SOURCE_CACHE_BYTES", kept * frame_bytes)
     threads(count)
     log = []
     clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))
@@ -204,13 +204,13 @@ def test_a_stages_error_reaches_the_user_and_leaves_the_graph_usable(monkeypatch
 
 
 def test_a_dropped_graph_frees_its_networks(monkeypatch):
-    made, real = [], build.Networks
+    made, real = [], arguments.Networks
 
-    def track(*arguments):
-        made.append(weakref.ref(networks := real(*arguments)))
+    def track(*given):
+        made.append(weakref.ref(networks := real(*given)))
         return networks
 
-    monkeypatch.setattr(build, "Networks", track)
+    monkeypatch.setattr(arguments, "Networks", track)
     clip = core.faststab.Stabilize(clip_of(PICTURES[:12]))
     clip.get_frame(5)
     assert made[0]() is not None

@@ -84,12 +84,8 @@ def test_border_statistics_see_the_scene_leave_and_a_body_stir_at_one_side():
     cells, ones = lattice((18, 32), 8), np.ones((18, 32), np.float32)
     stirring = np.random.default_rng(0).normal(0, 1, (18, 32, 2)) @ [1, 1j] * (cells.real < -90)
     pair = Pair(Match(np.complex64(3 + 1j + stirring), ones, ones), None, None)
-    known = (
-        Edges(Layout.of_frame(256, 144), Bars()),
-        Detail(2, 0.1 * ones * (cells.imag > 0), None),
-        pair,
-        Motion(Similarity(1, 3), 1),
-    )
+    edges, detail = Edges(Layout.of_frame(256, 144), Bars()), Detail(2, 0.1 * ones * (cells.imag > 0), None)
+    known = edges, border.detail_at(0, Window.of([edges]), Window.of([detail])), pair, Motion(Similarity(1, 3), 1)
     (found,) = border.borders_of(range(1), *(Window.of([each]) for each in known))
     right, bottom, left, top = (np.array(found[1:4])[:, 5 * side + 2] for side in range(4))
     assert np.array([right, bottom, top]) == pytest.approx(np.array([[3, 0, 0.05], [1, 0, 0.1], [-1, 0, 0]]), abs=0.02)

@@ -17,6 +17,8 @@ from .signals import stopping_cleanly
 
 SUBCOMMANDS = {
     "stabilize": "Stabilize videos, pictures or a pipe.",
+    "analyse": "Measure a video's motion once, and write it to a motion file.",
+    "export": "Write a video's correction as keyframes for an editor, or as a table.",
     "evaluate": "Score a stabilized video against its source.",
     "count": "Print a video's number of frames, for splitting it into ranges.",
     "join": "Join stabilized ranges, with their source's other tracks.",

@@ -1,11 +1,16 @@
-"""The flags that subcommands share: one for each of the filter's options, and the choice of a track."""
+"""The flags that subcommands share: one for each of the filter's options, and those for the input and the output."""
 
 import argparse
 import re
+from fractions import Fraction
+from pathlib import Path
 from typing import Any
 
+from ..media.paths import STANDARD_STREAM
+from ..media.timestamps import MAX_RATE
 from ..options import PRESETS, RULES, Options, Sides
 
+INPUT_HELP = "A video, a pattern such as %%04d.png, or - for Y4M from a pipe."
 _METAVARS = {int: "N", float: "X", str: "PATH"}
 
 
@@ -33,6 +38,33 @@ def add_track_flag(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--track", type=int, metavar="N", help=text)
 
 
+def add_input_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--mask", type=Path, metavar="PICTURE", help="Measure motion only where this is white.")
+    parser.add_argument(
+        "--field-order",
+        choices=("auto", "progressive", "tff", "bff"),
+        default="auto",
+        help="How the input is interlaced. (default: by its tags and its pictures)",
+    )
+    parser.add_argument("--rate", type=_rate, metavar="N[/D]", help="Frames a second of pictures. (default: 25)")
+    add_track_flag(parser)
+
+
+def add_motion_flag(parser: argparse.ArgumentParser) -> None:
+    text = "Take the motion from this file, which faststab analyse wrote, instead of measuring it."
+    parser.add_argument("--motion", type=Path, metavar="FILE", help=text)
+
+
+def add_output_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--overwrite", action="store_true", help="Replace the output if it exists.")
+    parser.add_argument("--quiet", action="store_true", help="Leave out the summary. Warnings and errors still show.")
+
+
+def path_of(name: str) -> Path:
+    """Keeps `./-` a file name. Path would drop the dot, which would make it the standard stream."""
+    return Path(name).absolute() if name != "-" and Path(name) == STANDARD_STREAM else Path(name)
+
+
 def chosen_options(args: argparse.Namespace) -> dict[str, Any]:
     """The options that the user set, checked before any file is opened."""
     chosen = {name: value for name in RULES if (value := getattr(args, name, None)) is not None}
@@ -52,3 +84,11 @@ def _sides(text: str) -> Sides:
     if not re.fullmatch(r"[0-9]{1,9}([, ] *[0-9]{1,9}){3}", text):
         raise argparse.ArgumentTypeError(f'must be four whole numbers, such as 0,0,2,0; got "{text}"')
     return Sides._make(map(int, re.findall("[0-9]+", text)))
+
+
+def _rate(text: str) -> Fraction:
+    match = re.fullmatch(r"([0-9]{1,6}(?:\.[0-9]{1,6})?)(?:[/:]([1-9][0-9]{0,5}))?", text)
+    if not match or not 1 / MAX_RATE <= (rate := Fraction(match[1]) / int(match[2] or 1)) <= MAX_RATE:
+        raise argparse.ArgumentTypeError(f'must be a rate such as 24, 29.97 or 30000/1001; got "{text}"')
+    ntsc = Fraction(round(rate) * 1000, 1001)  # 29.97 means 30000/1001
+    return ntsc if "." in text and abs(rate - ntsc) < 0.005 < abs(rate - round(rate)) else rate

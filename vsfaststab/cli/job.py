@@ -3,21 +3,17 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from fractions import Fraction
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import vapoursynth as vs
 from tqdm import tqdm
 
-from ..core.geometry import Array
+from ..core.limits import MAX_LENGTH
 from ..media.ffmpeg import find_ffmpeg
 from ..media.frame_format import alpha_clip
-from ..media.metadata import FieldOrder
 from ..media.paths import STANDARD_STREAM
 from ..media.read import rendering
-from ..media.read.mask import mask_clip
-from ..media.read.opening import open_source
 from ..media.read.source import Source
 from ..media.write.containers import SEQUENCE, choose_container
 from ..media.write.conversion import choose_encoding, convert
@@ -27,25 +23,19 @@ from ..media.write.target import Target
 from ..media.write.user_arguments import VIDEO_CODEC, UserArguments
 from ..media.write.video_codec import Encoding
 from ..media.write.writer import Writer
-from ..plugin.limits import MAX_LENGTH
 from .console import report, warn
+from .reading import Reading, check_length, upright_clip
 from .signals import stopping_at_once
 from .summary import PROPERTIES, Statistics, describe_tracks
 
 
 class Settings(NamedTuple):
-    options: dict[str, Any]  # the filter's
+    reading: Reading
     user: UserArguments
     overwrite: bool
     compare: bool
     frames: range | None
-    mask: Array | None  # (rows, columns) bool
-    order: FieldOrder | None
-    rate: Fraction | None
-    protected: list[Path]  # files that are read, and so are never replaced
-    track: int | None
     is_quiet: bool
-    may_wait: bool  # for a named pipe that has no writer yet
     subject: str = ""  # the input's name for warnings, in a batch
 
     @property
@@ -57,13 +47,22 @@ def stabilize_one(path: Path, output: Path, settings: Settings) -> None:
     began = time.monotonic()
     with stopping_at_once():  # possible only now, while there is nothing to clean up
         from ..plugin.build import build_filter  # loads onnxruntime, which `--help` should not wait for
+        from ..plugin.motion_clip import load_motion
 
+    reading = settings.reading
+    motion = load_motion(reading.motion) if reading.motion else None
     with _opened(path, output, settings) as (source, target):
-        mask, options = _stored_options(source, settings)
-        stabilizer = build_filter(source.clip, mask, True, **options)
-        rendering.prepare(source, stabilizer, settings.numbers, options.get("tripod"))
+        if motion is None:
+            mask, options = reading.as_stored(source)
+            stabilizer = build_filter(source.clip, mask, True, **options)
+            steady, tripod = source.upright(stabilizer.clip), options.get("tripod")
+        else:
+            check_length(source, motion)
+            stabilizer = build_filter(upright_clip(source)[: motion.num_frames], None, True, motion, **reading.options)
+            steady, tripod = source.tagged_upright(stabilizer.clip), None
+        rendering.prepare(source, stabilizer, settings.numbers, tripod)
         warn(source.initial_warnings(), settings.subject)
-        clip, encoding = _output_clip(stabilizer.clip, source, target, settings)
+        clip, encoding = _output_clip(steady, source, target, settings)
         writer, statistics = Writer(source, settings.numbers, encoding, target), Statistics()
         warn(writer.warnings, settings.subject)
         first, length = settings.numbers.start, source.expected_length
@@ -91,15 +90,15 @@ def _opened(path: Path, output: Path, settings: Settings) -> Iterator[tuple[Sour
     with contextlib.ExitStack() as stack:
         destination = None
         if output == STANDARD_STREAM:
-            destination = stack.enter_context(standard_output(settings.protected))
+            destination = stack.enter_context(standard_output(settings.reading.protected))
         elif container.muxer != SEQUENCE:
-            destination = stack.enter_context(partial_file(output, settings.protected, settings.overwrite))
-        source = stack.enter_context(
-            open_source(path, settings.rate, settings.order, settings.track, needs_index, settings.may_wait, report)
-        )
+            destination = stack.enter_context(partial_file(output, settings.reading.protected, settings.overwrite))
+        source = stack.enter_context(settings.reading.open(path, needs_index))
         if destination is None:
             wanted = _picture_numbers(source, settings.numbers, user)
-            destination = stack.enter_context(partial_sequence(output, wanted, settings.protected, settings.overwrite))
+            destination = stack.enter_context(
+                partial_sequence(output, wanted, settings.reading.protected, settings.overwrite)
+            )
         yield source, Target(ffmpeg, container, user, destination)
 
 
@@ -110,19 +109,11 @@ def _picture_numbers(source: Source, frames: range, user: UserArguments) -> rang
     return range(first, first + max(min(frames.stop, source.reader.length or frames.stop) - frames.start, 1))
 
 
-def _stored_options(source: Source, settings: Settings) -> tuple[vs.VideoNode | None, dict[str, Any]]:
-    """The mask and the options for the video as it is stored, whose rows the fields and the rolling shutter follow."""
-    mask = None if settings.mask is None else mask_clip(settings.mask, source.orientation, source.format)
-    edges = settings.options.get("edges")
-    return mask, settings.options | {"edges": edges and source.orientation.stored_sides(edges)}
-
-
 def _output_clip(
-    stabilized: vs.VideoNode, source: Source, target: Target, settings: Settings
+    clip: vs.VideoNode, source: Source, target: Target, settings: Settings
 ) -> tuple[vs.VideoNode, Encoding]:
-    """Set the result upright, put the source beside it if asked, and convert it for the encoder."""
+    """Put the source beside the upright result if asked, and convert it for the encoder."""
     fmt, metadata = source.orientation.upright_format(source.format, source.metadata)
-    clip = source.upright(stabilized)
     if settings.compare:
         clip = _side_by_side(source.upright(source.clip), clip, fmt.has_alpha).std.CopyFrameProps(clip, PROPERTIES)
         fmt = fmt._replace(width=2 * fmt.width)

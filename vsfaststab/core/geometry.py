@@ -41,7 +41,8 @@ class Similarity(NamedTuple):
         return Similarity(1 / self.linear, -self.shift / self.linear)
 
     def flow(self, points: Array) -> Array:
-        return (self.linear - 1) * points + self.shift
+        flow: Array = (self.linear - 1) * points + self.shift
+        return flow
 
     def is_plausible(self) -> bool:
         return 1 / MAX_SCALE < abs(self.linear) < MAX_SCALE
@@ -157,7 +158,8 @@ def weighted_pool(fields: Array, weights: Array) -> Array:
 def smeared(values: Array, hidden: Array) -> Array:
     """A copy with the hidden nodes filled smoothly from the others, by pushing down a pyramid and pulling back up."""
     planes = np.atleast_3d(values).astype(np.float32)
-    levels = [np.where(hidden[..., None], np.float32(0), np.dstack([planes, np.ones(hidden.shape, np.float32)]))]
+    weighted = np.dstack([planes, np.ones(hidden.shape, np.float32)])
+    levels: list[Array] = [np.where(hidden[..., None], np.float32(0), weighted)]
     while max(levels[-1].shape[:2]) > 1:
         levels.append(cv2.pyrDown(levels[-1]))
     sums = levels.pop()

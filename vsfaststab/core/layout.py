@@ -41,8 +41,16 @@ class Layout(NamedTuple):
         scale = max(min(1, math.sqrt(area / (shown * height))), MIN_ANALYSIS_SIDE / min(shown, height))
         # Grow a little, so that the frame covers a whole number of coarse cells.
         scale = max(round(side * scale / COARSE) * COARSE / side for side in (shown, height))
-        step = complex(scale * pixel_aspect, scale)
+        return cls.centred(width, height, complex(scale * pixel_aspect, scale))
+
+    @classmethod
+    def centred(cls, width: int, height: int, step: complex) -> "Layout":
         return cls(width, height, -complex(step.real * (width - 1), step.imag * (height - 1)) / 2, step)
+
+    def resized(self, width: int, height: int) -> "Layout":
+        """The same whole frame, with another number of samples."""
+        step = complex(self.step.real * (self.width / width), self.step.imag * (self.height / height))
+        return Layout.centred(width, height, step)
 
     def stretch(self, offset: complex) -> complex:
         """Convert an offset from samples to pixels of the small picture."""

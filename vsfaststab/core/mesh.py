@@ -34,12 +34,15 @@ class Mesh(NamedTuple):
         first, step = layout.origin - self.centre + self.half_size, layout.step
         return complex(first.real * across, first.imag * down), complex(step.real * across, step.imag * down)
 
-    def densely(self, points: Array, layout: Layout) -> Flow:
-        """Interpolate complex (rows, columns) points, one for each node, to a plane's (height, width) samples."""
+    def densely(self, values: Array, layout: Layout) -> Array:
+        """Interpolate real or complex (rows, columns) values, one for each node, to a plane's (height, width)."""
         first, step = self.locate(layout)
         mesh_from_plane = np.array([[step.real, 0, first.real], [0, step.imag, first.imag]])
         size, flags = (layout.width, layout.height), cv2.INTER_LINEAR | cv2.WARP_INVERSE_MAP
-        return as_complex(cv2.warpAffine(as_pairs(points), mesh_from_plane, size, None, flags, cv2.BORDER_REPLICATE))
+        is_complex = values.dtype.kind == "c"
+        channels = as_pairs(values) if is_complex else values.astype(np.float32)
+        dense = cv2.warpAffine(channels, mesh_from_plane, size, None, flags, cv2.BORDER_REPLICATE)
+        return as_complex(dense) if is_complex else dense
 
 
 @lru_cache(maxsize=16)

@@ -6,6 +6,7 @@ from .geometry import Array
 from .layout import Bars, Layout, window
 
 type Role = Literal["light", "chroma", "alpha"]  # luma, and each plane of RGB, is light
+type Scan = Literal["progressive", "tff", "bff"]  # the top or the bottom field may come first
 
 
 class Plane(NamedTuple):
@@ -27,6 +28,10 @@ class Tags(NamedTuple):
     starts_shot: bool = False
     ends_shot: bool = False
     field: int | None = None  # 0 for the earlier field of an interlaced frame, 1 for the later
+    is_other_scan: bool = False  # a progressive frame read as fields, or the reverse
+
+
+OTHER_SCAN = Tags(starts_shot=True, ends_shot=True, is_other_scan=True)  # nothing is measured in such a frame
 
 
 type Picture = list[Plane]  # the colour planes, and then any alpha
@@ -36,6 +41,11 @@ class SourceFrame(NamedTuple):
     picture: Picture
     layout: Layout  # of the whole frame, of which the picture may be one field
     tags: Tags
+
+
+def parity_of(scan: Scan, number: int) -> int:
+    """0 if the field with this number has the even rows, and 1 if it has the odd ones."""
+    return (number + (scan == "bff")) % 2
 
 
 def between_bars(planes: Picture, bars: Bars) -> Picture:

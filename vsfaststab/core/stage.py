@@ -5,7 +5,7 @@ The plug-in makes a node of each stage. The filter's reach and every cache's siz
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -129,14 +129,14 @@ class Needs:
         return range(first, last + 1)
 
 
-def last_ready(stages: Iterable[Stage[Any]], source: Stage[Any], frame: int) -> dict[Stage[Any], int]:
-    """Each stage's last frame that can be computed from the source up to `frame`. `stages` are as `in_order` gives.
+def last_ready(stages: Iterable[Stage[Any]], clips: Mapping[Stage[Any], int]) -> dict[Stage[Any], int]:
+    """Each stage's last frame that can be computed from `clips` up to the given frames. `stages` are `in_order`.
 
     A stage that reads a fixed frame is left out, since that may lie anywhere. Other clips are taken to be available.
     """
-    last = {source: frame}
+    last = dict(clips)
     for stage in stages:
-        reads = [read for read in stage.reads if read.stage.work or read.stage is source]
+        reads = [read for read in stage.reads if read.stage.work or read.stage in clips]
         if reads and all(read.stage in last and not read.is_fixed for read in reads):
             known = min(last[read.stage] - read.last for read in reads)
             last[stage] = stage.batch_start(known + 1 - stage.batch) + stage.batch * stage.spacing - 1

@@ -58,8 +58,8 @@ def _fields(source: PatchSource) -> dict[str, Any]:
     return {"picture": plane(picture, np.uint8), "gain": gain, "offset": offset} | parts("linear", linear)
 
 
-def _patches(source: PatchSource, centres: Array, shape: complex = 1) -> Array:
-    return source.gain * at_points(source.picture, 1, centres[..., None] + shape * _OFFSETS) + source.offset
+def _patches(source: PatchSource, centres: Array, shape: Array | complex = 1) -> Array:
+    return np.asarray(source.gain * at_points(source.picture, 1, centres[..., None] + shape * _OFFSETS) + source.offset)
 
 
 def _centred(patches: Array) -> Array:

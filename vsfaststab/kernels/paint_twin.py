@@ -63,7 +63,7 @@ class _PlanePainter:
         source = picture[self.number] if has_plane and picture[self.number].samples.dtype == own.samples.dtype else own
         value = self.read_own(layer, places) if is_own else self.read(source, layer, places)
         if own.role == "alpha":
-            return value * own.span / source.span
+            return np.asarray(value * own.span / source.span)
         assert layer.blend is not None
         offset = layer.offsets[self.number] + (own.role == "light") * self.dense(layer.blend[..., 1])
         return np.asarray(own.zero + own.span * (layer.gain * (value - source.zero) / source.span + offset))

@@ -34,11 +34,15 @@ class Anchor(NamedTuple):
     confidence: float
 
 
+def spacing_at(rate: float) -> int:
+    return frames_in(ANCHOR_SECONDS, rate)
+
+
 def stage(
     small: Stage[SmallFrame], reference: int, ground: Read[Array | None], network: Network, rate: float
 ) -> Stage[Anchor]:
     fixed = Read(small, reference, reference, is_fixed=True)
-    return per_frame("Anchor", anchor_at, fixed, small.own(), ground, network).every(frames_in(ANCHOR_SECONDS, rate))
+    return per_frame("Anchor", anchor_at, fixed, small.own(), ground, network).every(spacing_at(rate))
 
 
 def anchor_at(

@@ -42,6 +42,14 @@ def most_lines(count: int) -> int:
     return max(0, min(int(count * WIDEST), (count - MIN_SIDE) // 2))
 
 
+def resized_bars(bars: Bars, old: Layout, new: Layout) -> Bars:
+    """The same bars in a picture of another size. A line that a bar partly covers counts as bar."""
+    if (old.width, old.height) == (new.width, new.height):
+        return bars
+    sides = zip(bars, 2 * (old.width, old.height), 2 * (new.width, new.height), strict=True)
+    return Bars(*(min(-(-bar * count // was), max(count - MIN_SIDE, 0) // 2) for bar, was, count in sides))
+
+
 def scaled_lines(share: float, least: int, sides: Sequence[int]) -> int:
     """A share of the longer side, in lines, and no fewer than `least`."""
     return max(round(share * max(sides)), least)

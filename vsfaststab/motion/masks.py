@@ -25,6 +25,7 @@ from ..inference import Network
 from ..kernels.layer import quadratic_agreement
 from .flow import Match, chained
 from .pairs import Pair
+from .quantising import quantised
 from .rough_pose import rough_pose
 from .search import usable_match
 from .small_picture import SmallFrame
@@ -46,14 +47,21 @@ class SharedRegion(NamedTuple):
     pose: Similarity  # the rough motion of that region
 
 
-def stage(
-    small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, links: int, rate: float
-) -> Stage[SharedRegion]:
-    gap = frames_in(KEY_SECONDS, rate)
+def spacing_at(rate: float) -> int:
+    """Frames from one key frame to the next."""
+    return frames_in(KEY_SECONDS, rate)
+
+
+def key_stage(small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, rate: float) -> Stage[Match | None]:
+    gap = spacing_at(rate)
     reads = small.own(), small.span(gap, gap), pairs.span(0, gap - 1)
-    keys = per_frame("KeyFlow", key_match, *reads, network, gap).every(gap)
-    chain = keys.span(1, 1 + (links - 1) * gap) if links else None
-    return per_batch("Mask", shared_regions, pairs.own(), chain).batched(gap)
+    return per_frame("KeyFlow", key_match, *reads, network, gap).every(gap)
+
+
+def stage(pairs: Stage[Pair], keys: Stage[Match | None], links: int) -> Stage[SharedRegion]:
+    """The masks look `links` key frames ahead."""
+    chain = keys.span(1, 1 + (links - 1) * keys.spacing) if links else None
+    return per_batch("Mask", shared_regions, pairs.own(), chain).batched(keys.spacing)
 
 
 def key_match(
@@ -63,7 +71,8 @@ def key_match(
     frames = range(key, key + gap)
     if any(pairs.or_last(frame).tags.ends_shot for frame in frames):
         return None
-    return usable_match(network, start[key], end[key + gap], chained([pairs[frame].match for frame in frames]).flow)
+    guess = chained([pairs[frame].match for frame in frames]).flow
+    return quantised(usable_match(network, start[key], end[key + gap], guess))
 
 
 def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:

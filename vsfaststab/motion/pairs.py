@@ -13,6 +13,7 @@ from ..core.timeline import Window
 from ..inference import Network
 from ..options import Search
 from .flow import Match
+from .quantising import quantised
 from .rough_pose import rough_pose
 from .search import find_matches
 from .small_picture import SmallFrame
@@ -40,9 +41,9 @@ def pairs_of(frames: range, small: Window[SmallFrame], network: Network, search:
         run = list(group)
         if continues:
             shown = [small[frame] for frame in (*run, run[-1] + 1)]
-            pairs += map(_pair, shown, shown[1:], find_matches(network, shown, search))
+            pairs += map(_pair, shown, shown[1:], map(quantised, find_matches(network, shown, search)))
         else:
-            pairs += [_last_of_shot(small[frame]) for frame in run]
+            pairs += [last_of_shot(small[frame].usable.shape, small[frame].tags) for frame in run]
     return pairs
 
 
@@ -50,10 +51,10 @@ def _same_shot(first: SmallFrame, second: SmallFrame) -> bool:
     return not first.tags.ends_shot and not second.tags.starts_shot and comparable(first, second)
 
 
-def _last_of_shot(frame: SmallFrame) -> Pair:
-    nothing = np.zeros(frame.usable.shape, np.float32)
+def last_of_shot(cells: tuple[int, ...], tags: Tags) -> Pair:
+    nothing = np.zeros(cells, np.float32)
     unmatched = Match(nothing.astype(np.complex64), nothing, nothing)
-    return Pair(unmatched, Similarity(), frame.tags._replace(ends_shot=True))
+    return Pair(unmatched, Similarity(), tags._replace(ends_shot=True))
 
 
 def _pair(first: SmallFrame, second: SmallFrame, found: Match) -> Pair:
@@ -66,8 +67,8 @@ def _pair(first: SmallFrame, second: SmallFrame, found: Match) -> Pair:
 
 
 def comparable(first: SmallFrame, second: SmallFrame) -> bool:
-    same_scan = (first.tags.field is None) == (second.tags.field is None)
-    return same_scan and first.usable.shape == second.usable.shape
+    is_measured = not (first.tags.is_other_scan or second.tags.is_other_scan)
+    return is_measured and first.usable.shape == second.usable.shape
 
 
 def _correlation(first: Array, second: Array, pose: Similarity) -> float:

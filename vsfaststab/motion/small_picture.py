@@ -26,6 +26,7 @@ class SmallFrame(NamedTuple):
     usable: Array  # boolean (rows, columns) at CELL spacing: where motion may be measured
     edges: Edges
     tags: Tags
+    whole: Layout  # of the whole frame, of which the picture may be one field
 
 
 def stage(source: Stage[SourceFrame], mask: Stage[Array] | None, edge_lines: Bars | None) -> Stage[SmallFrame]:
@@ -63,9 +64,10 @@ def _shrink(whole: SourceFrame, edges: Edges, mask: Array | None, edge_lines: Ba
         allowed = (mask != 0).astype(np.float32)
         usable = usable & (cv2.resize(allowed, usable.shape[::-1], interpolation=cv2.INTER_AREA) > MIN_ALLOWED)
     picture = normalise(grey, light.zero, light.zero + light.span)
-    if picture.is_blank:
+    if picture.is_blank or whole.tags.is_other_scan:
         usable = np.zeros_like(usable)
-    return SmallFrame(picture, colours, usable, edges, whole.tags)
+    kept = Edges(edges.layout) if whole.tags.is_other_scan else edges
+    return SmallFrame(picture, colours, usable, kept, whole.tags, whole.layout)
 
 
 @lru_cache(maxsize=16)

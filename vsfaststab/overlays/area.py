@@ -10,7 +10,7 @@ from ..core.geometry import Array
 from ..core.layout import Bars, Layout
 from ..core.stage import Stage, per_batch
 from ..core.timeline import Motion, Window, shot
-from ..motion.bars import Edges, lasting_bars
+from ..motion.bars import Edges, lasting_bars, resized_bars
 from ..motion.edge_lines import SEARCH_EVERY, lasting_edge_lines
 from .detection import Detection, covered
 from .matte import MIN_DETECTIONS, Matte
@@ -38,23 +38,29 @@ class Area(NamedTuple):
 def stage(
     edges: Stage[Edges],
     detections: Stage[Detection],
-    mattes: Stage[list[Matte] | None],
     motions: Stage[Motion],
+    mattes: Stage[list[Matte] | None] | None,
+    layouts: Stage[Layout] | None,
     radius: int,
     edge_lines: Bars | None,
 ) -> Stage[Area]:
-    """`edge_lines` are the user's, or None to use those that were detected."""
+    """With stored motion, `layouts` are those of the painted frames, which may have another size than the measured.
+
+    `edge_lines` are the user's, in lines of the painted frames, or None to use those that were detected.
+    """
     near = MIN_KEYS * detections.spacing
-    reads = edges.around(radius), detections.around(max(radius, near)), mattes.around(near), motions.around(radius)
-    return per_batch("Area", picture_areas, *reads, radius, edge_lines)
+    measured = edges.around(radius), detections.around(max(radius, near)), motions.around(radius)
+    painted = mattes and mattes.around(near), layouts and layouts.own()
+    return per_batch("Area", picture_areas, *measured, *painted, radius, edge_lines)
 
 
 def picture_areas(
     frames: range,
     edges: Window[Edges],
     detections: Window[Detection],
-    mattes: Window[list[Matte] | None],
     motions: Window[Motion],
+    mattes: Window[list[Matte] | None] | None,
+    layouts: Window[Layout] | None,
     radius: int,
     edge_lines: Bars | None,
 ) -> list[Area]:
@@ -69,7 +75,7 @@ def picture_areas(
 
     @cache
     def fitting(layout: Layout) -> list[Matte]:
-        return [matte for each in mattes.values() for matte in each or () if matte.layout == layout]
+        return [matte for matte in all_mattes if matte.layout == layout]
 
     @cache
     def mark_distance(layout: Layout) -> Array | None:
@@ -78,15 +84,13 @@ def picture_areas(
         return _signed_distance(covered(found[0].shape, (matte.footprint for matte in found)))
 
     def edge_lines_at(frame: int, nearby: range, bars: Bars) -> Bars:
-        if edge_lines is not None:
-            return edge_lines
         in_shot = [n for n in searched if n in nearby] or [frame - frame % SEARCH_EVERY]  # a shot may be very short
         return lasting_edge_lines([edges[n].level_steps for n in in_shot], edges[frame].layout, bars)
 
-    def area_at(frame: int) -> Area:
+    def measured_area(frame: int) -> Area:
         layout, nearby = edges[frame].layout, shot(motions, frame, radius)
         bars = lasting_bars([edges[n] for n in nearby]) if any(edges[frame].dark) else Bars()
-        lines = edge_lines_at(frame, nearby, bars)
+        lines = edge_lines_at(frame, nearby, bars) if edge_lines is None else Bars()
         if not has_overlays or not (keys := keys_of(layout)):
             return Area(layout, bars, edge_lines=lines)
         own = min(keys, key=lambda key: (key not in nearby, abs(key - frame)))
@@ -94,11 +98,18 @@ def picture_areas(
         panels = agreed([each.panels for each in in_shot], PANEL_SHARE)
         torn = agreed_tear([each.torn for each in in_shot])
         bars = Bars(*(bar or panel for bar, panel in zip(bars, panels, strict=True))).wider(Bars(bottom=torn))
+        return Area(layout, bars, clearance_at(own, layout), lines)
+
+    def area_at(frame: int) -> Area:
+        area = measured_area(frame)
+        layout = layouts[frame] if layouts else area.layout
+        bars, lines = (resized_bars(each, area.layout, layout) for each in (area.bars, area.edge_lines))
         ordered = sorted(fitting(layout), key=lambda each: each.rank_at(frame))
-        return Area(layout, bars, clearance_at(own, layout), lines, tuple(ordered), mark_distance(layout))
+        return Area(layout, bars, area.clearance, edge_lines or lines, tuple(ordered), mark_distance(layout))
 
     searched = [n for n in edges.frames if n % SEARCH_EVERY == 0]
-    has_overlays = any(mattes.values()) or any(each.has_overlay for each in detections.values())
+    all_mattes = [matte for each in mattes.values() for matte in each or ()] if mattes else []
+    has_overlays = any(each.has_overlay for each in detections.values())
     return [area_at(frame) for frame in frames]
 
 

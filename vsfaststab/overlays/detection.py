@@ -1,6 +1,6 @@
 """Detecting overlays in the sampled frames around each key frame, and removing them from the small pictures."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import cv2
@@ -12,6 +12,7 @@ from ..core.planes import SourceFrame
 from ..core.stage import Stage, per_frame
 from ..core.tempo import frames_in
 from ..core.timeline import Window
+from ..motion.bars import Edges
 from ..motion.small_picture import SmallFrame
 from ..options import Options
 from .marks import Mark, find_marks
@@ -29,12 +30,12 @@ PANEL_SHARE = 0.75  # share of the samples that must agree on a panel
 
 class Detection(NamedTuple):
     shape: tuple[int, ...]  # of the small picture
-    frames: range  # those that surely show its marks
-    marks: list[Mark]
-    surround: Array | None  # boolean (height, width): what lies outside an opening
-    panels: Bars
-    has_outline: bool  # whether the key frame itself has a dark surround
-    torn: int  # lines at the bottom
+    frames: range = range(0)  # those that surely show its marks
+    marks: Sequence[Mark] = ()
+    surround: Array | None = None  # boolean (height, width): what lies outside an opening
+    panels: Bars = Bars()
+    has_outline: bool = False  # whether the key frame itself has a dark surround
+    torn: int = 0  # lines at the bottom
 
     @property
     def bars(self) -> Bars:
@@ -45,15 +46,22 @@ class Detection(NamedTuple):
         return bool(self.marks) or self.surround is not None or any(self.bars)
 
 
+def spacing_at(rate: float) -> int:
+    """Frames from one detection to the next."""
+    return AROUND * frames_in(SAMPLE_SECONDS, rate)
+
+
 def stage(source: Stage[SourceFrame], small: Stage[SmallFrame], rate: float, options: Options) -> Stage[Detection]:
     gap = frames_in(SAMPLE_SECONDS, rate)
     samples = per_frame("SampledFrame", sample_at, source.own(), small.own(), options).every(gap)
     around = samples.span(-EARLIER * gap, AROUND * gap)
-    return per_frame("Detection", detect_at, around, AROUND * gap, options.overlays).every(AROUND * gap)
+    return per_frame("Detection", detect_at, around, AROUND * gap, options.overlays).every(spacing_at(rate))
 
 
 def detect_at(key: int, samples: Window[SampledFrame], radius: int, finds_overlays: bool) -> Detection:
     own, marks, surround = samples.or_last(key), [], None
+    if own.is_other_scan:
+        return Detection(own.pixels.shape)
     alike = [n for n in samples.frames if samples[n].pixels.shape == own.pixels.shape]
     near = [samples[n] for n in alike if n >= key - radius]
     panels = agreed([each.panels for each in near], PANEL_SHARE)
@@ -78,18 +86,23 @@ def covered(shape: tuple[int, ...], footprints: Iterable[Array], surround: Array
     return hidden
 
 
-def removal_stage(small: Stage[SmallFrame], detections: Stage[Detection]) -> Stage[SmallFrame]:
-    latest = detections.span(1 - detections.spacing, 0)
-    return per_frame("WithoutOverlays", without_overlays, small.own(), latest).batched(detections.spacing)
+def removal_stage(
+    small: Stage[SmallFrame], detections: Stage[Detection], measured: Stage[Edges] | None = None
+) -> Stage[SmallFrame]:
+    """With stored motion, the detections count the lines of the `measured` frames, which may have another size."""
+    reads = small.own(), detections.span(1 - detections.spacing, 0), measured and measured.own()
+    return per_frame("WithoutOverlays", without_overlays, *reads).batched(detections.spacing)
 
 
-def without_overlays(frame: int, small: Window[SmallFrame], detections: Window[Detection]) -> SmallFrame:
+def without_overlays(
+    frame: int, small: Window[SmallFrame], detections: Window[Detection], measured: Window[Edges] | None
+) -> SmallFrame:
     """The frame with its overlays filled in smoothly and marked unusable, so that they do not affect the flow."""
     own, detection = small[frame], detections[detections.frames[-1]]
     pixels = own.picture.pixels
     if detection.shape != pixels.shape or not detection.has_overlay:
         return own
-    inner = own.edges.layout.without(detection.bars)
+    inner = (measured[frame] if measured else own.edges).layout.without(detection.bars)
     hidden = covered(detection.shape, (mark.footprint for mark in detection.marks), detection.surround)
     hidden |= depth_inside(lattice(detection.shape, 1) - inner.centre, inner.half_size) < 0
     hidden = cv2.dilate(hidden.view(np.uint8), np.ones((5, 5), np.uint8))

@@ -34,7 +34,7 @@ DIGITS, DIGIT_DETAIL = 2.5, 0.45  # changing digits may extend a line by these h
 class Mark(NamedTuple):
     pixels: Array  # (count,): its fixed edges, as flat indices into the small picture
     footprint: Array  # the same for all the pixels that it may hide
-    gradients: Array  # complex (count,): the mean gradient at each fixed edge, in grey levels per pixel
+    gradients: Array  # complex (count,): the mean gradient at each fixed edge, in whole grey levels per pixel
     is_text: bool
 
 
@@ -98,7 +98,8 @@ def _patches(edges: Array, maps: EdgeMaps) -> tuple[list[Mark], bool]:
 
 
 def _mark(pixels: Array, maps: EdgeMaps) -> Mark:
-    return Mark(pixels, np.flatnonzero(_footprint(pixels, maps)), _gradients(pixels, maps), _is_text(pixels, maps))
+    gradients = np.rint(_gradients(pixels, maps))  # as a motion file holds them
+    return Mark(pixels, np.flatnonzero(_footprint(pixels, maps)), gradients, _is_text(pixels, maps))
 
 
 def _gradients(pixels: Array, maps: EdgeMaps) -> Array:

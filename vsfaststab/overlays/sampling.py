@@ -32,6 +32,7 @@ class SampledFrame(NamedTuple):
     outline: Outline | None
     panels: Bars
     torn: int  # lines at the bottom
+    is_other_scan: bool
 
 
 class EdgeMaps(NamedTuple):
@@ -49,9 +50,8 @@ def sample_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame], 
     pixels, panels = own.picture.pixels, find_panels(whole) if options.overlays else Bars()
     torn = find_tear(whole) if options.edges is None else 0
     bordered = cv2.copyMakeBorder(pixels, 1, 1, 1, 1, cv2.BORDER_REFLECT_101)
-    return SampledFrame(
-        pixels, bordered, own.picture.level, lit_outline(own) if options.overlays else None, panels, torn
-    )
+    outline = lit_outline(own) if options.overlays else None
+    return SampledFrame(pixels, bordered, own.picture.level, outline, panels, torn, own.tags.is_other_scan)
 
 
 def compare(samples: Sequence[SampledFrame]) -> EdgeMaps:

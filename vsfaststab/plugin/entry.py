@@ -1,5 +1,7 @@
 """Where native/bridge/bridge.c enters Python."""
 
+from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cv2
@@ -9,13 +11,23 @@ import vapoursynth as vs
 from ..core.text import escaped
 from ..inference import Networks
 from ..kernels.library import levels
+from .analyse import analyse
 from .bridge import internal
 from .build import build
+from .motion_clip import load_motion
+from .restore import restore
+
+_FILTERS: dict[str, Callable[..., vs.VideoNode]] = {
+    "Stabilize": build,
+    "Analyse": analyse,
+    "LoadMotion": load_motion,
+    "Restore": restore,
+}
 
 
-def _stabilize(**arguments: Any) -> dict[str, Any]:
+def _filter(function: str, /, **arguments: Any) -> dict[str, Any]:
     try:
-        return {"clip": build(**arguments)}
+        return {"clip": _FILTERS[function](**arguments)}
     except vs.Error as error:
         return {"error": escaped(str(error))}  # raised from here, it would arrive wrapped in a traceback
 
@@ -34,4 +46,4 @@ def _version() -> dict[str, str]:
 
 
 def enter(function: str) -> None:
-    internal("InternalCall")(_stabilize if function == "Stabilize" else _version)
+    internal("InternalCall")(partial(_filter, function) if function in _FILTERS else _version)

@@ -1,5 +1,6 @@
 """VapourSynth frames as planes, with their properties read and the usual defaults for missing ones."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any
 
@@ -8,17 +9,16 @@ import vapoursynth as vs
 
 from ..core.geometry import Array
 from ..core.layout import Layout
-from ..core.planes import Picture, Plane, Role, SourceFrame, Tags
-from .limits import FrameError
+from ..core.limits import MAX_DURATION, MAX_PIXEL_ASPECT, MIN_DURATION, FrameError
+from ..core.planes import OTHER_SCAN, Picture, Plane, Role, Scan, SourceFrame, Tags, parity_of
 
-_FIELD_ORDERS = _BOTTOM_FIRST, _TOP_FIRST = 1, 2
+_SCANS: dict[float | None, Scan] = {1: "bff", 2: "tff"}  # by `_FieldBased`
 _READ = {"_SARNum", "_SARDen", "_DurationNum", "_DurationDen", "_Range", "_ChromaLocation", "_FieldBased"}
 _READ |= {"_SceneChangePrev", "_SceneChangeNext"}
-_MAX_PIXEL_ASPECT = 16  # either way; far beyond any real format
-_MIN_DURATION, _MAX_DURATION = 0.05, 10  # usual frame times; a duration beyond them is a fault of the timestamps
 
 
 type Numbers = dict[str, float]
+type LayoutOf = Callable[[float | None], Layout]  # a whole frame's layout, from the pixel aspect that it states
 
 
 def _ratio(props: Numbers, prefix: str) -> float | None:
@@ -44,22 +44,25 @@ class Frame:
     def __init__(self, frame: vs.VideoFrame) -> None:
         props, self.whole = frame.props, frame
         self.numbers = {key: value for key in _READ.intersection(props) if isinstance(value := props[key], int | float)}
-        self.alpha, self.is_interlaced = _alpha(props, frame), self.numbers.get("_FieldBased") in _FIELD_ORDERS
+        self.alpha, self.scan = _alpha(props, frame), _SCANS.get(self.numbers.get("_FieldBased"), "progressive")
         self.readings: dict[tuple[Reader, int], SourceFrame] = {}
 
-    def parity(self, number: int) -> int:
-        """0 if the field with this number has the even rows, and 1 if it has the odd ones."""
-        return (number + (self.numbers.get("_FieldBased") == _BOTTOM_FIRST)) % 2
+    @property
+    def is_interlaced(self) -> bool:
+        return self.scan != "progressive"
+
+    @property
+    def pixel_aspect(self) -> float | None:
+        if (aspect := _ratio(self.numbers, "_SAR")) and not 1 / MAX_PIXEL_ASPECT <= aspect <= MAX_PIXEL_ASPECT:
+            limits = f"from 1/{MAX_PIXEL_ASPECT} to {MAX_PIXEL_ASPECT}"
+            raise FrameError(f"the pixel aspect must be {limits}; got {aspect:g}")
+        return aspect
 
 
-_cached_layout = lru_cache(maxsize=16)(Layout.of_frame)
-
-
-def _layout(frame: vs.VideoFrame, props: Numbers, analysis_area: int) -> Layout:
-    aspect = _ratio(props, "_SAR") or 1
-    if not 1 / _MAX_PIXEL_ASPECT <= aspect <= _MAX_PIXEL_ASPECT:
-        raise FrameError(f"the pixel aspect must be from 1/{_MAX_PIXEL_ASPECT} to {_MAX_PIXEL_ASPECT}; got {aspect:g}")
-    return _cached_layout(frame.width, frame.height, aspect, analysis_area)
+def layouts_for(clip: vs.VideoNode, analysis_area: int) -> LayoutOf:
+    """For a clip that is itself measured."""
+    width, height = clip.width, clip.height
+    return lru_cache(maxsize=16)(lambda aspect: Layout.of_frame(width, height, aspect or 1, analysis_area))
 
 
 def sample_levels(
@@ -95,25 +98,17 @@ def _plane_metadata(
 class Reader:
     """Reads frames as the planes that are stabilized: whole frames, or the two fields of each in order."""
 
-    def __init__(self, analysis_area: int, frame_rate: float, per_frame: int) -> None:
-        self.analysis_area, self._frame_rate, self.per_frame = analysis_area, frame_rate, per_frame
+    def __init__(self, layout_of: LayoutOf, frame_rate: float, per_frame: int) -> None:
+        self._layout_of, self._frame_rate, self.per_frame = layout_of, frame_rate, per_frame
         # By field parity: the last kind of frame that was read, and its planes' metadata.
         self._last: dict[int, tuple[object, list[tuple[Any, ...]]]] = {}
 
     def read(self, frame: Frame, number: int) -> SourceFrame:
         if (known := frame.readings.get((self, number))) is not None:
             return known
-        props = frame.numbers
-        layout = _layout(frame.whole, props, self.analysis_area)
-        seconds, field = _ratio(props, "_Duration"), number % self.per_frame
-        tags = Tags(
-            duration=1 if seconds is None else min(max(seconds * self._frame_rate, _MIN_DURATION), _MAX_DURATION),
-            starts_shot=bool(props.get("_SceneChangePrev")) and field == 0,
-            ends_shot=bool(props.get("_SceneChangeNext")) and field == self.per_frame - 1,
-            field=field if frame.is_interlaced else None,
-        )
-        picture = self._picture(frame, number, layout)
-        return frame.readings.setdefault((self, number), SourceFrame(picture, layout, tags))
+        layout = self._layout_of(frame.pixel_aspect)
+        source = SourceFrame(self._picture(frame, number, layout), layout, self._tags(frame, number))
+        return frame.readings.setdefault((self, number), source)
 
     def canvas(self, frame: Frame, number: int, blank: vs.VideoFrame, alpha: vs.VideoFrame | None) -> Picture:
         """A blank frame and its alpha, laid out as `frame` is."""
@@ -121,8 +116,20 @@ class Reader:
         samples = zip(self._samples(blank, alpha, self._parity(frame, number)), own, strict=True)
         return [Plane(each, *plane[1:]) for each, plane in samples]
 
+    def _tags(self, frame: Frame, number: int) -> Tags:
+        if frame.is_interlaced != (self.per_frame > 1):
+            return OTHER_SCAN
+        props, field = frame.numbers, number % self.per_frame
+        seconds = _ratio(props, "_Duration")
+        return Tags(
+            duration=1 if seconds is None else min(max(seconds * self._frame_rate, MIN_DURATION), MAX_DURATION),
+            starts_shot=bool(props.get("_SceneChangePrev")) and field == 0,
+            ends_shot=bool(props.get("_SceneChangeNext")) and field == self.per_frame - 1,
+            field=field if frame.is_interlaced else None,
+        )
+
     def _parity(self, frame: Frame, number: int) -> int:
-        return frame.parity(number) % self.per_frame
+        return parity_of(frame.scan, number) % self.per_frame
 
     def _samples(self, frame: vs.VideoFrame, alpha: vs.VideoFrame | None, parity: int) -> list[Array]:
         samples = [np.asarray(frame[n]) for n in range(len(frame))]

@@ -3,13 +3,15 @@
 from typing import Any, NamedTuple
 
 from ..core.geometry import Array
-from ..core.layout import Bars
+from ..core.layout import Bars, Layout
 from ..core.planes import SourceFrame
-from ..core.stage import Read, Stage
+from ..core.stage import SHORT_BATCH, Read, Stage, per_frame
 from ..core.timeline import MAX_REPEATS
 from ..deblur import blending
 from ..inference import Networks
 from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
+from ..motion.bars import Edges
+from ..motion.flow import Match
 from ..options import Effort, Options
 from ..outpaint import exposure, fill, links
 from ..outpaint import flow as flow_outpainting
@@ -27,9 +29,52 @@ from ..stabilizer import (
     zoom,
 )
 from ..stabilizer.smooth_path import PathTimes
+from ..stored.fitting import Fitting, checking_stage
+from ..stored.record import Recalled, part_stage, recording_stage
 
 SOURCE: Stage[SourceFrame] = Stage("Source")
 USER_MASK: Stage[Array] = Stage("UserMask")
+MOTION: Stage[Recalled] = Stage("Motion")
+
+type Entries = dict[Stage[Any], Stage[Any]]  # for each clip that is best read in order, the stage that reads it first
+
+
+class Measured(NamedTuple):
+    """The stages that are either measured or read from stored motion."""
+
+    pairs: Stage[pairs.Pair]
+    scene: Stage[pairs.Pair]  # the same, but in tripod mode confident only on the ground
+    key_matches: Stage[Match | None]
+    edges: Stage[Edges]
+    border_details: Stage[border.BorderDetail]
+    detections: Stage[detection.Detection]
+    anchors: Stage[anchor.Anchor] | None
+
+
+class Pictures(NamedTuple):
+    """The stages that come from the pixels that are painted."""
+
+    small: Stage[small_picture.SmallFrame]  # without overlays
+    details: Stage[detail.Detail]
+    mattes: Stage[list[matte.Matte] | None] | None  # None if no frame has a mark
+    layouts: Stage[Layout] | None  # only with stored motion
+    entries: Entries
+
+
+class Recording(NamedTuple):
+    """What is read to store the motion of one frame."""
+
+    records: Read[Any]
+    analysed: Stage[Any]
+    entries: Entries
+
+    @property
+    def all(self) -> list[Read[Any]]:
+        return [self.records]
+
+    @property
+    def prefetched(self) -> list[Read[Any]]:
+        return [self.records]
 
 
 class Pipeline(NamedTuple):
@@ -43,40 +88,96 @@ class Pipeline(NamedTuple):
     masks: Read[Any]
     source: Read[Any]  # the frame itself, and the neighbours that its fill and its blends use
     blends: Read[Any] | None  # only with `deblur`
+    entries: Entries
+
+    @property
+    def analysed(self) -> Stage[Any]:
+        return self.motions.stage
 
     @property
     def all(self) -> list[Read[Any]]:
-        return [read for read in self if read is not None]
+        return [read for read in self if isinstance(read, Read)]
+
+    @property
+    def prefetched(self) -> list[Read[Any]]:
+        return [self.transforms, self.links]
 
 
-def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, has_mask: bool) -> Pipeline:
+def _edge_lines(options: Options) -> Bars | None:
+    return None if options.edges is None else Bars(**options.edges._asdict())
+
+
+def measuring(
+    options: Options, effort: Effort, networks: Networks, rate: float, has_mask: bool
+) -> tuple[Measured, Pictures]:
     """In the graph for interlaced clips a "frame" is a field, in `rate` and in the options too."""
-    edge_lines = None if options.edges is None else Bars(**options.edges._asdict())
-
     # Motion is measured on a small picture, from which overlays are removed.
-    shrunk = small_picture.stage(SOURCE, USER_MASK if has_mask else None, edge_lines)
-    overlays = detection.stage(SOURCE, shrunk, rate, options)
-    small = detection.removal_stage(shrunk, overlays)
+    shrunk = small_picture.stage(SOURCE, USER_MASK if has_mask else None, _edge_lines(options))
+    detections = detection.stage(SOURCE, shrunk, rate, options)
+    small, edges = detection.removal_stage(shrunk, detections), small_picture.edges_stage(shrunk)
+    details = detail.stage(small)
 
-    # Section 4.1: the probabilistic flow field, and the regions that frames share.
-    flows = pairs.stage(small, networks.flow, effort.search)
-    still = None if options.tripod is None else ground.read(flows, options.tripod, rate)
-    scene = flows if still is None else ground.stage(flows, still)
-    shared = masks.stage(small, scene, networks.flow, effort.mask_chain, rate)
+    # Section 4.1: the probabilistic flow field, between consecutive frames and between key frames.
+    flows = scene = pairs.stage(small, networks.flow, effort.search)
+    anchors = None
+    if options.tripod is not None:
+        still = ground.read(flows, options.tripod, rate)
+        scene, anchors = ground.stage(flows, still), anchor.stage(small, options.tripod, still, networks.flow, rate)
+    keys = masks.key_stage(small, scene, networks.flow, rate)
+    return (
+        Measured(flows, scene, keys, edges, border.detail_stage(edges, details), detections, anchors),
+        Pictures(small, details, matte.stage(SOURCE, shrunk, detections), None, {SOURCE: shrunk}),
+    )
+
+
+def recording(measured: Measured, pictures: Pictures, effort: Effort) -> Recording:
+    at_keys = measured.key_matches if effort.mask_chain else None, measured.detections, measured.anchors
+    records = recording_stage(measured.pairs, measured.edges, measured.border_details, *at_keys)
+    return Recording(records.own(), measured.pairs, pictures.entries)
+
+
+def recalling(options: Options, fitting: Fitting, rate: float) -> tuple[Measured, Pictures]:
+    """As `measuring`, from stored motion."""
+    recalled = per_frame("Recall", lambda n, motion: motion[n], MOTION.own()).batched(SHORT_BATCH)
+    flows = scene = part_stage("Flow", recalled, lambda each: each.record.pair)
+    anchors = None
+    if options.tripod is not None:
+        scene = ground.stage(flows, ground.read(flows, options.tripod, rate))
+        anchors = part_stage("Anchor", recalled, lambda each: each.anchor, anchor.spacing_at(rate))
+    keys = part_stage("KeyFlow", recalled, lambda each: each.record.key_match, masks.spacing_at(rate))
+    edges = part_stage("Edges", recalled, lambda each: each.record.edges)
+    border_details = part_stage("BorderDetail", recalled, lambda each: each.record.detail)
+    detections = part_stage("Detection", recalled, lambda each: each.detection, detection.spacing_at(rate))
+
+    shrunk = small_picture.stage(SOURCE, None, _edge_lines(options) or Bars())
+    fitted = checking_stage(shrunk, recalled, fitting)
+    small = detection.removal_stage(fitted, detections, edges)
+    mattes = matte.stage(SOURCE, fitted, detections) if fitting.header.has_marks else None
+    layouts = part_stage("Layout", recalled, lambda each: each.layout_in(fitting.width, fitting.height))
+    return (
+        Measured(flows, scene, keys, edges, border_details, detections, anchors),
+        Pictures(small, detail.stage(small), mattes, layouts, {SOURCE: shrunk, MOTION: recalled}),
+    )
+
+
+def pipeline(
+    measured: Measured, pictures: Pictures, options: Options, effort: Effort, networks: Networks, rate: float
+) -> Pipeline:
+    flows, scene, edges, small = measured.pairs, measured.scene, measured.edges, pictures.small
+
+    # Section 4.1: the regions that frames share.
+    shared = masks.stage(scene, measured.key_matches, effort.mask_chain)
 
     # Section 4.2: the coarse-scale stabilizer moves each frame rigidly. Section 3: iterations towards the fixed point.
     motions = pose.stage(scene, shared, networks.pose, effort.pose_passes, options.scene_detect)
     residuals = acceleration.stage(scene, shared, motions, rate)
     for _ in range(effort.iterations - 1):
         residuals = fixed_point.pose_stage(residuals, motions, networks.pose, effort.pose_passes, rate)
-    edges, times = small_picture.edges_stage(shrunk), PathTimes.of(options.smoothing, rate)
-    details, radius = detail.stage(small), effort.fill_radius if options.border == "fill" else 0
-    borders = border.stage(edges, details, flows, motions) if options.border == "fill" else None
+    times, radius = PathTimes.of(options.smoothing, rate), effort.fill_radius if options.border == "fill" else 0
+    borders = border.stage(edges, measured.border_details, flows, motions) if options.border == "fill" else None
     corrections = path.stage(motions, residuals, edges, borders, radius, times, options)
-    if options.tripod is not None and still is not None:
-        corrections = tripod.stage(
-            corrections, anchor.stage(small, options.tripod, still, networks.flow, rate), motions
-        )
+    if measured.anchors:
+        corrections = tripod.stage(corrections, measured.anchors, motions)
 
     # Section 4.3: the fine-scale stabilizer warps away the residual acceleration, in iterations of its own.
     warps, after_pose, sigma = None, residuals, fine_warp.sigma_of(options.smoothing, rate)
@@ -87,7 +188,8 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
         residuals = fixed_point.warp_stage(after_pose, warps, motions, rate)
 
     # Both corrections are composed into one map, which leaves bars and overlays where they are.
-    areas = area.stage(edges, overlays, matte.stage(SOURCE, shrunk, overlays), motions, times.radius, edge_lines)
+    painted = pictures.mattes, pictures.layouts
+    areas = area.stage(edges, measured.detections, motions, *painted, times.radius, _edge_lines(options))
     transforms = transform.stage(corrections, warps and bending.stage(warps), motions, areas, options)
     if options.border == "zoom":
         transforms = zoom.stage(transforms, motions, times.smoothing)
@@ -95,7 +197,7 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     # Section 5: flow outpainting, then frame selection and margin fusion.
     wide_flows = flow_outpainting.stage(flows, motions, networks.outpaint, rate)
     exposures = exposure.stage(small, flows, motions)
-    linked = links.stage(small, details, motions, wide_flows, exposures)
+    linked = links.stage(small, pictures.details, motions, wide_flows, exposures)
     fills = fill.stage(transforms, linked, radius, rate, effort.blends_sides)
 
     # Not in the paper: sharper neighbours are blended into the frames that shake has blurred.
@@ -104,4 +206,5 @@ def pipeline(options: Options, effort: Effort, networks: Networks, rate: float, 
     blends = blending.stage(*deblurring).own() if deblur_radius else None
     (_, near), furthest = fills.reads, max(radius, deblur_radius)
     sources = SOURCE.span(-furthest - MAX_REPEATS, furthest)
-    return Pipeline(transforms.own(), motions.around(1), fills.own(), near, flows.own(), shared.own(), sources, blends)
+    reads = transforms.own(), motions.around(1), fills.own(), near, flows.own(), shared.own(), sources, blends
+    return Pipeline(*reads, pictures.entries)

@@ -2,16 +2,9 @@
 
 import vapoursynth as vs
 
+from ..core.limits import MAX_ASPECT, MAX_LENGTH, MAX_SIDE, MIN_SIDE
 from ..motion.bars import most_lines
 from ..options import Options
-
-MIN_SIDE, MAX_SIDE = 16, 16384  # pixels; the kernels address a plane in 31 bits
-MAX_ASPECT = 128  # the small picture's short side has a minimum, so that of a longer strip would be huge
-MAX_LENGTH = 10**9  # frames, whose fields must still be numbered in 31 bits
-
-
-class FrameError(ValueError):
-    """An unsupported frame. The fault is in the clip, so it is reported without a traceback."""
 
 
 def check_clip(name: str, clip: object) -> None:

@@ -1,13 +1,10 @@
 """The last node: it fetches the neighbours that a frame's margin needs, paints, and sets the properties."""
 
-import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable
 
 import vapoursynth as vs
 
 from ..core.planes import Picture, between_bars
-from ..core.timeline import Motion, Window
 from ..inference import Networks
 from ..options import Options
 from ..outpaint import hidden
@@ -17,27 +14,30 @@ from ..overlays import compositing
 from ..overlays.compositing import Overlay
 from ..render.debug import draw_analysis
 from ..render.frame import Coverage, deblur_frame, paint_frame
+from ..render.restoring import Applied, pack
 from ..stabilizer.transform import Transform
+from ..stored.fitting import Fitting
 from .frames import Reader
+from .graph import MOTION, Pipeline
+from .graphs import Graphs
 from .prefetch import ScheduledGraph
-from .scheduler import Work, create_node
-from .sources import Sources
+from .properties import MESH, correction_properties, coverage_properties
+from .scheduler import Answer, Work
+
+type Graph = ScheduledGraph[Pipeline]
 
 
-def output_node(
-    sources: Sources, frames: ScheduledGraph, fields: ScheduledGraph, networks: Networks, options: Options
-) -> vs.VideoNode:
-    """Each frame's own properties choose between the two graphs."""
-    core, clip, length = vs.core.core, sources.node.clip, sources.node.extent.length
-    frame_kind = clip.format, clip.width, clip.height
+def painter(
+    graphs: Graphs[Pipeline], networks: Networks, options: Options, fitting: Fitting | None
+) -> Callable[[int], Work[Answer]]:
+    """The node's work. There is a `fitting` if the motion is stored."""
+    core, sources = vs.core.core, graphs.sources
 
     def pictures(reader: Reader, numbers: list[int]) -> Work[list[Picture]]:
         found = yield from sources.fetch([number // reader.per_frame for number in numbers])
         return [reader.read(*each).picture for each in zip(found, numbers, strict=True)]
 
-    def uncovered(
-        graph: ScheduledGraph, n: int, transform: Transform, own: Picture, overlays: list[Overlay]
-    ) -> Work[Picture]:
+    def uncovered(graph: Graph, n: int, transform: Transform, own: Picture, overlays: list[Overlay]) -> Work[Picture]:
         read, unread, whole, filled = graph.reads.links, transform.area.unread, own[0].layout, []
         (links,) = (yield [graph.nodes.span(read, range(n, n + 1))]) if options.border == "fill" else [None]
         for overlay in overlays:
@@ -50,9 +50,10 @@ def output_node(
             filled.append(hidden.filled(overlay, whole, views, visible))
         return compositing.without(own, filled)
 
-    def paint(graph: ScheduledGraph, n: int, transform: Transform, source: Picture, canvas: Picture) -> Work[Coverage]:
+    def paint(
+        graph: Graph, n: int, transform: Transform, source: Picture, overlays: list[Overlay], canvas: Picture
+    ) -> Work[Coverage]:
         fill, neighbours, here = None, [], range(n, n + 1)
-        overlays = [] if transform.is_still else compositing.overlays_in(source, transform.area.mattes)
         own = (yield from uncovered(graph, n, transform, source, overlays)) if overlays else source
         if options.border == "fill" and has_margin(transform):
             # Run here, so that the large plan is not kept.
@@ -70,61 +71,33 @@ def output_node(
             draw_analysis(canvas, transform, masks[n].mask, pairs[n].match)
         return coverage
 
-    def likely_graph(n: int) -> Work[ScheduledGraph]:
-        """Guess from the first frame of the window. Reading `n` now would make the decoder seek back afterwards."""
-        for graph in (frames, fields):
-            if graph.has_shrunk(graph.window_start(n)):
-                return graph
-        start = min(frames.window_start(n), fields.window_start(n))
-        (first,) = yield from sources.fetch([start])
-        return fields if first.is_interlaced else frames
-
-    def render(n: int) -> Work[dict[str, Any]]:
-        running = frames if frames.has_analysed(n) else fields if fields.has_analysed(n) else None
-        if not running:
-            yield from (yield from likely_graph(n)).read_window(n)
-        ahead = (yield from running.decode_ahead(n)) if running else []
-        (source,) = yield from sources.fetch([n], ahead)
-        frame, graph = source.whole, fields if source.is_interlaced else frames
-        reader, reads = graph.reader, graph.reads
-        numbers = range(n * reader.per_frame, (n + 1) * reader.per_frame)
+    def render(n: int) -> Work[Answer]:
+        source, graph, numbers, is_running = yield from graphs.turn(n)
+        frame, reader, reads = source.whole, graph.reader, graph.reads
+        owns = [reader.read(source, number) for number in numbers]
+        if fitting:
+            (recalled,) = yield [graph.nodes.span(reads.entries[MOTION].own(), numbers)]
+            for number, own in zip(numbers, owns, strict=True):
+                fitting.check(number, recalled[number], own.layout, own.picture[0].layout, own.tags)
         transforms, motions = yield [graph.nodes.span(read, numbers) for read in (reads.transforms, reads.motions)]
-        output = core.create_video_frame(*frame_kind)
-        alpha, coverage = None if source.alpha is None else source.alpha.copy(), []
-        for number in numbers:
-            own, canvas = reader.read(source, number).picture, reader.canvas(source, number, output, alpha)
-            coverage.append((yield from paint(graph, number, transforms[number], own, canvas)))
+        output = core.create_video_frame(frame.format, frame.width, frame.height)
+        alpha, coverage, applied = None if source.alpha is None else source.alpha.copy(), [], []
+        for number, own in zip(numbers, owns, strict=True):
+            transform, canvas = transforms[number], reader.canvas(source, number, output, alpha)
+            overlays = [] if transform.is_still else compositing.overlays_in(own.picture, transform.area.mattes)
+            coverage.append((yield from paint(graph, number, transform, own.picture, overlays, canvas)))
+            applied.append(Applied.of(transform, overlays, options.border == "black"))
         if alpha is not None:
             output.props["_Alpha"] = alpha
         if n > 0 and motions[numbers[0] - 1].cut and "_SceneChangePrev" not in frame.props:
             output.props["_SceneChangePrev"] = 1
-        if n < length.frames - 1 and motions[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
+        if n < graphs.length.frames - 1 and motions[numbers[-1]].cut and "_SceneChangeNext" not in frame.props:
             output.props["_SceneChangeNext"] = 1
-        step = own[0].layout.step
-        pixel = complex(step.real, step.imag / reader.per_frame)
-        output.props.update(_properties(pixel, transforms[numbers[0]], motions, numbers[0], coverage))
-        if running:
+        whole = owns[0].layout
+        output.props.update(correction_properties(whole, transforms[numbers[0]], motions, numbers[0]))
+        output.props.update(coverage_properties(coverage) | {MESH: pack(whole, source.scan, applied)})
+        if is_running:
             yield from graph.analyse_ahead(numbers, has_margin=options.border == "fill" and coverage[0].outside > 0)
         return {"frame": output, "base": frame}
 
-    inputs = [sources.node, *frames.nodes.values(), *fields.nodes.values()]
-    return create_node("Render", render, inputs, length=clip.num_frames, like=clip)
-
-
-def _properties(
-    pixel: complex, moved: Transform, motions: Window[Motion], n: int, coverage: Sequence[Coverage]
-) -> dict[str, Any]:
-    """`pixel` is a source pixel's width + i height, in pixels of the small picture."""
-    shift, log_linear, zoom = moved.correction.shift, moved.correction.log_linear, moved.zoom
-    beside = [motions[each] for each in (n - 1, n) if each >= 0 and not motions[each].cut]
-    filled, inpainted, deblurred = [sum(shares) / len(coverage) for shares in zip(*coverage, strict=True)]
-    numbers = {
-        "FastStabAngle": math.degrees(log_linear.imag),
-        "FastStabScale": math.exp(log_linear.real) * zoom,
-        "FastStabConfidence": min([motion.confidence * motion.agreement for motion in beside], default=0),
-        "FastStabFilled": filled,
-        "FastStabInpainted": inpainted,
-        "FastStabDeblurred": deblurred,
-    }
-    shifts = [float(zoom * shift.real / pixel.real), float(zoom * shift.imag / pixel.imag)]
-    return {"FastStabShift": shifts} | {name: float(number) for name, number in numbers.items()}
+    return render

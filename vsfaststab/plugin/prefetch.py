@@ -9,7 +9,7 @@ import vapoursynth as vs
 
 from ..core.stage import SHORT_BATCH, Needs, Reach, Stage, in_order, last_ready
 from .frames import Reader
-from .graph import SOURCE, Pipeline
+from .graph import SOURCE, Pipeline, Recording
 from .scheduler import Node, Span, Work, schedule
 
 SEEK_RUN = 16  # most frames requested at once: threads may reorder them, and a source filter caches about this many
@@ -17,19 +17,18 @@ CATCH_UP = 32  # frames; the window that a seek reads ends less than this before
 PREFETCH = 5  # frames; painting them takes about as long as analysing a batch, and the reach stays within 150
 
 
-class ScheduledGraph:
+class ScheduledGraph[R: Pipeline | Recording]:
     def __init__(
-        self, reads: Pipeline, reader: Reader, clips: Mapping[Stage[Any], Node], prefetch: int, run: int
+        self, function: str, reads: R, reader: Reader, clips: Mapping[Stage[Any], Node], prefetch: int, run: int
     ) -> None:
         """The analysis runs `prefetch` frames before the painting. A seek requests `run` frames at once."""
         self.reads, self.reader, source = reads, reader, clips[SOURCE]
         self._ahead = ahead = prefetch * reader.per_frame
-        wanted = reads.transforms, reads.links
-        self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in wanted if ahead]
+        self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in reads.prefetched if ahead]
         self._prefetching = threading.Lock()
-        self.nodes = schedule([*reads.all, *self._upcoming], clips, source.extent)
+        self.nodes = schedule(function, [*reads.all, *self._upcoming], clips, source.extent)
         self._needs = Needs(reads.all)
-        self._small = next(stage for stage in reversed(self._needs.reach) if stage.work)
+        self._small = reads.entries[SOURCE]
         self.reach = Reach(self._needs.reach[SOURCE].before, self._needs.reach[SOURCE].after + ahead)
         self._run = run * reader.per_frame
         # Where the last prefetches ended, so that most frames need none of their own.
@@ -40,10 +39,10 @@ class ScheduledGraph:
     @cached_property
     def _analysis(self) -> list[Stage[Any]]:
         """The stages that every frame needs, each after those that it reads."""
-        return [stage for stage in in_order([self.reads.transforms]) if stage.work]
+        return [stage for stage in in_order(self.reads.prefetched[:1]) if stage.work]
 
     def has_analysed(self, n: int) -> bool:
-        return self.nodes[self.reads.motions.stage].has(n * self.reader.per_frame)
+        return self.nodes[self.reads.analysed].has(n * self.reader.per_frame) and self.has_shrunk(n)
 
     def window_start(self, n: int) -> int:
         """The first source frame that frame `n` needs."""
@@ -55,24 +54,33 @@ class ScheduledGraph:
     def read_window(self, n: int) -> Work[None]:
         """After a seek, read the frames that `n` needs in order. Each backward jump would cost the decoder a whole GOP.
 
-        The analysis follows one run of frames behind, so that other threads have work while the decoder runs.
+        The analysis follows one run of frames behind, so that other threads have work while the decoder runs. Stored
+        motion is read at the same time. Its window is the longer one, so the source's runs are then shorter.
         """
-        per_frame, run = self.reader.per_frame, self._run
-        fields = n * per_frame, (n + 1) * per_frame - 1
-        ends = {stage: [self._needs.frames(stage, each) for each in fields] for stage in (SOURCE, *self._analysis)}
+        per_frame, entries = self.reader.per_frame, self.reads.entries
+        fields, stages = (n * per_frame, (n + 1) * per_frame - 1), (*entries, *entries.values(), *self._analysis)
+        ends = {stage: [self._needs.frames(stage, each) for each in fields] for stage in stages}
         starts = {stage: max(first.start, 0) for stage, (first, _) in ends.items()}
         if n == 0 and self._ahead:  # playback starts here, so keep the decoder busy while the last stages run
             ends[SOURCE] = ends[self._small] = [range(self._small.batch_start(self.reach.after + 1))]
-        for start in range(starts[SOURCE], min(ends[SOURCE][-1].stop, self.nodes[SOURCE].extent.count()), run):
-            ready = last_ready(self._analysis, SOURCE, start - 1)
-            ready |= last_ready([self._small], SOURCE, start + run - 1)
+        count = self.nodes[SOURCE].extent.count()
+        windows = {clip: range(starts[clip], min(ends[clip][-1].stop, count)) for clip in entries}
+        longest = max(map(len, windows.values()))
+        for done in range(0, longest, self._run):
+            before, after = (
+                {clip: own.start + read * len(own) // longest - 1 for clip, own in windows.items()}
+                for read in (done, done + self._run)
+            )
+            ready = last_ready(self._analysis, before) | last_ready(entries.values(), after)
+            for clip, entry in entries.items():
+                if not self.nodes[entry].span(before[clip] + 1, after[clip]).missing():
+                    starts[clip] = after[clip] + 1
             spans = []
             for stage, last in ready.items():
                 if starts[stage] <= (last := min(last, ends[stage][-1][-1])):
                     spans.append(self.nodes[stage].span(starts[stage], last))
                     starts[stage] = last + 1
-            is_known = not self.nodes[self._small].span(start, start + run - 1).missing()
-            yield [span for span in spans if span.slots or not is_known]
+            yield spans
 
     def decode_ahead(self, n: int) -> Work[list[Span]]:
         """Decode and shrink upcoming frames in order, and wait for those that frame `n` or its prefetch needs.
@@ -82,7 +90,7 @@ class ScheduledGraph:
         """
         number, node = n * self.reader.per_frame, self.nodes[self._small]
         stop = self._small.batch_start(number + self.reach.after + 1)
-        first = self._small.batch_start(stop - CATCH_UP * self.reader.per_frame)
+        first = self._small.batch_start(max(stop - CATCH_UP * self.reader.per_frame, number))
         first = self._decoded_to if first < self._decoded_to <= stop else first
         if first == stop:
             return []
@@ -97,7 +105,7 @@ class ScheduledGraph:
         self._decoded_to = stop
         return []
 
-    def analyse_ahead(self, numbers: range, has_margin: bool) -> Work[None]:
+    def analyse_ahead(self, numbers: range, has_margin: bool = False) -> Work[None]:
         """Request the analysis of the next few frames. One thread waits for it, while the others go on painting.
 
         Otherwise every frame in flight would wait for the same batch, whose stages run one after another.

@@ -12,11 +12,11 @@ from typing import Any, NamedTuple, cast
 
 import vapoursynth as vs
 
+from ..core.limits import FrameError
 from ..core.stage import Read, Stage, reach_of
 from ..core.text import escaped
 from ..core.timeline import Window
 from .bridge import internal
-from .limits import FrameError
 from .results import Results, Slot
 
 type Work[T] = Generator[Sequence["Span"], Any, T]
@@ -109,8 +109,11 @@ class Nodes(dict[Stage[Any], Node]):
         return stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in stage.arguments))
 
 
-def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], extent: Extent) -> Nodes:
-    """A node for every stage that an output frame's reads lead to, with a cache to suit the stage's reach."""
+def schedule(function: str, reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], extent: Extent) -> Nodes:
+    """A node for every stage that an output frame's reads lead to, with a cache to suit the stage's reach.
+
+    `function` is the plug-in's function that the user called, with which each error starts.
+    """
     nodes = Nodes(clips)
     for stage, reach in reversed(reach_of(reads).items()):
         # The least recently used value is evicted. While a value made far ahead waits for its next use,
@@ -118,11 +121,12 @@ def schedule(reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], exten
         keep = reach.before + 2 * reach.after + 2 * vs.core.num_threads
         if stage not in clips:
             # Pass only the inputs: all the nodes would make a reference cycle through the core, which is never freed.
-            nodes[stage] = _stage_node(stage, Nodes({r.stage: nodes[r.stage] for r in stage.reads}), extent, keep)
+            inputs = Nodes({read.stage: nodes[read.stage] for read in stage.reads})
+            nodes[stage] = _stage_node(function, stage, inputs, extent, keep)
     return nodes
 
 
-def _stage_node(stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> Node:
+def _stage_node(function: str, stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> Node:
     stride = stage.batch * stage.spacing
     results = Results(-(-keep // stride) + 2)
     # A decoder runs on one thread at a time, so it must not queue behind work that any thread can do.
@@ -139,7 +143,7 @@ def _stage_node(stage: Stage[Any], inputs: Nodes, extent: Extent, keep: int) -> 
         return {"done": 1}
 
     length = offset + extent.count(stage.spacing) + stage.lead_in
-    clip = create_node(stage.name, work, inputs.values(), length=length)
+    clip = create_node(function, stage.name, work, inputs.values(), length=length)
     return Node(clip, extent, results, stride, stage.spacing, offset, stage.lead_in)
 
 
@@ -163,7 +167,7 @@ def _requests(work: Work[Answer], numbers: Mapping[Node, int]) -> Generator[Answ
 
 
 def create_node(
-    name: str, work: Callable[[int], Work[Answer]], inputs: Iterable[Node], **arguments: Any
+    function: str, name: str, work: Callable[[int], Work[Answer]], inputs: Iterable[Node], **arguments: Any
 ) -> vs.VideoNode:
     numbers = {node: n for n, node in enumerate(sorted(inputs, key=lambda node: isinstance(node.values, Results)))}
     jobs: dict[int, Generator[Answer, Any, Answer]] = {}
@@ -175,9 +179,9 @@ def create_node(
         except StopIteration as done:
             answer = done.value
         except FrameError as error:
-            answer = {"error": f"Stabilize: {error}"}
+            answer = {"error": escaped(f"{function}: {error}")}
         except Exception as error:
-            answer = {"error": escaped(f"\n{traceback.format_exc()}Stabilize: {error}")}
+            answer = {"error": escaped(f"\n{traceback.format_exc()}{function}: {error}")}
         if "wants" in answer:
             jobs[job] = requests
         return answer

@@ -71,7 +71,7 @@ def refined(warps: Array) -> Array:
         cv2.copyMakeBorder(channels, BORDER, BORDER, BORDER, BORDER, kind)
         for kind in (cv2.BORDER_REPLICATE, cv2.BORDER_REFLECT_101)
     )
-    fine = cv2.pyrUp(2 * edge - mirror)[:-1, :-1].view(np.complex64).transpose(2, 0, 1).copy()
+    fine: Array = cv2.pyrUp(2 * edge - mirror)[:-1, :-1].view(np.complex64).transpose(2, 0, 1).copy()
     inner = fine[:, *(slice(2 * BORDER - 1, 1 - 2 * BORDER),) * 2]
     strains = np.max([np.abs(np.diff(inner, axis=axis)).max((1, 2)) for axis in (1, 2)], 0).astype(float) / CELL
     fine *= ((1 + (strains / MAX_STRAIN) ** STRAIN_KNEE) ** (-1 / STRAIN_KNEE)).astype(np.float32)[:, None, None]

@@ -129,4 +129,5 @@ def _track(first: Array, second: Array, corners: Array) -> Array:
     starts, ends = (each[:, 0] @ np.array([1, 1j]) for each in (corners, found))
     before, after = _patches(first, starts), _patches(second, ends)
     norms = np.linalg.norm(before, axis=1) * np.linalg.norm(after, axis=1)
-    return np.where(((before * after).sum(1) > MIN_CORRELATION * norms) & (is_found[:, 0] > 0), ends - starts, np.nan)
+    is_tracked = ((before * after).sum(1) > MIN_CORRELATION * norms) & (is_found[:, 0] > 0)
+    return np.asarray(np.where(is_tracked, ends - starts, np.nan))

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING
 
 import vapoursynth as vs
 
+from ...core.limits import MAX_LENGTH
 from ..ffmpeg import POLL_SECONDS
 from ..messages import SettingError
 from ..timestamps import MAX_REORDERING
@@ -20,7 +21,7 @@ from .frame_buffer import PipeBuffer
 from .source import Source
 
 if TYPE_CHECKING:
-    from ...plugin.build import Filter
+    from ...plugin.graphs import Filter
 
 
 def prepare(source: Source, stabilizer: Filter, numbers: range, tripod: int | None) -> None:
@@ -48,6 +49,7 @@ def render(clip: vs.VideoNode, source: Source, stabilizer: Filter, numbers: rang
     try:
         for n in numbers:
             buffer.has(n + stabilizer.reach.after + MAX_REORDERING + 1)
+            _check_length(source, stabilizer.clip.num_frames, n + stabilizer.reach.after)
             if source.reader.length is not None:
                 stabilizer.length.frames = source.reader.length
                 if n >= source.reader.length:
@@ -61,6 +63,12 @@ def render(clip: vs.VideoNode, source: Source, stabilizer: Filter, numbers: rang
     except Exception:
         concurrent.futures.wait(pending)  # or they would go on reading a source that is being closed
         raise
+
+
+def _check_length(source: Source, length: int, decoded: int) -> None:
+    """Only stored motion can give the filter a wrong `length`. The source is known up to frame `decoded`."""
+    if length not in (MAX_LENGTH, source.reader.length) and (source.reader.length is not None or decoded >= length):
+        raise ValueError(f"the motion has {length} frames, and {source.name} has {source.reader.length or 'more'}")
 
 
 def result_of[T](future: concurrent.futures.Future[T]) -> T:

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import vapoursynth as vs
 
+from ...core.limits import MAX_LENGTH
 from ...core.text import escaped
-from ...plugin.limits import MAX_LENGTH
 from ..frame_format import frame_of
 from ..messages import Notice, describe
 from ..timestamps import STEP_TOLERANCE, repair_times
@@ -56,8 +56,12 @@ class Source:
 
     def upright(self, clip: vs.VideoNode) -> vs.VideoNode:
         """Rotate `self.clip`, or a clip made from it, and give it the output's frame properties."""
+        return self.tagged_upright(self.orientation.apply(clip, self.format.has_alpha))
+
+    def tagged_upright(self, clip: vs.VideoNode) -> vs.VideoNode:
+        """The same for a clip that is rotated already."""
         _, metadata = self.orientation.upright_format(self.format, self.metadata)
-        return self.orientation.apply(clip, self.format.has_alpha).std.SetFrameProps(**metadata.props())
+        return clip.std.SetFrameProps(**metadata.props())
 
     def time(self, n: int) -> float:
         """Seconds at which frame `n` starts, or at which the last frame ends if `n` is the length."""
@@ -80,7 +84,11 @@ class Source:
         return warnings + self._new_losses()
 
     def final_warnings(self, frames: range) -> list[Notice]:
-        """Lost metadata that appeared late, as captions may, and one warning for all faults in `frames`."""
+        """Lost metadata that appeared late, as captions may, and the faults in `frames`."""
+        return self._new_losses() + self.fault_warnings(frames)
+
+    def fault_warnings(self, frames: range) -> list[Notice]:
+        """One warning for all of them."""
         faults = defaultdict[Fault, list[int]](list)
         for n, fault in sorted(self.reader.faults.items()):
             if n in frames or (n == frames.stop and fault == Fault.TRUNCATED):
@@ -88,7 +96,7 @@ class Source:
         if self.file and self.file.scan.is_truncated and frames.stop == self.reader.length:
             faults[Fault.TRUNCATED] = [frames.stop]
         text = ", and ".join(f"{fault} at {self.name_frames(numbers)}" for fault, numbers in faults.items())
-        return self._new_losses() + ([Notice(f"{self.name} {text}")] if faults else [])
+        return [Notice(f"{self.name} {text}")] if faults else []
 
     def name_frames(self, frames: Sequence[int]) -> str:
         """For example "frames 3 (0.12 s), 8 (0.32 s)". In an image sequence, file names replace the times."""

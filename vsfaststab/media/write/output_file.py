@@ -130,13 +130,20 @@ def standard_output(sources: Sequence[Path]) -> Iterator[Destination]:
 
 @contextlib.contextmanager
 def partial_file(output: Path, sources: Sequence[Path], overwrite: bool) -> Iterator[Destination]:
-    """A file in a hidden folder beside `output`, which becomes `output` if the block succeeds."""
+    """As `whole_file`, for ffmpeg."""
+    with whole_file(output, sources, overwrite) as (partial, scratch):
+        yield Destination(url(partial), scratch, output.suffix)
+        if {*partial.parent.iterdir()} != {partial, scratch} or partial.stat().st_size == 0:
+            raise MediaError("ffmpeg did not write exactly one file", "check_arguments")
+
+
+@contextlib.contextmanager
+def whole_file(output: Path, sources: Sequence[Path], overwrite: bool) -> Iterator[tuple[Path, Path]]:
+    """A file in a hidden folder, which becomes `output` if the block succeeds, and a folder for temporary files."""
     check_output(output, sources, overwrite)
     with _hidden_folders(output) as (folder, scratch):
         partial = folder / f"partial{output.suffix}"  # ffmpeg may go by the extension
-        yield Destination(url(partial), scratch, output.suffix)
-        if {*folder.iterdir()} != {partial, scratch} or partial.stat().st_size == 0:
-            raise MediaError("ffmpeg did not write exactly one file", "check_arguments")
+        yield partial, scratch
         _flush(partial)
         try:
             check_output(output, sources, overwrite)  # the name may have been taken meanwhile

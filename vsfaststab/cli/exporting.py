@@ -1,0 +1,52 @@
+"""Working out the track that an export holds. Without stored motion, the input is analysed into a temporary file."""
+
+from fractions import Fraction
+from pathlib import Path
+
+import vapoursynth as vs
+
+from ..export.track import Key, Track, Video
+from ..media.messages import progress
+from ..media.read.sequence import ImageSequence
+from ..media.read.source import Source
+from ..plugin.corrections import corrections_clip, key_of
+from ..plugin.motion_clip import load_motion
+from .analysis import write_analysis
+from .reading import Reading, check_length
+
+
+def describe_video(source: Source) -> Video:
+    orientation, reader = source.orientation, source.reader
+    fmt, metadata = orientation.upright_format(source.format, source.metadata)
+    files = reader.paths if isinstance(reader, ImageSequence) else [source.file.header.path] if source.file else []
+    return Video(
+        fmt.width,
+        fmt.height,
+        metadata.pixel_aspect or Fraction(1),
+        source.rate,
+        [path.absolute() for path in files],
+        is_sequence=isinstance(reader, ImageSequence),
+        has_audio=bool(source.file and any(track.kind == "audio" for track in source.file.header.others)),
+        rotation=orientation.angle or 90 * orientation.quarters,
+        is_flipped=orientation.flips,
+    )
+
+
+def track_of(source: Source, video: Video, reading: Reading, scratch: Path) -> Track:
+    if not (path := reading.motion):
+        write_analysis(source, reading, path := scratch / "motion")
+    motion = load_motion(path)
+    if source.expected_length is None:
+        source.count_frames()
+    check_length(source, motion)
+    shape = vs.core.std.BlankClip(None, video.width, video.height, vs.GRAY8, motion.num_frames)
+    numerator, denominator = video.pixel_aspect.as_integer_ratio()
+    clip = corrections_clip(shape.std.SetFrameProps(_SARNum=numerator, _SARDen=denominator), motion, **reading.options)
+    # The packets' times need no decoding.
+    time = source.time if source.reader.length is not None else source.timeline.times.item
+    keys = list[Key]()
+    with progress("smoothing", clip.num_frames, "frame") as bar:
+        for n, frame in enumerate(clip.frames()):
+            keys.append(key_of(frame, time(n) - time(0), keys[-1] if keys else None))
+            bar.update()
+    return Track(video, keys)

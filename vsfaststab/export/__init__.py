@@ -1,0 +1,23 @@
+"""The rigid correction in the formats of other programs. Each module gives the text of one, line by line."""
+
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+from . import after_effects, blender, mlt, tables, vidstab
+from .track import Track, Video
+
+
+class Format(NamedTuple):
+    lines: Callable[[Track], Iterator[str]]
+    meaning: str
+    check: Callable[[Video], list[str]] | None = None  # gives warnings, or raises a ValueError
+
+
+FORMATS = {
+    ".csv": Format(tables.csv_lines, "a table"),
+    ".json": Format(tables.json_lines, "a table"),
+    ".trf": Format(vidstab.lines, "FFmpeg's vidstabtransform", vidstab.check),
+    ".mlt": Format(mlt.lines, "Shotcut and Kdenlive", mlt.check),
+    ".py": Format(blender.lines, "Blender", blender.check),
+    ".txt": Format(after_effects.lines, "After Effects"),
+}

@@ -1,0 +1,58 @@
+"""What every export is made from: the video's description, and a key for each of its frames."""
+
+from fractions import Fraction
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+
+class Pose(NamedTuple):
+    """The sum of the camera's motions from frame to frame since its shot began."""
+
+    x: float  # pixels to the right
+    y: float  # pixels down
+    angle: float  # degrees clockwise
+    zoom: float  # the natural logarithm of the magnification
+
+
+class Key(NamedTuple):
+    """The picture is rotated and scaled about its centre, and that centre is then shifted."""
+
+    time: float  # seconds from the first frame
+    x: float  # pixels to the right
+    y: float  # pixels down
+    angle: float  # degrees clockwise
+    scale: float
+    camera: Pose
+    confidence: float  # from 0 to 1
+    is_cut: bool  # whether a new shot starts with this frame
+
+
+class Video(NamedTuple):
+    """Upright, as a player shows it."""
+
+    width: int
+    height: int
+    pixel_aspect: Fraction
+    rate: Fraction
+    files: list[Path]  # absolute: the video file, or each picture of a sequence; none for a pipe
+    is_sequence: bool = False
+    has_audio: bool = False
+    rotation: int = 0  # degrees clockwise by which the file's tag turns it,
+    is_flipped: bool = False  # after it is flipped vertically
+
+
+class Track(NamedTuple):
+    video: Video
+    keys: list[Key]
+
+    def at_constant_rate(self) -> list[Key]:
+        """A key for each frame of an editor's timeline, which repeats or drops frames if their rate varies."""
+        positions = np.floor(np.array([key.time for key in self.keys]) * float(self.video.rate) + 0.5)
+        return [self.keys[n] for n in positions.searchsorted(np.arange(positions[-1] + 1), "right") - 1]
+
+
+def number(value: float) -> str:
+    """Precise to a thousandth of a pixel even as a scale, with no exponent and no negative zero."""
+    return f"{value:z.7f}".rstrip("0").rstrip(".")
