@@ -7,7 +7,7 @@ import shutil
 import pytest
 
 from tests.cli.media import gray, make, posix, stabilize
-from vsfaststab.cli import job
+from vsfaststab.cli import reading
 
 
 def without_details(said):
@@ -59,7 +59,7 @@ def test_a_named_pipe_on_its_own_is_waited_for(tmp_path, said, monkeypatch):
     os.mkfifo(pipe := tmp_path / "pipe")
     told = []
     monkeypatch.setattr("vsfaststab.media.read.pipe.WRITER_TIMEOUT", 0.05)
-    monkeypatch.setattr(job, "report", lambda line: (told.append(line), pipe.write_bytes(data)))
+    monkeypatch.setattr(reading, "report", lambda line: (told.append(line), pipe.write_bytes(data)))
     said(pipe, tmp_path / "out.y4m")
     assert told == [f"waiting for a program to write to the pipe {pipe}"]
     assert len(gray(tmp_path / "out.y4m")) == 3

@@ -37,7 +37,9 @@ def test_a_stage_is_numbered_above_the_source_frames_that_it_reads(frame):
     """The core works on lower numbers first, and a decoder must not wait."""
     last = per_frame("Gather", gather, SOURCE.around(7)).batched().around(20)
     blank = core.std.BlankClip(width=16, height=16, length=200_000)
-    nodes = schedule([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(200_000)))
+    nodes = schedule(
+        "Stabilize", [last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(200_000))
+    )
     assert min(nodes.span(last, range(frame, frame + 1)).missing()) > frame + reach_of([last])[SOURCE].after
 
 
@@ -52,7 +54,7 @@ def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
         stage = per_frame("Random", gather, read(stages[-1]), read(stages[rng.integers(len(stages))]))
         stages.append((stage, stage.batched(4), stage.batched(6, lead_in=seed % 6), stage.every(3))[rng.integers(4)])
     last, blank = read(stages[-1]), core.std.BlankClip(width=16, height=16, length=400)
-    nodes = schedule([last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(400)))
+    nodes = schedule("Stabilize", [last], {SOURCE: Node.of_clip(blank, 1, lambda frame, n: {n})}, Extent(Length(400)))
     offsets = set()
 
     def work(n):
@@ -60,7 +62,7 @@ def test_the_reach_of_a_random_graph_is_what_its_frames_read(seed):
         offsets.update(each - n for each in gather(n, *windows))
         return {"done": 1}
 
-    clip = create_node("Last", work, nodes.values(), length=400)
+    clip = create_node("Stabilize", "Last", work, nodes.values(), length=400)
     for n in range(200, 212):
         clip.get_frame(n)
     assert reach_of([last])[SOURCE] == (-min(offsets), max(offsets))

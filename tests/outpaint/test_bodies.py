@@ -1,6 +1,7 @@
 """A limb that swings across the frame's edge keeps a smooth outline in the margin."""
 
 import numpy as np
+import pytest
 
 from tests.footage import film, mottle, stabilized, tremor
 
@@ -16,8 +17,10 @@ def with_arm(picture, n):
     return np.float32(picture + cover * (SKIN + 0.02 * mottle(ROWS.shape, (3,)) - picture))
 
 
-def test_an_arm_is_not_saw_toothed_in_the_margin():
-    output = np.array(stabilized([with_arm(each, n) for n, each in enumerate(film(tremor(COUNT, 6), size=SIZE))]))
+@pytest.mark.parametrize("seed", [0, 4])
+def test_an_arm_is_not_saw_toothed_in_the_margin(seed):
+    pictures = film(tremor(COUNT, 6, seed=seed), size=SIZE)
+    output = np.array(stabilized([with_arm(each, n) for n, each in enumerate(pictures)]))
     is_arm = output[:, 160:] > 0.95
     outlines = np.array([is_arm.argmax(2), is_arm[..., ::-1].argmax(2)])
     steps = np.abs(np.diff(outlines, axis=2)).max((0, 2))

@@ -18,18 +18,18 @@ from .reading import Reading, check_length
 def describe_video(source: Source) -> Video:
     orientation, reader = source.orientation, source.reader
     fmt, metadata = orientation.upright_format(source.format, source.metadata)
-    files = reader.paths if isinstance(reader, ImageSequence) else [source.file.header.path] if source.file else []
-    return Video(
-        fmt.width,
-        fmt.height,
-        metadata.pixel_aspect or Fraction(1),
-        source.rate,
-        [path.absolute() for path in files],
-        is_sequence=isinstance(reader, ImageSequence),
-        has_audio=bool(source.file and any(track.kind == "audio" for track in source.file.header.others)),
-        rotation=orientation.angle or 90 * orientation.quarters,
-        is_flipped=orientation.flips,
-    )
+    video = Video(fmt.width, fmt.height, metadata.pixel_aspect or Fraction(1), source.rate, files=[])
+    if isinstance(reader, ImageSequence):
+        video = video._replace(files=[path.absolute() for path in reader.paths], is_sequence=True)
+    elif source.file:
+        header = source.file.header
+        video = video._replace(
+            files=[header.path.absolute()],
+            track=header.video.number,
+            video_track=sum(each.kind == "video" and each.number < header.video.number for each in header.others),
+            has_audio=any(each.kind == "audio" for each in header.others),
+        )
+    return video._replace(rotation=orientation.angle or 90 * orientation.quarters, is_flipped=orientation.flips)
 
 
 def track_of(source: Source, video: Video, reading: Reading, scratch: Path) -> Track:

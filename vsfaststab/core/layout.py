@@ -6,7 +6,11 @@ from typing import NamedTuple
 from .geometry import COARSE
 
 ANALYSIS_AREA = 480 * 270  # pixels: the size at which the networks are trained
+# A frame with this share of that area, such as a proxy's, is enlarged to it, so that the fine warp's grid is as fine
+# as usual. For a smaller one, the analysis would then take more than three times as long.
+MIN_ENLARGED = 0.32
 MIN_ANALYSIS_SIDE = 64  # pixels: four coarse cells, the fewest that the networks can halve twice
+OVERHANG = COARSE // 2  # pixels by which a frame may reach beyond each side of its small picture, which has whole cells
 
 
 class Bars(NamedTuple):
@@ -36,9 +40,15 @@ class Layout(NamedTuple):
 
     @classmethod
     def of_frame(cls, width: int, height: int, pixel_aspect: float = 1, area: int = ANALYSIS_AREA) -> "Layout":
-        """The layout of a whole frame, scaled so that the small picture has about `area` pixels."""
+        """The layout of a whole frame, scaled so that the small picture has about `area` pixels, or no more.
+
+        Motion files rely on this rule, so a change to it needs a new version of their format.
+        """
         shown = width * pixel_aspect
-        scale = max(min(1, math.sqrt(area / (shown * height))), MIN_ANALYSIS_SIDE / min(shown, height))
+        most = shown * height
+        if area >= ANALYSIS_AREA and most >= MIN_ENLARGED * ANALYSIS_AREA:
+            most = max(most, ANALYSIS_AREA)
+        scale = max(math.sqrt(min(area, most) / (shown * height)), MIN_ANALYSIS_SIDE / min(shown, height))
         # Grow a little, so that the frame covers a whole number of coarse cells.
         scale = max(round(side * scale / COARSE) * COARSE / side for side in (shown, height))
         return cls.centred(width, height, complex(scale * pixel_aspect, scale))

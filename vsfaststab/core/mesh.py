@@ -17,7 +17,7 @@ class Mesh(NamedTuple):
     half_size: complex
     nodes: Flow  # complex (rows, columns), in pixels of the small picture
     source: Layout  # the part of a source frame that is read: the picture without its edge lines
-    clearance: Array | None = None  # (height, width) of the small picture: pixels inside an opening's outline
+    clearance: Array | None = None  # (height, width) of the small picture and its OVERHANG: pixels inside an opening
 
     def depth(self, points: Array) -> Array:
         """How many pixels complex points of any shape lie inside the source's picture and clear of its overlays."""

@@ -21,6 +21,7 @@ if IS_SEQUENCE:
         strip.elements.append(os.path.basename(file))
 else:
     strip = strips.new_movie("Video", FILES[0], 2, 1)
+    strip.stream_index = VIDEO_TRACK
 if HAS_AUDIO:
     strips.new_sound("Audio", FILES[0], 1, 1)
 
@@ -56,6 +57,7 @@ def lines(track: Track) -> Iterator[str]:
     settings = {
         "FILES": [str(path) for path in video.files],
         "IS_SEQUENCE": video.is_sequence,
+        "VIDEO_TRACK": video.video_track,
         "HAS_AUDIO": video.has_audio,
         "SIZE": (round(video.width * video.pixel_aspect), video.height),
         "PIXEL_ASPECT": float(video.pixel_aspect),

@@ -25,7 +25,8 @@ def lines(track: Track) -> Iterator[str]:
     project = Element("mlt", LC_NUMERIC="C", producer="timeline")
     SubElement(project, "profile", {name: str(value) for name, value in _profile(video).items()})
     producer = SubElement(project, "producer", span, id="video")
-    _add_properties(producer, {"mlt_service": "avformat", "resource": str(video.files[0])})
+    source = {"mlt_service": "avformat", "resource": str(video.files[0]), "video_index": str(video.track)}
+    _add_properties(producer, source)
     affine = {
         "mlt_service": "affine",
         "shotcut:filter": "affineSizePosition",

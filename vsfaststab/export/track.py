@@ -38,6 +38,8 @@ class Video(NamedTuple):
     rate: Fraction
     files: list[Path]  # absolute: the video file, or each picture of a sequence; none for a pipe
     is_sequence: bool = False
+    track: int = 0  # the number of the video track among all tracks of the file,
+    video_track: int = 0  # and among its video tracks
     has_audio: bool = False
     rotation: int = 0  # degrees clockwise by which the file's tag turns it,
     is_flipped: bool = False  # after it is flipped vertically

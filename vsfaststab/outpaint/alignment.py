@@ -4,13 +4,15 @@
 2. Each probe says how far the neighbour is still off. A node averages the probes that lie near it and move as it does,
    so the result breaks at an outline as the flow does. That gives a Lucas-Kanade step, of which a few are taken.
 3. The probes then say how well the two match. The frame is given up ring by ring, until the seam lies where they agree.
+   The worst probe beside a node adds to its mismatch, since an average hides one misplaced outline.
 
 The paper's Algorithm 2 has the same aim as the last step, but it compares VGG features and grows a region of pixels.
 """
 
+import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Array
+from ..core.geometry import CELL, Array, as_pairs, smoothstep
 from ..core.mesh import Mesh
 from ..kernels.align import AlignSettings, PatchSource, Probes, align_points, cut_templates
 from ..kernels.follow import Paths
@@ -25,6 +27,8 @@ SPREAD = 32  # pixels over which a probe has influence: four probes each way
 ALIKE = 1.0  # pixels a frame by which two motions differ at that same loss of influence
 FAINT = 0.004  # of the strongest probe's influence on a node; a fainter one has none, which spares most of the work
 SEAM_FADE = 24  # pixels over which a difference at the seam dies away, too gently to be seen
+OUTLINE = (0.25, 0.4)  # of white: between these, a probe's difference is a misplaced outline, and not foliage or blur
+OUTLINE_MISMATCH = 2.5  # which that adds; with more, the frame's edge would be drawn out across a whole wide margin
 LUCAS_KANADE = AlignSettings(
     steps=3,  # more gain nothing
     damping=0.008,  # or a step would follow noise where the overlap has little detail
@@ -66,6 +70,7 @@ class Overlap:
         features = np.array([places.real, places.imag, velocity.real, velocity.imag])
         influence = probe_influence(features, features[:, first:], FAINT)
         self._probes = Probes(offsets, rings, templates, contrast + NOISE, influence)
+        self._probe_nodes, self._edge_nodes = band.nodes[first:], _edge_nodes(band, mesh)
 
     def align(self, neighbours: Neighbours, numbers: list[int]) -> tuple[Array, Array]:
         """Where the band lies in those neighbours, as complex (N, nodes), and their seams from `place_seam`."""
@@ -74,4 +79,23 @@ class Overlap:
             (pixels, floor, level, _), (gain, offset, *_) = links[n].small.picture, paths.exposures[n].tolist()
             sources.append(PatchSource(pixels, gain * level, gain * floor + offset, complex(paths.poses[n, 0])))
         points, differences = align_points(sources, paths.points[numbers], self._probes, self._mesh, LUCAS_KANADE)
-        return points, place_seam(differences, self._probes, self._near_seam, SEAM)
+        seam = place_seam(differences, self._probes, self._near_seam, SEAM)
+        is_misplaced = smoothstep(np.abs(differences[0]) + differences[1], *OUTLINE)
+        seam[2] += OUTLINE_MISMATCH * self._worst_nearby(is_misplaced)
+        return points, seam
+
+    def _worst_nearby(self, values: Array) -> Array:
+        """(N, nodes), from (N, probes): the largest value within a cell of each node's place at the frame's edge."""
+        rows, columns = self._mesh.nodes.shape
+        on_mesh = np.zeros((rows * columns, len(values)), np.float32)
+        on_mesh[self._probe_nodes] = values.T
+        spread = cv2.dilate(on_mesh.reshape(rows, columns, -1), np.ones((3, 3), np.uint8))
+        return np.asarray(spread.reshape(on_mesh.shape)[self._edge_nodes].T)
+
+
+def _edge_nodes(band: Band, mesh: Mesh) -> Array:
+    """(nodes,): for each node of the band, the flat index of the nearest that lies a cell or more inside the frame."""
+    places, limit = as_pairs(band.points - mesh.source.centre), as_pairs(np.array([mesh.source.half_size])) - CELL
+    across, down = np.rint((places.clip(-limit, limit) - places) / CELL).astype(int).T
+    row, column = np.unravel_index(band.nodes, mesh.nodes.shape)
+    return np.asarray(np.ravel_multi_index((row + down, column + across), mesh.nodes.shape, "clip"))

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from ..core.geometry import Array
-from ..core.layout import Bars, Layout
+from ..core.layout import OVERHANG, Bars, Layout
 from ..core.stage import Stage, per_batch
 from ..core.timeline import Motion, Window, shot
 from ..motion.bars import Edges, lasting_bars, resized_bars
@@ -19,12 +19,13 @@ from .tears import agreed_tear
 
 MIN_KEYS = 4  # key frames on each side that are compared, however short the smoothing is: over a second
 PANEL_SHARE = 0.7  # share of the key frames that must agree on a panel
+CLOSING = 2  # pixels by which an opening may close in for each pixel beyond the small picture, where it is not seen
 
 
 class Area(NamedTuple):
     layout: Layout
     bars: Bars
-    clearance: Array | None = None  # (height, width) of the small picture: pixels inside an opening's outline
+    clearance: Array | None = None  # (height, width) of the small picture and its OVERHANG: pixels inside an opening
     edge_lines: Bars = Bars()  # counted from the frame's edges; they are painted over, and never shown
     mattes: tuple[Matte, ...] = ()  # of the logos and text that the frame may show, the best first
     mark_distance: Array | None = None  # (height, width) of the small picture: pixels to any of those
@@ -118,7 +119,9 @@ def _clearance(own: Detection, nearby: list[Detection]) -> Array | None:
     if len(surrounds) < min(MIN_DETECTIONS, len(nearby)) or not own.has_outline:
         return None
     distance = _signed_distance(np.mean(surrounds, axis=0) > 0.5)
-    return cv2.GaussianBlur(distance, (0, 0), 1, borderType=cv2.BORDER_REPLICATE)
+    beyond = np.pad(np.zeros_like(distance), OVERHANG, "linear_ramp", end_values=OVERHANG)
+    continued = np.pad(distance, OVERHANG, "edge") - CLOSING * beyond
+    return cv2.GaussianBlur(continued, (0, 0), 1, borderType=cv2.BORDER_REPLICATE)
 
 
 def _signed_distance(hidden: Array) -> Array:

@@ -1,5 +1,6 @@
 """`Analyse`: the measuring stages alone, with a last node that stores their results in a motion clip."""
 
+from dataclasses import replace
 from typing import Any
 
 import vapoursynth as vs
@@ -9,6 +10,7 @@ from ..stored import codec
 from ..stored.header import KEPT_OPTIONS, Header
 from ..stored.record import StoredFrame
 from .arguments import check_names, errors_of, in_fields, mask_input, open_networks
+from .build import mask_chain_for
 from .frames import layouts_for
 from .graph import Recording, measuring, recording
 from .graphs import Filter, Graphs, Plan
@@ -34,7 +36,7 @@ def analysis_filter(
         if mask is not None:
             check_clip("mask", mask)
         networks = open_networks(FUNCTION, options)
-    effort, core = options.effort(), vs.core.core
+    effort, core = replace(options.effort(), mask_chain=mask_chain_for(clip, options.preset, networks)), vs.core.core
     header = Header(
         frames=clip.num_frames,
         width=clip.width,

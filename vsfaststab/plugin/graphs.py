@@ -51,6 +51,19 @@ def _frames_within(size: float, clip: vs.VideoNode) -> int:
     return max(1, int(size / (samples * pixel_format.bytes_per_sample)))
 
 
+def _behind(reads: Pipeline | Recording) -> int:
+    return -reads.source.first if isinstance(reads, Pipeline) else 0
+
+
+def _ring_frames(reads: Pipeline | Recording) -> int:
+    """How many source frames lie from the newest that is analysed to the oldest that a margin may show."""
+    return reach_of(reads.all)[SOURCE].after + _behind(reads) + 1
+
+
+def fits_ring(reads: Pipeline, clip: vs.VideoNode) -> bool:
+    return _ring_frames(reads) <= _frames_within(MAX_RING_BYTES, clip)
+
+
 class Graphs[R: Pipeline | Recording]:
     """Both are built at once: reading a frame now to see whether it is interlaced would read outside its window."""
 
@@ -59,9 +72,7 @@ class Graphs[R: Pipeline | Recording]:
     ) -> None:
         """Set `is_held` if the host keeps the clip's frames in memory, so that the ring need not copy them."""
         reads, ring_limit = plans[0].reads, _frames_within(MAX_RING_BYTES, clip)
-        self._function, self._behind = function, -reads.source.first if isinstance(reads, Pipeline) else 0
-        # From the newest frame that is analysed to the oldest that a margin may show.
-        needed = reach_of(reads.all)[SOURCE].after + self._behind + 1 + vs.core.num_threads
+        self._function, self._behind, needed = function, _behind(reads), _ring_frames(reads) + vs.core.num_threads
         prefetch = PREFETCH if vs.core.num_threads > 1 and needed + PREFETCH <= ring_limit else 0
         held, self._fits = min(needed + prefetch, ring_limit, clip.num_frames), needed <= ring_limit
         self.length, run = Length(clip.num_frames), min(SEEK_RUN, _frames_within(SOURCE_CACHE_BYTES, clip))

@@ -12,7 +12,7 @@ import cv2
 import numpy as np
 
 from ..core.geometry import Array, depth_inside, fit_similarity, lattice, remap, sample
-from ..core.layout import Bars, Layout
+from ..core.layout import OVERHANG, Bars, Layout
 from ..core.limits import FrameError
 from ..core.mesh import Mesh, mesh_over
 from ..core.planes import Picture, Scan, between_bars, parity_of
@@ -38,7 +38,7 @@ class Applied(NamedTuple):
     bars: Bars  # the lines that stayed in place
     unread: Bars  # the lines of the original that the steady frame does not show
     source_points: Array | None  # as a `Transform` has them; None if the frame was copied
-    fixed: Array | None  # boolean (height, width) of the small picture: where overlays are
+    fixed: Array | None  # boolean (height, width) of the small picture and its OVERHANG: where overlays are
 
     @classmethod
     def of(cls, transform: Transform, overlays: Sequence[Overlay], has_black_margin: bool) -> "Applied":
@@ -47,7 +47,7 @@ class Applied(NamedTuple):
             return cls(area.bars, area.unread, None, None)
         fixed = None if area.clearance is None else area.clearance < 0
         if overlays:
-            fixed = np.zeros(area.mattes[0].shape, bool) if fixed is None else fixed
+            fixed = np.zeros(_with_overhang(area.mattes[0].shape), bool) if fixed is None else fixed
             for overlay in overlays:
                 places = patches.points_of(area.layout.without(overlay.patch))[overlay.touched]
                 places -= lattice(fixed.shape, 1)[0, 0]
@@ -55,6 +55,10 @@ class Applied(NamedTuple):
                 fixed.flat[np.ravel_multi_index(tuple(pixels), fixed.shape, "clip")] = True
         unread = Bars(*(lines + BLACK_RIM * has_black_margin for lines in area.unread))
         return cls(area.bars, unread, transform.source_points, fixed)
+
+
+def _with_overhang(shape: Sequence[int]) -> list[int]:
+    return [side + 2 * OVERHANG for side in shape]
 
 
 def pack(whole: Layout, scan: Scan, pictures: Sequence[Applied]) -> bytes:
@@ -77,7 +81,7 @@ def unpack(data: bytes) -> tuple[Layout, Scan, list[Applied]]:
         _, mesh, overlays, after = np.split(np.frombuffer(rest, np.uint8), np.cumsum([_PICTURE.itemsize, *sizes]))
         nodes, rest = mesh_over(layout.without(Bars(*bars))).nodes, after.tobytes()
         points = mesh.copy().view("<c8").reshape(nodes.shape) if mesh.size else None
-        fixed = np.unpackbits(overlays).view(bool).reshape(whole.small_shape) if overlays.size else None
+        fixed = np.unpackbits(overlays).view(bool).reshape(_with_overhang(whole.small_shape)) if overlays.size else None
         pictures.append(Applied(Bars(*bars), Bars(*unread), points, fixed))
     return whole, _SCANS[scan], pictures
 
@@ -110,25 +114,25 @@ def restore_frame(output: Picture, steady: Picture, original: Picture, applied: 
     points = inverted(mesh, applied.source_points)
     paint_layers(inner, [between_bars(steady, applied.bars)], [Layer(points)], mesh, kernel, Edge.REPEAT)
 
-    depth = mesh.depth(points)  # in pixels: how far inside the steady picture each node lies
-    clearance = None if applied.fixed is None else _distance_from(applied.fixed) - AROUND_OVERLAY
-    if clearance is not None:  # on a finer mesh, since strokes are thinner than its cells
-        rows, columns = clearance.shape
-        fine = Layout(columns, rows, complex(lattice(clearance.shape, 1)[0, 0]), 1 + 1j)
-        hidden = np.minimum(clearance, sample(clearance, 1, mesh.densely(points, fine)))
-    shown = whole.without(applied.unread)
+    clearance = None if applied.fixed is None else _clearance(applied.fixed, mesh, points)
+    offsets, shown = points - mesh.centre, whole.without(applied.unread)
+    # Each axis is interpolated on its own, or the steady frame's corners would be rounded.
+    depths = mesh.half_size.real - np.abs(offsets.real), mesh.half_size.imag - np.abs(offsets.imag)
     for painted, source in zip(inner, between_bars(original, applied.bars), strict=False):
-        places = patches.points_of(painted.layout) if clearance is not None or applied.unread != applied.bars else None
-        share = mesh.densely(depth, painted.layout)
-        if places is not None:
-            share[depth_inside(places - shown.centre, shown.half_size) < 0] = 0
-        if places is not None and clearance is not None:
-            share = np.minimum(share, sample(hidden, 1, places))
-        _mix(painted.samples, source.samples, share * (1 / FEATHER))
+        layout = painted.layout
+        depth = np.minimum(*(mesh.densely(each, layout) for each in depths))
+        if applied.unread != applied.bars:
+            depth[depth_inside(patches.points_of(layout) - shown.centre, shown.half_size) < 0] = 0
+        if clearance is not None:
+            depth = np.minimum(depth, sample(clearance, 1, patches.points_of(layout)))
+        _mix(painted.samples, source.samples, depth * (1 / FEATHER))
 
 
-def _distance_from(fixed: Array) -> Array:
-    return cv2.distanceTransform((~fixed).view(np.uint8), cv2.DIST_L2, 5)
+def _clearance(fixed: Array, mesh: Mesh, points: Array) -> Array:
+    """As `fixed` is laid out: each pixel's distance from the overlays, or that of its place in the steady frame."""
+    (rows, columns), distance = fixed.shape, cv2.distanceTransform((~fixed).view(np.uint8), cv2.DIST_L2, 5)
+    places = mesh.densely(points, Layout.centred(columns, rows, 1 + 1j))
+    return np.asarray(np.minimum(distance, sample(distance, 1, places)) - AROUND_OVERLAY)
 
 
 def _mix(painted: Array, original: Array, share: Array) -> None:

@@ -54,9 +54,10 @@ ANCHOR = np.dtype([("pose", "<c16", 2), ("confidence", "<f8")])
 def encode(frame: StoredFrame) -> bytes:
     parts = [np.array((frame.number, frame.pixel_aspect, SCANS.index(frame.scan)), FRAME)]
     parts += [part for record in frame.records for part in _record_parts(record)]
-    # The parts are mostly noise, in which a search for repeats finds little, and costs bits and time.
+    # The parts are mostly noise, in which a search for repeats gains nothing. A block for each gives it its own code.
     compressor = zlib.compressobj(strategy=zlib.Z_RLE)
-    return b"".join(compressor.compress(part.tobytes()) for part in parts) + compressor.flush()
+    blocks = [compressor.compress(part.tobytes()) + compressor.flush(zlib.Z_BLOCK) for part in parts]
+    return b"".join(blocks) + compressor.flush()
 
 
 def _record_parts(record: Record) -> Iterator[Array]:
@@ -65,9 +66,9 @@ def _record_parts(record: Record) -> Iterator[Array]:
     of_pair = pair.rough_pose, pair[3:], tags.duration, (tags.starts_shot, tags.ends_shot)
     yield np.array((*of_pair, (edges.dark, edges.crisp), *detail, len(steps), has), RECORD)
     yield np.array(steps, "<u2")
-    yield _packed(pair.match)
+    yield from _packed(pair.match)
     if key_match:
-        yield _packed(key_match)
+        yield from _packed(key_match)
     if detection:
         yield from _detection_parts(detection)
     if anchor:
@@ -75,10 +76,17 @@ def _record_parts(record: Record) -> Iterator[Array]:
 
 
 def _packed(found: Match) -> Array:
-    """uint8 (2, 4, rows, columns): the low and the high bytes of each value's difference from the one above it."""
-    differences = np.diff(to_integers(found), axis=1, prepend=np.int16(0))
+    """uint8 (8, rows, columns): the low bytes of the four fields' differences down and across, and then the high."""
+    differences = to_integers(found)
+    for axis in (1, 2):
+        differences = np.diff(differences, axis=axis, prepend=np.int16(0))
     unsigned = (differences << 1 ^ differences >> 15).astype("<u2")  # small ones of either sign get no high byte
-    return np.moveaxis(unsigned[..., None].view(np.uint8), -1, 0)
+    return np.concatenate(_by_byte(unsigned))
+
+
+def _by_byte(values: Array) -> Array:
+    """uint8 (bytes, ...): the lowest byte of every value, then the next byte of every value, and so on."""
+    return np.moveaxis(np.ascontiguousarray(values)[..., None].view(np.uint8), -1, 0)
 
 
 def _detection_parts(detection: Detection) -> Iterator[Array]:
@@ -90,8 +98,8 @@ def _detection_parts(detection: Detection) -> Iterator[Array]:
     for mark in detection.marks:
         yield np.array((len(mark.pixels), len(mark.footprint), mark.is_text), MARK)
         for indices in (mark.pixels, mark.footprint):
-            yield np.diff(indices, prepend=0).astype("<i4")[:, None].view(np.uint8).T
-        yield np.array([mark.gradients.real, mark.gradients.imag]).astype("<i2")[..., None].view(np.uint8).T
+            yield from _by_byte(np.diff(indices, prepend=0).astype("<i4"))
+        yield from _by_byte(np.array([mark.gradients.real, mark.gradients.imag], "<i2"))
 
 
 class _Parts:
@@ -119,7 +127,7 @@ class _Parts:
         return {name: taken[name].tolist() for name in dtype.names or ()}
 
     def take_by_byte(self, dtype: DTypeLike, *shape: int) -> Array:
-        """An array that is stored as the lowest byte of every value, then the next byte of every value, and so on."""
+        """An array that `_by_byte` has rearranged."""
         planes = self.take(np.uint8, np.dtype(dtype).itemsize, *shape)
         return np.moveaxis(planes, 0, -1).copy().view(dtype)[..., 0]
 
@@ -168,7 +176,7 @@ def _record(parts: _Parts, shape: tuple[int, int], layout: Layout, field: int | 
 def _match(parts: _Parts, shape: tuple[int, int]) -> Match:
     unsigned = parts.take_by_byte("<u2", 4, shape[0] // CELL, shape[1] // CELL)
     differences = (unsigned >> 1 ^ -(unsigned & 1)).astype(np.int16)
-    return from_integers(differences.cumsum(1, np.int16))
+    return from_integers(differences.cumsum(1, np.int16).cumsum(2, np.int16))
 
 
 def _bars(lines: list[int], layout: Layout) -> Bars:
@@ -193,8 +201,8 @@ def _mark(parts: _Parts, size: int) -> Mark:
     *counts, is_text = parts.take_fields(MARK).values()
     pixels, footprint = (parts.take_by_byte("<i4", count).cumsum(dtype=np.int64) for count in counts)
     _require(all(len(each) and each.min() >= 0 and each.max() < size for each in (pixels, footprint)), "mark")
-    gradients = parts.take_by_byte("<i2", len(pixels), 2)
-    return Mark(pixels, footprint, gradients[:, 0] + 1j * gradients[:, 1], bool(is_text))
+    across, down = parts.take_by_byte("<i2", 2, len(pixels))
+    return Mark(pixels, footprint, across + 1j * down, bool(is_text))
 
 
 def _anchor(parts: _Parts) -> Anchor:

@@ -36,8 +36,8 @@ class Header:
     tripod: int | None
     edges: Sides | None
     overlays: bool
-    analysis_area: int  # this and the next are the preset's, which a later release may change
-    mask_chain: int
+    analysis_area: int  # the preset's, which a later release may change
+    mask_chain: int  # the preset's, or less for very large frames
     has_marks: bool  # whether any frame may have a logo or text
 
     @property
