@@ -4,6 +4,7 @@ It needs `melt` and `blender` on PATH. Without clips, it draws one. The status i
 """
 
 import argparse
+import os
 import shutil
 import subprocess
 import sys
@@ -49,7 +50,8 @@ PLAYERS: dict[str, Callable[[Path], list[str]]] = {".trf": _ffmpeg, ".mlt": _mel
 
 
 def _run(command: Sequence[str | Path], folder: Path) -> None:
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace")
+    environment = os.environ | {"PWD": str(folder)}  # Blender goes by that, and not by the real folder
+    done = subprocess.run(command, cwd=folder, env=environment, capture_output=True, text=True, errors="replace")
     if done.returncode:
         raise OSError(f"{Path(command[0]).name} failed: {(done.stderr or done.stdout).strip()}")
 
@@ -70,7 +72,7 @@ def play(clip: Path, folder: Path) -> bool:
         _run([*command, "export", clip, f"export{suffix}", *options], folder)
         (folder / "played.mkv").unlink(missing_ok=True)
         _run(player(clip), folder)
-        played = _grey(folder / "played.mkv", rigid[0].shape[1])  # Blender's pixels are square
+        played = _grey(folder / "played.mkv", rigid[0].shape[1])  # an editor's pixels are square
         ratio = (metrics.steadiness(played).shake or np.inf) / shake
         likeness = f"{len(played)} frames for {len(rigid)}"
         if len(played) == len(rigid):

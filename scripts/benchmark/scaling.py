@@ -2,6 +2,7 @@
 
 import re
 import shutil
+import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -25,7 +26,7 @@ class _Setup:
     repeats: int
     cache: int
 
-    def run(self, clip: Clip, *flags: str, **settings: int) -> Run:
+    def run(self, clip: Clip, *flags: str, **settings: int | str) -> Run:
         return measure([vspipe(clip, flags, y4m=False, preset=self.preset, **settings)], clip.path.parent)
 
     def looped(self, times: int) -> Clip:
@@ -104,12 +105,27 @@ def _seek(setup: _Setup) -> _Rows:
     yield f"indexing and decoding {setup.clip.frames} frames alone", spread(plain, " s")
 
 
+def _stored(setup: _Setup) -> _Rows:
+    clip, frame = setup.clip, str(setup.clip.frames // 2)
+    motion, seek = clip.path.with_suffix(".motion"), ("--start", frame, "--end", frame)
+    analyse = [sys.executable, "-m", "vsfaststab.cli", "analyse", "--overwrite", "--preset", setup.preset]
+    analysis = measure([[*analyse, str(clip.path), str(motion)]], motion.parent)
+    yield "analysing: time and peak memory", f"{analysis.seconds:.1f} s, {analysis.megabytes:.0f} MB"
+    yield "motion file, for each frame", f"{motion.stat().st_size / clip.frames / 1000:.1f} KB"
+    for name, flags in ((f"cold seek to frame {frame}", seek), ("whole run", ())):
+        pairs = [(setup.run(clip, *flags), setup.run(clip, *flags, motion=str(motion))) for _ in range(setup.repeats)]
+        times = [_seconds(stored, "Output") / _seconds(plain, "Output") for plain, stored in pairs]
+        yield f"{name}: time with stored motion over that without", spread(times, "x")
+        yield f"{name}: the same for peak memory", spread([b.megabytes / a.megabytes for a, b in pairs], "x")
+
+
 FIGURES: dict[str, Callable[[_Setup], _Rows]] = {
     "threads": _threads,
     "gil": _gil,
     "size": _size,
     "length": _length,
     "seek": _seek,
+    "stored": _stored,
 }
 
 

@@ -186,9 +186,9 @@ def test_a_frame_that_does_not_fit_gets_one_line(motion, change, cause, border):
 
 
 def test_analyse_names_itself_in_errors():
-    with pytest.raises(vs.Error, match="^Analyse: tripod must be a frame number from 0 to 23; got 24"):
+    with pytest.raises(vs.Error, match=r"^Analyse: tripod must be a frame number from 0 to 23; got 24"):
         Analyse(clip_of(PICTURES), tripod=24)
-    with pytest.raises(vs.Error, match="^Analyse: the pixel aspect must be"):
+    with pytest.raises(vs.Error, match=r"^Analyse: the pixel aspect must be"):
         Analyse(clip_of(PICTURES).std.SetFrameProps(_SARNum=99, _SARDen=1)).get_frame(0)
 
 

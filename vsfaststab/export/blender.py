@@ -52,14 +52,13 @@ def check(video: Video) -> list[str]:
 
 
 def lines(track: Track) -> Iterator[str]:
-    """The scene has square pixels, since a strip is rotated without regard to their shape."""
     video, fps = track.video, math.ceil(track.video.rate)
     settings = {
         "FILES": [str(path) for path in video.files],
         "IS_SEQUENCE": video.is_sequence,
         "VIDEO_TRACK": video.video_track,
         "HAS_AUDIO": video.has_audio,
-        "SIZE": (round(video.width * video.pixel_aspect), video.height),
+        "SIZE": (video.shown_width, video.height),
         "PIXEL_ASPECT": float(video.pixel_aspect),
         "FPS": (fps, float(fps / video.rate)),
         "ROTATION": video.rotation,

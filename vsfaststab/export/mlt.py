@@ -20,7 +20,7 @@ def check(video: Video) -> list[str]:
 
 
 def lines(track: Track) -> Iterator[str]:
-    video, keys = track.video, track.at_constant_rate()
+    video, keys = track.video, track.at_constant_rate(shows_next=True)
     span = {"in": "0", "out": str(len(keys) - 1)}
     project = Element("mlt", LC_NUMERIC="C", producer="timeline")
     SubElement(project, "profile", {name: str(value) for name, value in _profile(video).items()})
@@ -32,8 +32,9 @@ def lines(track: Track) -> Iterator[str]:
         "shotcut:filter": "affineSizePosition",
         "kdenlive_id": "pan_zoom",
         "background": "color:#00000000",
+        "use_normalized": "1",  # so that it works in the square pixels of the profile
         "transition.fill": "1",
-        "transition.distort": "0",
+        "transition.distort": "1",
         "transition.halign": "center",
         "transition.valign": "middle",
         "transition.rect": ";".join(f"{n}={_rectangle(video, key)}" for n, key in enumerate(keys)),
@@ -48,17 +49,17 @@ def lines(track: Track) -> Iterator[str]:
 
 
 def _profile(video: Video) -> dict[str, int]:
-    shape = video.pixel_aspect * Fraction(video.width, video.height)
-    profile = {"width": video.width, "height": video.height, "progressive": 1}
-    for name, ratio in (("sample_aspect", video.pixel_aspect), ("display_aspect", shape), ("frame_rate", video.rate)):
+    shape = Fraction(video.shown_width, video.height)
+    profile = {"width": video.shown_width, "height": video.height, "progressive": 1}
+    for name, ratio in (("sample_aspect", Fraction(1)), ("display_aspect", shape), ("frame_rate", video.rate)):
         profile[f"{name}_num"], profile[f"{name}_den"] = ratio.as_integer_ratio()
     return profile | {"colorspace": 601 if video.height < HD_LINES else 709}
 
 
 def _rectangle(video: Video, key: Key) -> str:
     """The left, top, width, height and opacity of the picture, before it is rotated about its centre."""
-    width, height = key.scale * video.width, key.scale * video.height
-    corner = key.x + (video.width - width) / 2, key.y + (video.height - height) / 2
+    width, height = key.scale * video.shown_width, key.scale * video.height
+    corner = key.x * video.pixel_aspect + (video.shown_width - width) / 2, key.y + (video.height - height) / 2
     return " ".join(map(number, (*corner, width, height, 1)))
 
 

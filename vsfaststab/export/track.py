@@ -6,6 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..core.geometry import Array
+
+ON_TIME = 0.25  # frames by which a timestamp may be off, and still fall on the same frame of every timeline
+
 
 class Pose(NamedTuple):
     """The sum of the camera's motions from frame to frame since its shot began."""
@@ -44,15 +48,28 @@ class Video(NamedTuple):
     rotation: int = 0  # degrees clockwise by which the file's tag turns it,
     is_flipped: bool = False  # after it is flipped vertically
 
+    @property
+    def shown_width(self) -> int:
+        """In square pixels. MLT and Blender get those, since they rotate a picture without regard to its aspect."""
+        return self.width if self.pixel_aspect == 1 else 2 * round(self.width * self.pixel_aspect / 2)
+
 
 class Track(NamedTuple):
     video: Video
     keys: list[Key]
 
-    def at_constant_rate(self) -> list[Key]:
-        """A key for each frame of an editor's timeline, which repeats or drops frames if their rate varies."""
-        positions = np.floor(np.array([key.time for key in self.keys]) * float(self.video.rate) + 0.5)
-        return [self.keys[n] for n in positions.searchsorted(np.arange(positions[-1] + 1), "right") - 1]
+    def has_constant_rate(self) -> bool:
+        return bool(np.abs(self._positions() - np.arange(len(self.keys))).max() < ON_TIME)
+
+    def at_constant_rate(self, shows_next: bool = False) -> list[Key]:
+        """A key for each frame of an editor's timeline. In a gap, the editor repeats the last frame, or the next."""
+        positions = np.floor(self._positions() + 0.5)
+        timeline = np.arange(positions[-1] + 1)
+        shown = positions.searchsorted(timeline) if shows_next else positions.searchsorted(timeline, "right") - 1
+        return [self.keys[n] for n in shown]
+
+    def _positions(self) -> Array:
+        return np.array([key.time for key in self.keys]) * float(self.video.rate)
 
 
 def number(value: float) -> str:

@@ -121,7 +121,7 @@ def _clearance(own: Detection, nearby: list[Detection]) -> Array | None:
     distance = _signed_distance(np.mean(surrounds, axis=0) > 0.5)
     beyond = np.pad(np.zeros_like(distance), OVERHANG, "linear_ramp", end_values=OVERHANG)
     continued = np.pad(distance, OVERHANG, "edge") - CLOSING * beyond
-    return cv2.GaussianBlur(continued, (0, 0), 1, borderType=cv2.BORDER_REPLICATE)
+    return np.asarray(cv2.GaussianBlur(continued, (0, 0), 1, borderType=cv2.BORDER_REPLICATE))
 
 
 def _signed_distance(hidden: Array) -> Array:

@@ -13,6 +13,7 @@ from ..reading import Reading
 from ..signals import stopping_at_once
 
 PAINTING_OPTIONS = "warp", "kernel", "debug", "deblur"  # these have no effect on the rigid correction
+VARIABLE_RATE = "so an editor may show a frame with the keyframe of another; convert it to a constant rate first"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -40,6 +41,8 @@ def run(args: argparse.Namespace) -> int:
         video = describe_video(source)
         warn(map(Notice, chosen.check(video) if chosen.check else []))
         track = track_of(source, video, reading, scratch)
+        if chosen.has_timeline and not track.has_constant_rate():
+            warn([Notice(f"{source.name} has a variable frame rate, {VARIABLE_RATE}")])
         with partial.open("w", encoding="utf-8") as file:
             file.writelines(f"{line}\n" for line in chosen.lines(track))
     if not args.quiet:
