@@ -106,14 +106,16 @@ def _seek(setup: _Setup) -> _Rows:
 
 
 def _stored(setup: _Setup) -> _Rows:
-    clip, frame = setup.clip, str(setup.clip.frames // 2)
-    motion, seek = clip.path.with_suffix(".motion"), ("--start", frame, "--end", frame)
+    clip, motion = setup.clip, setup.clip.path.with_suffix(".motion")
     analyse = [sys.executable, "-m", "vsfaststab.cli", "analyse", "--overwrite", "--preset", setup.preset]
     analysis = measure([[*analyse, str(clip.path), str(motion)]], motion.parent)
     yield "analysing: time and peak memory", f"{analysis.seconds:.1f} s, {analysis.megabytes:.0f} MB"
     yield "motion file, for each frame", f"{motion.stat().st_size / clip.frames / 1000:.1f} KB"
-    for name, flags in ((f"cold seek to frame {frame}", seek), ("whole run", ())):
-        pairs = [(setup.run(clip, *flags), setup.run(clip, *flags, motion=str(motion))) for _ in range(setup.repeats)]
+    # A seek's cost depends on its distance from a key frame, so each round seeks to another place in the middle half.
+    places = [str(int(clip.frames * (0.25 + 0.5 * (n + 0.5) / setup.repeats))) for n in range(setup.repeats)]
+    seeks = [("--start", place, "--end", place) for place in places]
+    for name, rounds in (("cold seek", seeks), ("whole run", [()] * setup.repeats)):
+        pairs = [(setup.run(clip, *flags), setup.run(clip, *flags, motion=str(motion))) for flags in rounds]
         times = [_seconds(stored, "Output") / _seconds(plain, "Output") for plain, stored in pairs]
         yield f"{name}: time with stored motion over that without", spread(times, "x")
         yield f"{name}: the same for peak memory", spread([b.megabytes / a.megabytes for a, b in pairs], "x")

@@ -32,7 +32,6 @@ def lines(track: Track) -> Iterator[str]:
         "shotcut:filter": "affineSizePosition",
         "kdenlive_id": "pan_zoom",
         "background": "color:#00000000",
-        "use_normalized": "1",  # so that it works in the square pixels of the profile
         "transition.fill": "1",
         "transition.distort": "1",
         "transition.halign": "center",

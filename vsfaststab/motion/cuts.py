@@ -24,11 +24,15 @@ def is_cut(pairs: Window[Pair], frame: int) -> bool:
     return pair.correlation < CUT_CORRELATION and pair.matched < min(FAILED_MATCH, CUT_DROP * min(beside, default=1))
 
 
+def may_repeat(pair: Pair) -> bool:
+    return not pair.tags.ends_shot and _speed(pair) <= (FIELD_STILL if pair.tags.field == 0 else STILL)
+
+
 def is_repeat(pairs: Window[Pair], frame: int) -> bool:
     """Whether the next frame shows the same instant: nothing moves, although things do just before or after."""
     pair = pairs[frame]
     within_frame = pair.tags.field == 0
-    if pair.tags.ends_shot or _speed(pair) > (FIELD_STILL if within_frame else STILL):
+    if not may_repeat(pair):
         return False
     if pair.difference == 0:
         return True

@@ -27,7 +27,7 @@ class Detail(NamedTuple):
 
 
 def stage(small: Stage[SmallFrame]) -> Stage[Detail]:
-    return per_batch("Detail", details_of, small.own())
+    return per_batch("Detail", details_of, small.own()).batched(small.batch, small.lead_in)
 
 
 def details_of(frames: range, small: Window[SmallFrame]) -> list[Detail]:

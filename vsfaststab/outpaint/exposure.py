@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import COARSE, Array, lattice, pool, sample_each
-from ..core.stage import Stage, per_batch, same_shapes
+from ..core.stage import SHORT_BATCH, Stage, per_batch, same_shapes
 from ..core.statistics import interquartile_mean
 from ..core.timeline import Motion, Window
 from ..motion.pairs import Pair
@@ -24,7 +24,7 @@ class Exposure(NamedTuple):
 
 
 def stage(small: Stage[SmallFrame], pairs: Stage[Pair], motions: Stage[Motion]) -> Stage[Exposure]:
-    return per_batch("Exposure", exposures_of, small.span(0, 1), pairs.own(), motions.own())
+    return per_batch("Exposure", exposures_of, small.span(0, 1), pairs.own(), motions.own()).batched(SHORT_BATCH)
 
 
 def exposures_of(

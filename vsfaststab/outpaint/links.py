@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..core.geometry import CELL, COARSE
-from ..core.stage import Stage, per_frame
+from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.timeline import Motion, Window
 from ..kernels.follow import Hop
 from ..motion.detail import Detail
@@ -30,7 +30,8 @@ def stage(
     flows: Stage[WideFlow | None],
     exposures: Stage[Exposure],
 ) -> Stage[Link]:
-    return per_frame("Link", link_at, *(each.own() for each in (small, details, motions, flows, exposures))).batched()
+    reads = (each.own() for each in (small, details, motions, flows, exposures))
+    return per_frame("Link", link_at, *reads).batched(SHORT_BATCH)
 
 
 def link_at(

@@ -91,14 +91,14 @@ def removal_stage(
 ) -> Stage[SmallFrame]:
     """With stored motion, the detections count the lines of the `measured` frames, which may have another size."""
     reads = small.own(), detections.span(1 - detections.spacing, 0), measured and measured.own()
-    return per_frame("WithoutOverlays", without_overlays, *reads).batched(detections.spacing)
+    return per_frame("WithoutOverlays", without_overlays, *reads).batched(small.batch, small.lead_in)
 
 
 def without_overlays(
     frame: int, small: Window[SmallFrame], detections: Window[Detection], measured: Window[Edges] | None
 ) -> SmallFrame:
     """The frame with its overlays filled in smoothly and marked unusable, so that they do not affect the flow."""
-    own, detection = small[frame], detections[detections.frames[-1]]
+    own, detection = small[frame], detections[frame - frame % detections.frames.step]
     pixels = own.picture.pixels
     if detection.shape != pixels.shape or not detection.has_overlay:
         return own

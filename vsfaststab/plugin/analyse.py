@@ -46,6 +46,7 @@ def analysis_filter(
         analysis_area=effort.analysis_area,
         mask_chain=effort.mask_chain,
         has_marks=options.overlays,
+        has_repeats=True,
         **{name: getattr(options, name) for name in KEPT_OPTIONS},
     )
 

@@ -59,6 +59,7 @@ class Pictures(NamedTuple):
     mattes: Stage[list[matte.Matte] | None] | None  # None if no frame has a mark
     layouts: Stage[Layout] | None  # only with stored motion
     entries: Entries
+    has_repeats: bool = True  # a repeat is painted from the neighbours of its original, which lies further back
 
 
 class Recording(NamedTuple):
@@ -149,14 +150,14 @@ def recalling(options: Options, fitting: Fitting, rate: float) -> tuple[Measured
     border_details = part_stage("BorderDetail", recalled, lambda each: each.record.detail)
     detections = part_stage("Detection", recalled, lambda each: each.detection, detection.spacing_at(rate))
 
-    shrunk = small_picture.stage(SOURCE, None, _edge_lines(options) or Bars())
+    header, shrunk = fitting.header, small_picture.stage(SOURCE, None, _edge_lines(options) or Bars())
     fitted = checking_stage(shrunk, recalled, fitting)
     small = detection.removal_stage(fitted, detections, edges)
-    mattes = matte.stage(SOURCE, fitted, detections) if fitting.header.has_marks else None
+    mattes = matte.stage(SOURCE, fitted, detections) if header.has_marks else None
     layouts = part_stage("Layout", recalled, lambda each: each.layout_in(fitting.width, fitting.height))
     return (
         Measured(flows, scene, keys, edges, border_details, detections, anchors),
-        Pictures(small, detail.stage(small), mattes, layouts, {SOURCE: shrunk, MOTION: recalled}),
+        Pictures(small, detail.stage(small), mattes, layouts, {SOURCE: shrunk, MOTION: recalled}, header.has_repeats),
     )
 
 
@@ -205,6 +206,6 @@ def pipeline(
     deblurring = transforms, small, flows, motions, exposures, deblur_radius, effort.deblur
     blends = blending.stage(*deblurring).own() if deblur_radius else None
     (_, near), furthest = fills.reads, max(radius, deblur_radius)
-    sources = SOURCE.span(-furthest - MAX_REPEATS, furthest)
+    sources = SOURCE.span(-furthest - MAX_REPEATS * pictures.has_repeats, furthest)
     reads = transforms.own(), motions.around(1), fills.own(), near, flows.own(), shared.own(), sources, blends
     return Pipeline(*reads, pictures.entries)

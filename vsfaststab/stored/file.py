@@ -14,6 +14,7 @@ from itertools import batched
 from pathlib import Path
 
 from ..core.limits import FrameError
+from ..motion.cuts import may_repeat
 from . import codec
 from .header import MAX_BYTES as MAX_HEADER_BYTES
 from .header import Header
@@ -33,15 +34,16 @@ def _member(index: int) -> str:
 
 
 def write_motion(path: Path, header: Header, frames: Iterable[bytes]) -> int:
-    """Returns the number of frames. The header gets that, and whether they have marks, since it is written last."""
-    count, has_marks = 0, False
+    """Returns the number of frames. The header is written last, when that and its two flags are known."""
+    count, has_marks, has_repeats = 0, False, False
     with zipfile.ZipFile(path, "w") as archive:
         for index, some in enumerate(batched(frames, FRAMES_IN_MEMBER)):
             data = b"".join(len(each).to_bytes(LENGTH_BYTES, "little") + each for each in some)
             archive.writestr(zipfile.ZipInfo(_member(index)), data)  # with no date, so that a run can be repeated
-            detections = [record.detection for each in some for record in codec.decode(each, header).records]
-            count, has_marks = count + len(some), has_marks or any(each and each.marks for each in detections)
-        header = replace(header, frames=count, has_marks=has_marks)
+            records, count = [record for each in some for record in codec.decode(each, header).records], count + len(some)
+            has_marks |= any(each.detection and each.detection.marks for each in records)
+            has_repeats |= any(may_repeat(each.pair) for each in records)
+        header = replace(header, frames=count, has_marks=has_marks, has_repeats=has_repeats)
         archive.writestr(zipfile.ZipInfo(MANIFEST), header.to_bytes())
     return count
 

@@ -22,6 +22,7 @@ _RULES = {name: RULES[name] for name in KEPT_OPTIONS} | {
     "analysis_area": Rule(int, "", (1, 10**6)),  # over three times that of any preset
     "mask_chain": Rule(int, "", (0, 16)),
     "has_marks": Rule(bool, ""),
+    "has_repeats": Rule(bool, ""),
 }
 
 
@@ -38,7 +39,8 @@ class Header:
     overlays: bool
     analysis_area: int  # the preset's, which a later release may change
     mask_chain: int  # the preset's, or less for very large frames
-    has_marks: bool  # whether any frame may have a logo or text
+    has_marks: bool  # whether any frame may have a logo or text; if not, fewer source frames are held
+    has_repeats: bool  # the same for a frame that repeats another
 
     @property
     def rate(self) -> float:
