@@ -16,7 +16,7 @@ def check(video: Video) -> list[str]:
         raise ValueError("an MLT project opens the video, so the input must be a video file")
     if _NOT_IN_XML.search(name := str(video.files[0])):
         raise ValueError(f"an MLT project cannot name {name!r}, since XML has no place for some of its characters")
-    return []
+    return video.skew_warnings("MLT")
 
 
 def lines(track: Track) -> Iterator[str]:

@@ -50,8 +50,13 @@ class Video(NamedTuple):
 
     @property
     def shown_width(self) -> int:
-        """In square pixels. MLT and Blender get those, since they rotate a picture without regard to its aspect."""
+        """In square pixels, which the projects for MLT and Blender have."""
         return self.width if self.pixel_aspect == 1 else 2 * round(self.width * self.pixel_aspect / 2)
+
+    def skew_warnings(self, program: str) -> list[str]:
+        """For a program that rotates a picture without regard to the shape of its pixels."""
+        skews = f"the pixels are not square, so {program} will skew the picture a little when it rotates it"
+        return [] if self.pixel_aspect == 1 else [skews]
 
 
 class Track(NamedTuple):

@@ -8,8 +8,7 @@ from .track import Track, Video, number
 
 
 def check(video: Video) -> list[str]:
-    skews = "vidstabtransform takes pixels to be square, so it will skew this video a little when it rotates it"
-    return [] if video.pixel_aspect == 1 else [skews]
+    return video.skew_warnings("vidstabtransform")
 
 
 def lines(track: Track) -> Iterator[str]:
