@@ -20,9 +20,9 @@ INLINE Floats way_inwards(const Job *job, Extrapolation kind, Floats position, i
     Floats from_middle = position - (length - 1) * 0.5f;
     Floats beyond = clamp((magnitude(from_middle) - length * 0.5f) * step, 0, 1e4f);
     Floats folds = beyond / (2 * settings->fold);
-    Floats way = beyond + (kind == CARRIED_ON
-                               ? least(beyond, all(settings->edge_inset))
-                               : settings->fold * (1 - magnitude(2 * (folds - to_floats(truncated(folds))) - 1)));
+    Floats way =
+        beyond + (kind == CARRIED_ON ? least(beyond, all(settings->edge_inset))
+                                     : settings->fold * (1 - magnitude(2 * (folds - to_floats(truncated(folds))) - 1)));
     return choose(from_middle > 0, -way, way);
 }
 

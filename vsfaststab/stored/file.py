@@ -40,7 +40,8 @@ def write_motion(path: Path, header: Header, frames: Iterable[bytes]) -> int:
         for index, some in enumerate(batched(frames, FRAMES_IN_MEMBER)):
             data = b"".join(len(each).to_bytes(LENGTH_BYTES, "little") + each for each in some)
             archive.writestr(zipfile.ZipInfo(_member(index)), data)  # with no date, so that a run can be repeated
-            records, count = [record for each in some for record in codec.decode(each, header).records], count + len(some)
+            count += len(some)
+            records = [record for each in some for record in codec.decode(each, header).records]
             has_marks |= any(each.detection and each.detection.marks for each in records)
             has_repeats |= any(may_repeat(each.pair) for each in records)
         header = replace(header, frames=count, has_marks=has_marks, has_repeats=has_repeats)
