@@ -30,6 +30,7 @@ def levels(clip, plane=0):
     return np.array(render(clip, plane)) / (2**clip.format.bits_per_sample if clip.format.sample_type == 0 else 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "options"),
     [
@@ -74,6 +75,7 @@ def _shown_at_first(pose):
     return np.minimum(128 - np.abs(first.real), 72 - np.abs(first.imag))
 
 
+@pytest.mark.slow
 def test_text_and_bars_stay_in_place_while_the_change_around_them_is_kept():
     clip = captioned()
     restored, source = (
@@ -90,6 +92,12 @@ def test_an_alpha_that_was_drawn_on_the_steady_clip_moves_with_it():
     for original in (clip, clip.std.ClipToProp(clip)):
         restored = Restore(steady.std.ClipToProp(steady), original)
         assert psnr(levels(restored.std.PropToClip())[:, 30:-30, 30:-30], levels(clip)[:, 30:-30, 30:-30]) > 38
+
+
+def test_clips_of_one_size_and_different_formats_are_each_read_as_they_are():
+    clip = clip_of(film(PATH[:6])).std.SetFrameProps(_Range=1)
+    for each in (clip.resize.Point(format=vs.GRAY8), clip, clip.resize.Point(format=vs.GRAY16)):
+        assert psnr(levels(Restore(Stabilize(each), each)), levels(each)) > 38
 
 
 def test_a_shot_that_was_steady_is_copied():

@@ -41,6 +41,7 @@ def with_manifest(path, **changes):
     return zipped(path, contents | {"manifest.json": json.dumps(json.loads(contents["manifest.json"]) | changes)})
 
 
+@pytest.mark.slow
 def test_a_file_gives_the_bits_of_one_pass(tmp_path):
     clip = captioned()
     path = save(core.faststab.Analyse(clip), tmp_path / "caf\xe9 'take'.motion")

@@ -64,7 +64,9 @@ CASES = {  # the clip, the options of the analysis, and the others
 }
 
 
-@pytest.mark.parametrize("case", CASES)
+@pytest.mark.parametrize(
+    "case", [pytest.param(name, marks=[pytest.mark.slow] * (n % 4 != 2)) for n, name in enumerate(CASES)]
+)
 def test_stored_motion_gives_the_bits_of_one_pass(case):
     make, measuring, others = CASES[case]
     clip = make()
@@ -72,6 +74,7 @@ def test_stored_motion_gives_the_bits_of_one_pass(case):
     assert everything(stored) == everything(Stabilize(clip, **measuring, **others))
 
 
+@pytest.mark.slow
 def test_the_motion_of_a_long_clip_is_measured_only_near_the_frame_and_gives_the_same_bits():
     log, clip = [], clip_of(PICTURES) * 40_000
     motion = Analyse(clip.std.ModifyFrame(clip, lambda n, f: log.append(n) or f))
@@ -87,6 +90,7 @@ def kept(motion):
     return blank.std.ModifyFrame(blank, lambda n, f: frames[n])
 
 
+@pytest.mark.slow
 def test_with_stored_motion_no_flow_is_measured_and_only_the_fills_frames_are_read(monkeypatch):
     log, clip = [], clip_of(PICTURES) * 9
     motion = kept(Analyse(clip, overlays=False))
@@ -102,6 +106,7 @@ def motion():
     return kept(Analyse(clip_of(PICTURES)))
 
 
+@pytest.mark.slow
 def test_a_matte_moves_exactly_as_the_clip_whose_motion_it_is_given():
     clip = captioned()
     stored, matte = kept(Analyse(clip)), clip.std.Binarize(128).resize.Point(format=vs.RGB48, matrix_in_s="709")
@@ -112,6 +117,7 @@ def test_a_matte_moves_exactly_as_the_clip_whose_motion_it_is_given():
     assert np.mean((np.array(render(first)) >= 128)[inside] == (np.array(render(copy)) >= 2**15)[inside]) > 0.97
 
 
+@pytest.mark.slow
 def test_the_motion_of_a_small_copy_steadies_the_large_one_and_keeps_its_bars_and_text():
     small = captioned()
     large, stored = small.resize.Point(512, 288), kept(Analyse(small))
@@ -124,6 +130,7 @@ def test_the_motion_of_a_small_copy_steadies_the_large_one_and_keeps_its_bars_an
     assert psnr(np.array(render(steady.resize.Bicubic(256, 144))) / 255, np.array(render(as_small)) / 255) > 36
 
 
+@pytest.mark.slow
 def test_a_proxy_is_measured_on_as_fine_a_grid_as_its_master():
     """Each band of rows shakes on its own, which only the fine warp removes."""
     rng, rows = np.random.default_rng(0), np.arange(360)[:, None]

@@ -1,5 +1,6 @@
 """Working out the track that an export holds. Without stored motion, the input is analysed into a temporary file."""
 
+import contextlib
 from fractions import Fraction
 from pathlib import Path
 
@@ -10,7 +11,8 @@ from ..media.messages import progress
 from ..media.read.sequence import ImageSequence
 from ..media.read.source import Source
 from ..plugin.corrections import corrections_clip, key_of
-from ..plugin.motion_clip import load_motion
+from ..plugin.motion_clip import clip_from
+from ..stored.file import MotionFile
 from .analysis import write_analysis
 from .reading import Reading, check_length
 
@@ -35,7 +37,11 @@ def describe_video(source: Source) -> Video:
 def track_of(source: Source, video: Video, reading: Reading, scratch: Path) -> Track:
     if not (path := reading.motion):
         write_analysis(source, reading, path := scratch / "motion")
-    motion = load_motion(path)
+    with contextlib.closing(MotionFile(path)) as file:  # Windows cannot delete a file that is open
+        return Track(video, _keys(source, video, clip_from(file), reading))
+
+
+def _keys(source: Source, video: Video, motion: vs.VideoNode, reading: Reading) -> list[Key]:
     if source.expected_length is None:
         source.count_frames()
     check_length(source, motion)
@@ -49,4 +55,4 @@ def track_of(source: Source, video: Video, reading: Reading, scratch: Path) -> T
         for n, frame in enumerate(clip.frames()):
             keys.append(key_of(frame, time(n) - time(0), keys[-1] if keys else None))
             bar.update()
-    return Track(video, keys)
+    return keys

@@ -46,7 +46,10 @@ def load_motion(path: str | bytes | os.PathLike[str]) -> vs.VideoNode:
     with errors_of("LoadMotion"):
         if not isinstance(path, str | bytes | os.PathLike) or not os.fspath(path):
             raise ValueError(f"path must be a path; got {path!r}")
-        file = MotionFile(Path(os.fsdecode(path)))
+        return clip_from(MotionFile(Path(os.fsdecode(path))))
+
+
+def clip_from(file: MotionFile) -> vs.VideoNode:
     core, header, blank = vs.core.core, file.header.to_bytes(), blank_motion(file.header)
 
     def load(n: int) -> Work[Answer]:

@@ -32,6 +32,10 @@ def restore(steady: vs.VideoNode, original: vs.VideoNode, **given: Any) -> vs.Vi
             raise ValueError(f"steady and original must have the same size, format and length; got {own} and {theirs}")
     core, inputs = vs.core.core, [Node.of_clip(each, 1, lambda frame, _: Frame(frame)) for each in (steady, original)]
 
+    @lru_cache(maxsize=16)
+    def reader_for(whole: Layout, per_frame: int) -> Reader:
+        return Reader(lambda _: whole, USUAL_RATE, per_frame)
+
     def render(n: int) -> Work[Answer]:
         windows = yield [node.span(n, n) for node in inputs]
         moved, source = (window[n] for window in windows)
@@ -45,7 +49,7 @@ def restore(steady: vs.VideoNode, original: vs.VideoNode, **given: Any) -> vs.Vi
             raise FrameError(f"steady must keep the size at which it was stabilized, {whole.width}x{whole.height}")
         moved.scan = source.scan = scan  # whatever a filter has done to the tag
         output = core.create_video_frame(moved.whole.format, whole.width, whole.height)
-        alpha, reader = None if moved.alpha is None else moved.alpha.copy(), _reader(whole, len(pictures))
+        alpha, reader = None if moved.alpha is None else moved.alpha.copy(), reader_for(whole, len(pictures))
         for number, applied in enumerate(pictures):
             own, theirs = (reader.read(frame, number).picture for frame in (moved, source))
             alike = [plane for mine, plane in zip(own, theirs, strict=False) if _has_same_samples(mine, plane)]
@@ -65,8 +69,3 @@ def _describe(clip: vs.VideoNode) -> str:
 def _has_same_samples(first: Plane, second: Plane) -> bool:
     """Only an alpha can differ."""
     return first.samples.dtype == second.samples.dtype and first.limits == second.limits
-
-
-@lru_cache(maxsize=16)
-def _reader(whole: Layout, per_frame: int) -> Reader:
-    return Reader(lambda _: whole, USUAL_RATE, per_frame)

@@ -61,7 +61,7 @@ class MotionFile:
             archive = zipfile.ZipFile(path)
         except _DAMAGE:
             raise FrameError(f"{path} is {'cut short or damaged' if starts_as_zip else 'not a motion file'}") from None
-        self._path, self._lock = path, threading.Lock()
+        self._path, self._lock, self.close = path, threading.Lock(), archive.close
         self._read = lru_cache(CACHED_MEMBERS)(partial(_read, archive, path))
         self.header = Header.from_bytes(self._read(MANIFEST, MAX_HEADER_BYTES), str(path))
         names, members = set(archive.namelist()), -(-self.header.frames // FRAMES_IN_MEMBER)
