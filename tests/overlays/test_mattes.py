@@ -21,6 +21,7 @@ from tests.footage import (
     view,
     world,
 )
+from vsfaststab.overlays.matte import Matte
 
 SIZE, PATH = (320, 192), tremor(36, size=4)
 
@@ -152,3 +153,10 @@ def test_a_clock_stays_in_any_format_and_a_seek_gives_the_same_bits(form, size, 
         is_ink, peak = cv2.resize(ink, size) == 1, float(np.max(before[0]))
         assert np.mean(np.abs(np.float32(before[0]) - after[0])[is_ink] > 0.05 * peak) < 0.02
     assert all(map(np.array_equal, planes_of(core.faststab.Stabilize(source).get_frame(27)), output[27]))
+
+
+def test_a_matte_from_many_frames_is_kept_a_little_beyond_them():
+    """At a clip's end, the last matte has few frames, and may lack a letter."""
+    many, few = (Matte(*[None] * 7, frames) for frames in (range(62), range(50, 66)))
+    assert many.rank_at(64) < few.rank_at(64)
+    assert few.rank_at(72) < many.rank_at(72)
