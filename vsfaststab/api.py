@@ -39,6 +39,10 @@ def stabilize(
     edges: Sequence[int] | None = Options.edges,
     overlays: bool | None = None,
     motion: vs.VideoNode | None = None,
+    subject: float = Options.subject,
+    subject_box: Sequence[float] | None = Options.subject_box,
+    zones: Sequence[float] | None = Options.zones,
+    axes: Sequence[float] | None = Options.axes,
 ) -> vs.VideoNode:
     """Remove camera shake from `clip`, and return a clip of the same format, size and length.
 

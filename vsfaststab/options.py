@@ -8,6 +8,7 @@ import numbers
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
+from itertools import batched, pairwise
 from typing import Any, Literal, NamedTuple, get_args
 
 Preset = Literal["fast", "balanced", "quality"]
@@ -18,6 +19,9 @@ Device = Literal["auto", "cpu", "cuda", "tensorrt"]
 # The default of `max_scale`. Hand shake along the lens axis changes the scale by less than this.
 # A smaller `max_shift` lowers the default, because scaling also shifts the edges of the frame.
 USUAL_MAX_SCALE = 0.03
+MAX_SMOOTHING = 30  # seconds
+MAX_FRAME = 2**31 - 1  # VapourSynth numbers frames in 31 bits
+MIN_BOX = 0.01  # of the frame; a smaller box would not hold one cell of the flow
 
 
 class Sides(NamedTuple):
@@ -31,6 +35,48 @@ class Sides(NamedTuple):
     def in_fields(self, per_frame: int) -> "Sides":
         """The same edges, counted in the lines of one field. A frame has `per_frame` fields."""
         return self._replace(top=math.ceil(self.top / per_frame), bottom=math.ceil(self.bottom / per_frame))
+
+
+class Box(NamedTuple):
+    """A rectangle from its top left corner, in shares of the frame's width and height."""
+
+    x: float
+    y: float
+    width: float
+    height: float
+
+
+class Axes(NamedTuple):
+    """A factor on the smoothing of each axis."""
+
+    x: float = 1
+    y: float = 1
+    roll: float = 1
+    zoom: float = 1
+
+
+class Zone(NamedTuple):
+    """The frames from `start` up to `end`, which is left out, have this smoothing in seconds."""
+
+    start: int
+    end: int
+    smoothing: float
+
+
+class Zones(tuple[float, ...]):
+    """Zones that ascend and do not overlap, as VapourSynth passes them: the numbers of one after those of another."""
+
+    @classmethod
+    def of(cls, zones: Iterable[Zone]) -> "Zones":
+        return cls(number for zone in sorted(zones) for number in zone)
+
+    def each(self) -> list[Zone]:
+        return [Zone(int(start), int(end), smoothing) for start, end, smoothing in batched(self, 3)]
+
+    def in_fields(self, per_frame: int) -> "Zones":
+        """The same ranges, counted in fields. A frame has `per_frame` fields."""
+        ends = ((start * per_frame, min(end * per_frame, MAX_FRAME), rest) for start, end, rest in self.each())
+        return Zones.of(Zone(*zone) for zone in ends if zone[0] < MAX_FRAME)
 
 
 class Search(NamedTuple):
@@ -75,9 +121,9 @@ class Rule:
     choices: tuple[str, ...] = ()
     unset: str = ""  # what a default of None means, for the help text; empty if the preset decides
 
-    def check(self, name: str, value: object) -> object:
+    def check(self, name: str, value: object) -> Any:
         """Return `value` as `kind`, or raise a ValueError that shows what is accepted."""
-        shown = f'"{value}"' if isinstance(value, str) else repr(value)
+        shown = _shown(value)
         if self.choices:
             if value not in self.choices:
                 raise ValueError(f"{name} must be one of {', '.join(self.choices)}; got {shown}")
@@ -87,9 +133,13 @@ class Rule:
                 raise ValueError(f"{name} must be True or False; got {shown}")
             return bool(value)
         if self.kind is Sides:
-            if not isinstance(value, Iterable) or isinstance(value, str | bytes) or len(lines := [*value]) != 4:
-                raise ValueError(f"{name} must be four whole numbers: left, right, top and bottom; got {shown}")
-            return Sides._make(replace(self, kind=int).check(f"each of {name}", each) for each in lines)
+            return Sides._make(self._four(name, value, int, "whole numbers: left, right, top and bottom"))
+        if self.kind is Axes:
+            return Axes._make(self._four(name, value, float, "numbers: x, y, roll and zoom"))
+        if self.kind is Box:
+            return self._box(name, value)
+        if self.kind is Zones:
+            return self._zones(name, value)
         if self.limits is None:
             if not isinstance(value, str | bytes | os.PathLike) or not os.fspath(value):
                 raise ValueError(f"{name} must be a path; got {shown}")
@@ -101,6 +151,50 @@ class Rule:
             raise ValueError(f"{name} must be {noun} from {low} to {high}; got {shown}")
         return self.kind(value)
 
+    def _four(self, name: str, value: object, kind: type, meaning: str) -> list[Any]:
+        if len(values := _listed(value)) != 4:
+            raise ValueError(f"{name} must be four {meaning}; got {_shown(value)}")
+        try:
+            return [replace(self, kind=kind).check(f"each of {name}", each) for each in values]
+        except ValueError as error:
+            raise ValueError(f"{error} in {values}") from None
+
+    def _box(self, name: str, value: object) -> Box:
+        box = Box._make(self._four(name, value, float, "numbers: x, y, width and height, as shares of the frame"))
+        if round(max(box.x + box.width, box.y + box.height), 9) > 1:  # a sum of decimals may exceed 1 by its rounding
+            raise ValueError(f"{name} must lie inside the frame: x + width and y + height at most 1; got {list(box)}")
+        if min(box.width, box.height) < MIN_BOX:
+            raise ValueError(f"{name} must have a width and a height of at least {MIN_BOX}; got {list(box)}")
+        return box
+
+    def _zones(self, name: str, value: object) -> Zones:
+        if len(values := _listed(value)) % 3:
+            raise ValueError(f"{name} must be a start, an end and a smoothing for each zone; got {_shown(value)}")
+        frame, zones = Rule(float, "", (0, MAX_FRAME)), []
+        for given in batched(values, 3):
+            start, end = (frame.check(f"each start and end in {name}", each) for each in given[:2])
+            smoothing = replace(self, kind=float).check(f"each smoothing in {name}", given[2])
+            if start % 1 or end % 1 or start >= end:
+                raise ValueError(f"each of {name} must run from a frame number to a later one; got {_range(*given)}")
+            zones.append(Zone(int(start), int(end), smoothing))
+        for first, second in pairwise(sorted(zones)):
+            if second.start < first.end:
+                raise ValueError(f"{name} must not overlap; got {_range(*first)} and {_range(*second)}")
+        return Zones.of(zones)
+
+
+def _shown(value: object) -> str:
+    return f'"{value}"' if isinstance(value, str) else repr(value)
+
+
+def _listed(value: object) -> list[Any]:
+    """VapourSynth passes a list of one value as that value."""
+    return [*value] if isinstance(value, Iterable) and not isinstance(value, str | bytes) else [value]
+
+
+def _range(start: float, end: float, _: float) -> str:
+    return f"frames {start:.12g} to {end:.12g}"
+
 
 def _option(default: object, rule: Rule) -> Any:
     return field(default=default, metadata={"rule": rule})
@@ -110,14 +204,14 @@ def _option(default: object, rule: Rule) -> Any:
 class Options:
     """The options of `Stabilize`, except the clips. docs/options.md says what None means for each."""
 
-    smoothing: float = _option(1.0, Rule(float, "Seconds over which the camera path is smoothed.", (0, 30)))
+    smoothing: float = _option(1.0, Rule(float, "Seconds over which the camera path is smoothed.", (0, MAX_SMOOTHING)))
     preset: Preset = _option("balanced", Rule(str, "Trades speed against quality.", choices=get_args(Preset)))
     warp: float = _option(1.0, Rule(float, "Strength of the local warp that removes wobble; 0 turns it off.", (0, 1)))
     iterations: int | None = _option(
         None,
         Rule(int, "How many times the correction is estimated. More is steadier, but bends the picture more.", (1, 8)),
     )
-    tripod: int | None = _option(None, Rule(int, "Lock the view to this frame number.", (0, 2**31 - 1), unset="off"))
+    tripod: int | None = _option(None, Rule(int, "Lock the view to this frame number.", (0, MAX_FRAME), unset="off"))
     max_shift: float = _option(0.15, Rule(float, "Soft limit on the shift, as a fraction of the frame.", (0, 0.5)))
     max_angle: float = _option(10.0, Rule(float, "Soft limit on the rotation, in degrees.", (0, 45)))
     scene_detect: bool = _option(True, Rule(bool, "Detect cuts, and stabilize each shot separately."))
@@ -144,6 +238,22 @@ class Options:
         None, Rule(Sides, "Faulty lines at each edge to discard and treat as margin.", (0, 8192), unset="detected")
     )
     overlays: bool = _option(True, Rule(bool, "Detect logos, text, panels and openings, and keep them in place."))
+    subject: float = _option(0.0, Rule(float, "How far the subject is held still, instead of the scene.", (0, 1)))
+    subject_box: Box | None = _option(
+        None, Rule(Box, "Where to look for the subject, in shares of the frame.", (0, 1), unset="near the middle")
+    )
+    zones: Zones | None = _option(
+        None,
+        Rule(
+            Zones,
+            "The smoothing of the frames from START up to END; 0 leaves them as shot. Give it once for each zone.",
+            (0, MAX_SMOOTHING),
+            unset="no zones",
+        ),
+    )
+    axes: Axes | None = _option(
+        None, Rule(Axes, "A factor on the smoothing of each axis; 0 leaves it alone.", (0, 10), unset="1 for each")
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):

@@ -17,6 +17,7 @@ from vsfaststab.metrics import steadiness
 from vsfaststab.motion.flow import Match
 from vsfaststab.plugin import output
 from vsfaststab.stabilizer.transform import Transform
+from vsfaststab.subject.tracking import Subject
 
 WIDTH, HEIGHT, FRAMES = 480, 272, 100
 EXTENT = (-WIDTH / 2, WIDTH / 2, HEIGHT / 2, -HEIGHT / 2)
@@ -37,6 +38,7 @@ class Analysis(NamedTuple):
     transform: Transform
     mask: Array
     match: Match
+    subject: Subject | None
 
 
 def stabilized_with_analysis(source: list[Array]) -> tuple[list[Array], list[Analysis]]:

@@ -7,12 +7,14 @@ from tests.cli.media import ROOT
 from vsfaststab.cli import main
 from vsfaststab.options import RULES
 
+OPTION_FLAGS = ["zone" if name == "zones" else name.replace("_", "-") for name in RULES]
+
 
 def test_every_option_has_a_flag_and_every_other_flag_is_documented(capsys):
     with pytest.raises(SystemExit):
         main(["stabilize", "--help"])
     flags = set(re.findall(r"^  (--[a-z-]+)", capsys.readouterr().out, re.MULTILINE))
-    from_options = {"--" + name.replace("_", "-") for name in RULES}
+    from_options = {"--" + name for name in OPTION_FLAGS}
     assert from_options <= flags
     manual = (ROOT / "docs" / "command.md").read_text(encoding="utf-8")
     assert flags - from_options == set(re.findall(r"^\| `(--[a-z-]+)", manual, re.MULTILINE))
@@ -33,7 +35,7 @@ def test_the_help_gives_each_options_real_default(capsys, monkeypatch):
             r"^  --([a-z-]+).*?default: (.*?)\)$", capsys.readouterr().out.split("filter options")[1], re.M | re.S
         )
     )
-    assert list(defaults) == [name.replace("_", "-") for name in RULES] and "None" not in defaults.values()
+    assert list(defaults) == OPTION_FLAGS and "None" not in defaults.values()
     assert defaults["iterations"] == "1 with fast, 2 with balanced, 3 with quality"
     assert defaults["max-scale"].startswith("0.03")
 
@@ -46,6 +48,9 @@ def test_the_help_gives_each_options_real_default(capsys, monkeypatch):
         (("-hwaccel", "cuda"), "-hwaccel looks like one of ffmpeg's"),
         (("-smoothing", 2), "with two dashes, as --smoothing"),
         (("--edges", "1,2"), "must be four whole numbers"),
+        (("--zone", "1:2"), 'must be START:END:SMOOTHING, such as 100:250:0.3; got "1:2"'),
+        (("--zone", "0:9:1", "--zone", "5:20:0"), "zones must not overlap; got frames 0 to 9 and frames 5 to 20"),
+        (("--subject-box", "a,b,c,d"), "must be X,Y,WIDTH,HEIGHT"),
     ],
 )
 def test_a_misplaced_flag_gets_a_hint(tmp_path, refused, short_video, words, hint):

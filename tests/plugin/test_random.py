@@ -26,11 +26,17 @@ def random_options(rng, length):
         "fill_radius",
         "kernel",
         "deblur",
+        "subject",
     ):
         rule = RULES[name]
         if rng.random() < 0.4:
             options[name] = pick(rng, *rule.choices or (*rule.limits, rule.kind(rule.limits[0] + rule.limits[1] / 900)))
-    return options
+    start, smoothing = int(rng.integers(length)), pick(rng, 0, 1e-5, 0.2, 30)
+    return options | {
+        "zones": pick(rng, None, [], [start, start + pick(rng, 1, 9, 2**30), smoothing]),
+        "axes": pick(rng, None, [pick(rng, 0, 1e-9, 0.5, 10) for _ in range(4)]),
+        "subject_box": pick(rng, None, [0, 0, 1, 1], [0.99, 0, 0.01, 0.01]),
+    }
 
 
 def random_pictures(rng, length, size):

@@ -11,27 +11,27 @@ from vsfaststab.motion.bars import Edges
 from vsfaststab.options import Options
 from vsfaststab.stabilizer import path
 from vsfaststab.stabilizer.correction import Goal
-from vsfaststab.stabilizer.smooth_path import PathTimes
 
 TIME = np.arange(200)
 SHAKE = tremor(200) @ [1, 1j, 0]
 
 
-def smoothed(positions, angles=0 * TIME, confidence=np.ones(200), goal=None):  # noqa: B008
+def smoothed(positions, angles=0 * TIME, confidence=np.ones(200), goal=None, **options):  # noqa: B008
     """The output's poses, for a scene that lies at these positions and angles in each frame."""
     poses = [Similarity(np.exp(1j * angle), position) for position, angle in zip(positions, angles, strict=True)]
     moves = [
         Motion(b @ a.inverse() if trust else Similarity(), trust)
         for a, b, trust in zip(poses, poses[1:], confidence, strict=False)
     ]
-    motions, times = [*moves, Motion(Similarity(), 0, cut=True)], PathTimes.of(1, 30)
+    settings = path.Settings.of(Options(max_shift=0.2, **options), 30)
+    motions, times = [*moves, Motion(Similarity(), 0, cut=True)], settings.times
     edges = Window.of([Edges(Layout(480, 270, -239.5 - 134.5j, 1 + 1j))])
 
     def solve(key):
         first = max(0, key - times.radius)
         near = Window.of(motions[first : key + times.radius + 1], first)
         unknown, goals = Window(near.frames, lambda _: None), goal and Window(near.frames, goal)
-        return path.solve_window(key, near, unknown, None, goals, edges, 0, times, Options(max_shift=0.2))
+        return path.solve_window(key, near, unknown, None, None, goals, edges, settings)
 
     solved = Window(range(0, 200 + times.hop, times.hop), solve)
     return np.array([path.blend_windows(n, solved, times.hop).output_from_source @ poses[n] for n in TIME])
@@ -93,3 +93,48 @@ def test_a_large_weight_leaves_its_frames_and_its_axis_closer_to_the_camera():
     assert np.abs(np.diff(output.real[:50])).max() < 0.2
     assert np.abs(np.diff(output.imag[:50])).max() < 0.2
     assert np.ptp(output.imag[85:125]) < 0.3 * np.ptp(sway.imag)
+
+
+def swaying(seed):
+    """A tremble, and a slow sway that only a long smoothing time removes."""
+    return tremor(200, seed=seed) @ [1, 1j, 0] + 12 * np.sin(TIME / 9 + seed) + 8j * np.cos(TIME / 7)
+
+
+def accelerations(output):
+    return np.abs(np.diff(output[:, 1], 2))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize(("zone", "far"), [((0, 100), np.s_[170:]), ((100, 999), np.s_[:30])])
+def test_a_joint_is_no_shakier_than_the_less_smoothed_side(seed, zone, far):
+    short, joined = smoothed(swaying(seed), smoothing=0.3), smoothed(swaying(seed), smoothing=3, zones=[*zone, 0.3])
+    assert accelerations(joined)[88:110].mean() < 1.3 * accelerations(short)[88:110].mean()
+    assert accelerations(joined).max() < 1.3 * accelerations(short).max()
+    # Each side has its own smoothing.
+    inside = np.s_[zone[0] + 20 : min(zone[1], 200) - 20]
+    assert np.abs(joined[:, 1] - short[:, 1])[inside].mean() < 2
+    assert joined[far, 1].std() < 0.25 * short[far, 1].std()
+
+
+def test_a_zone_may_smooth_more_than_the_rest_and_even_where_the_rest_is_not_smoothed():
+    given = swaying(0)
+    output = smoothed(given, smoothing=0, zones=[40, 190, 2])[:, 1]
+    assert np.array_equal(output[:40], given[:40]) and np.array_equal(output[190:], given[190:])
+    assert output[95:135].std() < 0.2 * given[95:135].std()
+
+
+def test_a_short_zone_keeps_its_smoothing_beside_the_longest():
+    given = swaying(1)
+    output, short = smoothed(given, smoothing=30, zones=[80, 120, 0.15]), smoothed(given, smoothing=0.15)
+    assert np.abs(output[:, 1] - short[:, 1])[85:115].mean() < 1
+
+
+def test_each_axis_has_its_own_smoothing():
+    given, angles = swaying(2), np.radians(tremor(200, seed=1)[:, 2])
+    output, short, long = (
+        smoothed(given, angles, **options)
+        for options in ({"axes": [0.2, 2, 1, 1]}, {"smoothing": 0.2}, {"smoothing": 2})
+    )
+    assert np.abs((output - short)[:, 1].real).mean() < 1 < 5 < np.abs((output - long)[:, 1].real).mean()
+    assert output[:, 1].imag.std() < 1.5 < 3 < short[:, 1].imag.std()
+    assert np.abs(np.diff(np.angle(output[:, 0]))).max() < 2e-4

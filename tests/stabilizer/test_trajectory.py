@@ -39,7 +39,9 @@ def test_the_splines_reproduce_a_straight_line():
 def solved(camera, times, limit=np.inf, uncertainty=0, whips=0):
     """`camera` is (instants, 1 or 2), for across and down. `times` are in seconds."""
     count, camera = len(times), np.pad(camera, ((0, 0), (0, 4 - camera.shape[1])))
-    units = AxisUnits(np.full(4, 30), np.full(4, 4), np.zeros((count, 4)) + np.reshape(whips, (-1, 1)))
+    units = AxisUnits(
+        np.full((count, 4), 30), np.full((count, 4), 4), np.zeros((count, 4)) + np.reshape(whips, (-1, 1))
+    )
     solver = TrajectorySolver(30 * times, 1.5, uncertainty + np.zeros(count - 1), units)
     return solver.solve(lambda _: camera, Goal(np.zeros((count, 4)), np.ones((count, 4))), np.full(4, limit))
 

@@ -1,17 +1,29 @@
 """The flags that subcommands share: one for each of the filter's options, and those for the input and the output."""
 
 import argparse
+import contextlib
 import re
+from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
 from ..media.paths import STANDARD_STREAM
 from ..media.timestamps import MAX_RATE
-from ..options import PRESETS, RULES, Options, Sides
+from ..options import PRESETS, RULES, Axes, Box, Options, Sides, Zones
 
 INPUT_HELP = "A video, a pattern such as %%04d.png, or - for Y4M from a pipe."
 _METAVARS = {int: "N", float: "X", str: "PATH"}
+_LISTS: dict[type, tuple[str, str]] = {  # the form of each list of numbers, and an example
+    Box: ("X,Y,WIDTH,HEIGHT", "0.4,0.2,0.2,0.4"),
+    Axes: ("X,Y,ROLL,ZOOM", "0.3,1,1,0"),
+    Zones: ("START:END:SMOOTHING", "100:250:0.3"),
+}
+
+
+def flag_of(option: str) -> str:
+    """`--zone` gives one zone, and may be repeated."""
+    return "--zone" if option == "zones" else "--" + option.replace("_", "-")
 
 
 def add_option_flags(parser: argparse.ArgumentParser, *names: str) -> None:
@@ -26,11 +38,14 @@ def add_option_flags(parser: argparse.ArgumentParser, *names: str) -> None:
             how = {"choices": rule.choices}
         elif rule.kind is Sides:
             how = {"type": _sides, "metavar": "LEFT,RIGHT,TOP,BOTTOM"}
+        elif rule.kind in _LISTS:
+            how = {"type": _numbers(*_LISTS[rule.kind]), "metavar": _LISTS[rule.kind][0]}
+            how |= {"action": "extend"} if rule.kind is Zones else {}
         else:
             how = {"type": rule.kind, "metavar": _METAVARS[rule.kind]}
         limits = f"{rule.limits[0]} to {rule.limits[1]}; " if rule.limits else ""
         text = f"{rule.help} ({limits}default: {_default(name)})"
-        group.add_argument("--" + name.replace("_", "-"), default=None, help=text.replace("%", "%%"), **how)
+        group.add_argument(flag_of(name), dest=name, default=None, help=text.replace("%", "%%"), **how)
 
 
 def add_track_flag(parser: argparse.ArgumentParser) -> None:
@@ -84,6 +99,18 @@ def _sides(text: str) -> Sides:
     if not re.fullmatch(r"[0-9]{1,9}([, ] *[0-9]{1,9}){3}", text):
         raise argparse.ArgumentTypeError(f'must be four whole numbers, such as 0,0,2,0; got "{text}"')
     return Sides._make(map(int, re.findall("[0-9]+", text)))
+
+
+def _numbers(form: str, example: str) -> Callable[[str], list[float]]:
+    separator = ":" if ":" in form else ","
+
+    def parse(text: str) -> list[float]:
+        with contextlib.suppress(ValueError):
+            if len(numbers := [*map(float, text.split(separator))]) == len(form.split(separator)):
+                return numbers
+        raise argparse.ArgumentTypeError(f'must be {form}, such as {example}; got "{text}"')
+
+    return parse
 
 
 def _rate(text: str) -> Fraction:

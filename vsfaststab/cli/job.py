@@ -72,7 +72,8 @@ def stabilize_one(path: Path, output: Path, settings: Settings) -> None:
             tqdm(frames, "stabilizing", total, unit="frame", disable=None, dynamic_ncols=True) as progress,
         ):
             count, warnings = writer.write(statistics.collect(progress, first))
-        warn(warnings + source.final_warnings(settings.numbers[:count]), settings.subject)
+        warnings += source.final_warnings(settings.numbers[:count]) + reading.unused_zones(source)
+        warn(warnings, settings.subject)
         written = f"{count} frame{'s' * (count != 1)} ({source.time(first + count) - source.time(first):.2f} s)"
         details = [describe_tracks(source, writer.tracks, settings.user), *statistics.lines(source)]
     if not settings.is_quiet:

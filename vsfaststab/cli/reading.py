@@ -12,11 +12,13 @@ from typing import Any, NamedTuple
 import vapoursynth as vs
 
 from ..core.geometry import Array
+from ..media.messages import Notice
 from ..media.metadata import FieldOrder
 from ..media.read.mask import mask_clip, read_mask
 from ..media.read.opening import open_source
 from ..media.read.orientation import Orientation
 from ..media.read.source import Source
+from ..options import Options
 from .console import report
 from .flags import chosen_options
 
@@ -47,8 +49,19 @@ class Reading(NamedTuple):
     def as_stored(self, source: Source) -> tuple[vs.VideoNode | None, dict[str, Any]]:
         """The mask and the options for the video as it is stored, whose rows the fields and rolling shutter follow."""
         mask = None if self.mask is None else mask_clip(self.mask, source.orientation, source.format)
-        edges = self.options.get("edges")
-        return mask, self.options | {"edges": edges and source.orientation.stored_sides(edges)}
+        upright, orientation = Options(**self.options), source.orientation
+        return mask, self.options | {
+            "edges": upright.edges and orientation.stored_sides(upright.edges),
+            "subject_box": upright.subject_box and orientation.stored_box(upright.subject_box, source.format),
+            "axes": upright.axes and orientation.stored_axes(upright.axes),
+        }
+
+    def unused_zones(self, source: Source) -> list[Notice]:
+        """A warning and no error, since the length is known only when the work has been done."""
+        zones, length = Options(**self.options).zones, source.reader.length
+        if not zones or length is None or (start := zones.each()[-1].start) < length:
+            return []
+        return [Notice(f"the zone from frame {start} had no effect, since the last frame is {length - 1}")]
 
     def upright_mask(self, source: Source) -> vs.VideoNode | None:
         return None if self.mask is None else mask_clip(self.mask, Orientation(), source.format)

@@ -42,7 +42,8 @@ def open_networks(function: str, options: Options) -> Networks:
 def in_fields(options: Options, per_frame: int) -> Options:
     """The options with frames and lines counted as the graph for fields counts them, if `per_frame` is 2."""
     edges = options.edges and options.edges.in_fields(per_frame)
-    return replace(options, tripod=options.tripod and options.tripod * per_frame, edges=edges)
+    zones = options.zones and options.zones.in_fields(per_frame)
+    return replace(options, tripod=options.tripod and options.tripod * per_frame, edges=edges, zones=zones)
 
 
 def mask_input(mask: vs.VideoNode | None, per_frame: int) -> dict[Stage[Any], Node]:

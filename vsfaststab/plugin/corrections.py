@@ -13,6 +13,7 @@ from ..stored.fitting import Fitting
 from .arguments import errors_of, open_networks
 from .build import FUNCTION, recalled_plan
 from .graph import MOTION
+from .limits import check_zones
 from .motion_clip import MotionClip, blank_motion
 from .properties import CORRECTION, correction_properties, in_samples
 from .scheduler import Answer, Node, Work, create_node, schedule
@@ -25,6 +26,7 @@ def corrections_clip(clip: vs.VideoNode, motion: vs.VideoNode, **given: Any) -> 
     with errors_of(FUNCTION):
         stored = MotionClip(motion)
         options = stored.options_for(given | {"warp": 0}, stored.fit(clip))
+        check_zones(options, clip.num_frames)
         networks = open_networks(FUNCTION, options)
     # Without marks, no stage of the correction reads a picture.
     fitting = Fitting(replace(stored.header, has_marks=False), stored.first.pixel_aspect, clip.width, clip.height)

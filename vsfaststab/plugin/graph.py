@@ -28,9 +28,9 @@ from ..stabilizer import (
     tripod,
     zoom,
 )
-from ..stabilizer.smooth_path import PathTimes
 from ..stored.fitting import Fitting, checking_stage
 from ..stored.record import Recalled, part_stage, recording_stage
+from ..subject import tracking
 
 SOURCE: Stage[SourceFrame] = Stage("Source")
 USER_MASK: Stage[Array] = Stage("UserMask")
@@ -85,8 +85,9 @@ class Pipeline(NamedTuple):
     motions: Read[Any]
     fills: Read[Any]  # read only for a frame that has a margin
     links: Read[Any]  # read by the fills, and for a frame that has a logo or text
-    pairs: Read[Any]  # these and the masks are read only by the debug overlay
+    pairs: Read[Any]  # these, the masks and the subjects are read only by the debug overlay
     masks: Read[Any]
+    subjects: Read[Any] | None
     source: Read[Any]  # the frame itself, and the neighbours that its fill and its blends use
     blends: Read[Any] | None  # only with `deblur`
     entries: Entries
@@ -174,24 +175,26 @@ def pipeline(
     residuals = acceleration.stage(scene, shared, motions, rate)
     for _ in range(effort.iterations - 1):
         residuals = fixed_point.pose_stage(residuals, motions, networks.pose, effort.pose_passes, rate)
-    times, radius = PathTimes.of(options.smoothing, rate), effort.fill_radius if options.border == "fill" else 0
+    radius = effort.fill_radius if options.border == "fill" else 0
     borders = border.stage(edges, measured.border_details, flows, motions) if options.border == "fill" else None
-    corrections = path.stage(motions, residuals, edges, borders, radius, times, options)
+    # Not in the paper: the subject, which the path may hold, and which the fine warp never bends.
+    subjects = tracking.stage(flows, motions, edges, options.subject_box, rate)
+    held, settings = subjects if options.subject else None, path.Settings.of(options, rate, radius)
+    corrections, times = path.stage(motions, residuals, edges, borders, held, settings), settings.times
     if measured.anchors:
-        corrections = tripod.stage(corrections, measured.anchors, motions)
+        corrections = tripod.stage(corrections, measured.anchors, motions, settings.smoothing)
 
     # Section 4.3: the fine-scale stabilizer warps away the residual acceleration, in iterations of its own.
-    warps, after_pose, sigma = None, residuals, fine_warp.sigma_of(options.smoothing, rate)
-    terms = fine_warp.terms_stage(motions, sigma)
+    warps, after_pose, terms = None, residuals, fine_warp.terms_stage(motions, settings.smoothing, rate)
     for _ in range(effort.iterations if options.warp and times.smoothing else 0):
         shake = flow_smoothing.stage(residuals, motions, networks.smooth, rate)
-        warps = fine_warp.stage(shake, terms, warps, sigma)
+        warps = fine_warp.stage(shake, terms, warps)
         residuals = fixed_point.warp_stage(after_pose, warps, motions, rate)
 
     # Both corrections are composed into one map, which leaves bars and overlays where they are.
     painted = pictures.mattes, pictures.layouts
     areas = area.stage(edges, measured.detections, motions, *painted, times.radius, _edge_lines(options))
-    transforms = transform.stage(corrections, warps and bending.stage(warps), motions, areas, options)
+    transforms = transform.stage(corrections, warps and bending.stage(warps, subjects), held, motions, areas, options)
     if options.border == "zoom":
         transforms = zoom.stage(transforms, motions, times.smoothing)
 
@@ -207,5 +210,5 @@ def pipeline(
     blends = blending.stage(*deblurring).own() if deblur_radius else None
     (_, near), furthest = fills.reads, max(radius, deblur_radius)
     sources = SOURCE.span(-furthest - MAX_REPEATS * pictures.has_repeats, furthest)
-    reads = transforms.own(), motions.around(1), fills.own(), near, flows.own(), shared.own(), sources, blends
-    return Pipeline(*reads, pictures.entries)
+    drawn = flows.own(), shared.own(), subjects.own() if options.debug else None
+    return Pipeline(transforms.own(), motions.around(1), fills.own(), near, *drawn, sources, blends, pictures.entries)

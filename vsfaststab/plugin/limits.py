@@ -39,3 +39,10 @@ def check_source(clip: vs.VideoNode, options: Options) -> None:
             )
     if options.tripod is not None and options.tripod >= clip.num_frames:
         raise ValueError(f"tripod must be a frame number from 0 to {clip.num_frames - 1}; got {options.tripod}")
+    check_zones(options, clip.num_frames)
+
+
+def check_zones(options: Options, length: int) -> None:
+    """A zone may end beyond the clip, so that it can say "from here on"."""
+    if options.zones and (start := options.zones.each()[-1].start) >= length:
+        raise ValueError(f"each of zones must start at a frame from 0 to {length - 1}; got {start}")

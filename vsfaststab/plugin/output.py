@@ -66,9 +66,10 @@ def painter(
             deblurred = deblur_frame(canvas, own, references, transform, blends, options.kernel)
             coverage = coverage._replace(deblurred=deblurred)
         compositing.put_back(canvas, source, overlays)
-        if options.debug:
-            pairs, masks = yield [graph.nodes.span(read, here) for read in (graph.reads.pairs, graph.reads.masks)]
-            draw_analysis(canvas, transform, masks[n].mask, pairs[n].match)
+        if graph.reads.subjects:  # only with `debug`
+            drawn = graph.reads.pairs, graph.reads.masks, graph.reads.subjects
+            pairs, masks, subjects = yield [graph.nodes.span(read, here) for read in drawn]
+            draw_analysis(canvas, transform, masks[n].mask, pairs[n].match, subjects[n])
         return coverage
 
     def render(n: int) -> Work[Answer]:

@@ -9,9 +9,10 @@ from functools import lru_cache
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, COARSE, Array, as_complex, as_pairs, lattice, sample
+from ..core.geometry import CELL, COARSE, Array, as_complex, as_pairs, fit_similarity, lattice, pool, sample, smoothstep
 from ..core.stage import per_batch, same_shapes
 from ..core.timeline import Window
+from ..subject.tracking import Subject, Subjects
 from .fine_warp import Fields
 
 MAX_BEND = 0.003  # of the diagonal, by which a warp may move a point off a straight line: more makes faces rubbery
@@ -19,6 +20,8 @@ BEND_FITS = 4  # reweighted, so that it is the face that counts as bent, and not
 UNBENT_SHARE = 0.25  # of that limit; in those fits, all smaller bends have about the same weight
 MAX_STRAIN = 0.2  # the steepest slope that a warp may have, in pixels a pixel; more shows as bending
 STRAIN_KNEE = 8  # the power by which that limit sets in: high, so that a mild warp is left whole
+# Pixels from the subject, over which the scene takes up the difference. Any wider, and the scene would keep its wobble.
+AROUND_SUBJECT = (CELL / 2, 3 * CELL)
 BORDER = 3  # coarse cells over which the warp's slope is continued beyond the frame
 INVERSIONS = 2  # iterations that invert the warp; each cuts the error by its slope
 
@@ -31,16 +34,28 @@ def perspective_terms(shape: tuple[int, ...]) -> Array:
     return as_pairs(np.array([*linear, points * points.real, points * points.imag])).reshape(8, -1)
 
 
-def stage(warps: Fields) -> Fields:
-    return per_batch("Bend", limited_warps, warps.own())
+def stage(warps: Fields, subjects: Subjects) -> Fields:
+    return per_batch("Bend", limited_warps, warps.own(), subjects.own())
 
 
-def limited_warps(frames: range, warps: Window[Array | None]) -> list[Array | None]:
+def limited_warps(frames: range, warps: Window[Array | None], subjects: Window[Subject | None]) -> list[Array | None]:
     """As `refined` gives them."""
     known = {frame: warp for frame in frames if (warp := warps[frame]) is not None}
     for run in same_shapes(known, lambda frame: known[frame].shape):
-        known.update(zip(run, refined(limit_bend(np.array([known[frame] for frame in run]))), strict=True))
+        limited = limit_bend(np.array([known[frame] for frame in run]))
+        whole = [in_one_piece(warp, subjects[frame]) for frame, warp in zip(run, limited, strict=True)]
+        known.update(zip(run, refined(np.array(whole, np.complex64)), strict=True))
     return [known.get(frame) for frame in frames]
+
+
+def in_one_piece(warp: Array, subject: Subject | None) -> Array:
+    """The warp with the subject moved by one similarity. The scene around it takes up the difference."""
+    if subject is None:
+        return warp
+    points, distance = lattice(warp.shape, COARSE), pool(subject.distance)
+    rigid = fit_similarity(points, warp, 1 - smoothstep(distance, 0, CELL), COARSE).flow(points)
+    whole: Array = warp + subject.presence * (1 - smoothstep(distance, *AROUND_SUBJECT)) * (rigid - warp)
+    return whole
 
 
 def limit_bend(warps: Array) -> Array:

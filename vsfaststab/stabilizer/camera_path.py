@@ -7,6 +7,7 @@ import numpy as np
 
 from ..core.geometry import Array
 from ..core.timeline import Motion, cadence
+from ..subject.tracking import Subject
 from .acceleration import Acceleration
 
 BRIDGE_SECONDS = 0.13  # an uncertain motion takes its velocity from the motions this near
@@ -33,6 +34,17 @@ class CameraPath(NamedTuple):
         log_linears = _bridged(np.log(linears) + more_linear, durations, confidence, BRIDGE_SECONDS * rate)
         shifts = _bridged(shifts + more_shift * linears, durations, confidence, BRIDGE_SECONDS * rate)
         return cls(log_linears, shifts, durations, confidence)
+
+    def holding(self, subjects: Sequence[Subject | None], held: Array, rate: float) -> "CameraPath":
+        """The path of a view that moves with the subject by the share `held`. Both have a value for each motion.
+
+        Only the shift follows the subject: if the rotation did, a tilt of the head would tilt the world.
+        """
+        rows = [(each.centre, each.flow, each.confidence) if each else (0, 0, 0) for each in subjects]
+        centres, flows, confidence = np.array(rows, complex).T
+        apart = flows - (np.expm1(self.log_linears) * centres + self.shifts)
+        shifts = self.shifts + held * _bridged(apart, self.durations, confidence.real, BRIDGE_SECONDS * rate)
+        return self._replace(shifts=shifts, confidence=self.confidence + held * confidence.real * (1 - self.confidence))
 
 
 def _missed_velocity(accelerations: Sequence[Acceleration | None], max_memory: float) -> list[Array]:

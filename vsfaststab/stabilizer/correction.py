@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import Array, Similarity
-from ..options import USUAL_MAX_SCALE, Options
+from ..options import USUAL_MAX_SCALE, Axes, Options
 
 AXES = ACROSS, DOWN, SCALE, ROTATION = range(4)
 KNEE = 0.8  # share of a limit at which a correction starts to be compressed, so that meeting the limit is no jolt
@@ -26,31 +26,37 @@ def from_axes(axes: Array) -> tuple[Array, Array]:
     return axes[..., ACROSS] + 1j * axes[..., DOWN], axes[..., SCALE] + 1j * axes[..., ROTATION]
 
 
+def factors_of(axes: Axes) -> Array:
+    """(AXES,): the option's values in the order of an array."""
+    return as_axes(complex(axes.x, axes.y), complex(axes.zoom, axes.roll))
+
+
 class Correction(NamedTuple):
     shift: complex = 0
     log_linear: complex = 0  # log scale + i rotation
     shakiness: float = 0  # 0 where the shot is steady as it is, and 1 where it shakes
     warp_gain: float = 0  # from 0 to 1: how much of the fine warp to apply
+    held: float = 0  # from 0 to 1: how far this holds the subject, instead of the scene
+    fade: float = 1  # falls to 0 beside frames that stay as they were shot
 
     @classmethod
-    def of(cls, axes: Array, shakiness: float, warp_gain: float) -> "Correction":
+    def of(cls, axes: Array, *gains: float) -> "Correction":
         across, down, log_scale, rotation = axes.tolist()
-        return cls(complex(across, down), complex(log_scale, rotation), shakiness, warp_gain)
+        return cls(complex(across, down), complex(log_scale, rotation), *gains)
 
     @property
     def output_from_source(self) -> Similarity:
         return Similarity(cmath.exp(self.log_linear), self.shift)
 
     def towards(self, other: "Correction", share: float) -> "Correction":
-        shift, log_linear, shakiness, warp_gain = (a + share * (b - a) for a, b in zip(self, other, strict=True))
-        return Correction(shift, log_linear, shakiness.real, warp_gain.real)
+        shift, log_linear, *gains = (a + share * (b - a) for a, b in zip(self, other, strict=True))
+        return Correction(shift, log_linear, *(each.real for each in gains))
 
 
 class Goal(NamedTuple):
     """What the smooth path should stay close to. Each is (AXES,) for one frame, or (frames, AXES).
 
-    A module steers the path through a stage of these. For example, a level horizon is a target on the rotation, and a
-    range of frames that should stay as it was shot is a large weight.
+    A module steers the path through a stage of these. For example, a level horizon is a target on the rotation.
     """
 
     target: Array  # the correction that the frame would get if the camera did not shake
@@ -61,16 +67,15 @@ FOLLOW_CAMERA = Goal(np.zeros(len(AXES)), np.ones(len(AXES)))  # where nothing e
 
 
 class Limits(NamedTuple):
-    axes: Array  # (AXES,): the largest correction, either way
+    axes: Array  # (AXES,): the largest correction, either way; 0 on an axis that is left alone
     radius: float  # pixels from the frame's centre to its corner
 
     @classmethod
     def of(cls, half_size: complex, options: Options) -> "Limits":
         scale = min(USUAL_MAX_SCALE, options.max_shift) if options.max_scale is None else options.max_scale
         shift = 2 * options.max_shift * half_size
-        return cls(
-            np.array([shift.real, shift.imag, math.log1p(scale), math.radians(options.max_angle)]), abs(half_size)
-        )
+        limits = np.array([shift.real, shift.imag, math.log1p(scale), math.radians(options.max_angle)])
+        return cls(limits * (factors_of(options.axes) > 0) if options.axes else limits, abs(half_size))
 
     def soft_clip(self, corrections: Array) -> Array:
         """(..., AXES), compressed from the KNEE on so that they stay within the limits."""

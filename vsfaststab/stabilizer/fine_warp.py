@@ -15,6 +15,7 @@ from ..core.geometry import COARSE, Array
 from ..core.stage import Stage, per_batch, same_shapes
 from ..core.timeline import Motion, Window, cadence, shot
 from ..kernels.warp import sum_resampled
+from .zones import Smoothing
 
 SIGMA_SECONDS = 0.09  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
 SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing time
@@ -35,6 +36,7 @@ class Terms(NamedTuple):
 
 
 def sigma_of(smoothing: float, rate: float) -> float:
+    """In frames, for a smoothing time in seconds."""
     return min(max(min(SIGMA_SECONDS, smoothing / SIGMA_SHARE) * rate, MIN_SIGMA), MAX_SIGMA)
 
 
@@ -42,13 +44,21 @@ def radius_of(sigma: float) -> int:
     return math.ceil(RADIUS * sigma)
 
 
-def terms_stage(motions: Stage[Motion], sigma: float) -> Stage[Terms]:
+def terms_stage(motions: Stage[Motion], smoothing: Smoothing, rate: float) -> Stage[Terms]:
     """What all iterations share."""
-    return per_batch("WarpTerms", terms_of, motions.around(radius_of(sigma)), sigma)
+    radius = radius_of(sigma_of(smoothing.longest, rate))
+
+    def terms_by_zone(frames: range, motions: Window[Motion]) -> list[Terms]:
+        sigmas = [sigma_of(seconds, rate) for seconds in smoothing.seconds(np.array(frames)).tolist()]
+        terms = {sigma: terms_of(frames, motions, sigma, radius) for sigma in set(sigmas)}
+        return [terms[sigma][index] for index, sigma in enumerate(sigmas)]
+
+    return per_batch("WarpTerms", terms_by_zone, motions.around(radius))
 
 
-def stage(shake: Fields, terms: Stage[Terms], earlier: Fields | None, sigma: float) -> Fields:
-    return per_batch("Warp", warps_of, shake.around(radius_of(sigma)), terms.own(), earlier and earlier.own())
+def stage(shake: Fields, terms: Stage[Terms], earlier: Fields | None) -> Fields:
+    (motions,) = terms.reads
+    return per_batch("Warp", warps_of, shake.around(motions.last), terms.own(), earlier and earlier.own())
 
 
 def acceleration_weights(times: Array, sigma: float, is_known: Array | bool = True) -> Array:
@@ -63,9 +73,9 @@ def acceleration_weights(times: Array, sigma: float, is_known: Array | bool = Tr
     return weights
 
 
-def terms_of(frames: range, motions: Window[Motion], sigma: float) -> list[Terms]:
+def terms_of(frames: range, motions: Window[Motion], sigma: float, radius: int) -> list[Terms]:
     """Each has the frames within the radius. Those of another shot have no weight, and nor have the repeats."""
-    every, radius, start = [motions[n] for n in motions.frames], radius_of(sigma), motions.frames.start
+    every, start = [motions[n] for n in motions.frames], motions.frames.start
     is_repeat, poses = np.array([each.repeat for each in every]), np.array([each.pose for each in every], complex)[:-1]
     # From the window's first frame to each of the others.
     linears = np.append(1, poses[:, 0].cumprod())

@@ -37,13 +37,15 @@ NEWTON_STEPS, HALVINGS = 7, 4  # at most; and tries of a step that gains nothing
 SETTLED = 0.005  # pixels; a shorter step cannot be seen
 
 
-def reframed(path: SmoothPath, borders: Sequence[BorderStatistics], risk: Array, limits: Limits) -> SmoothPath:
-    """`risk` is as `risk_of` gives it."""
+def reframed(
+    path: SmoothPath, borders: Sequence[BorderStatistics], risk: Array, limits: Limits, fades: Array
+) -> SmoothPath:
+    """`risk` is as `risk_of` gives it. The drift is scaled by the (frames,) `fades`, and pays for the sway of that."""
     segments = borders[len(borders) // 2].segments
     shifts, log_linears = from_axes(limits.soft_clip(path.corrections))
     moved = (segments.points - shifts[:, None]) * np.exp(-log_linears)[:, None] - segments.points
     cost = DriftCost((moved * segments.normals.conj()).real, segments, risk, limits)
-    shift, log_linear = from_axes(best_drift(cost, path.times, *_hidden_motion(path, borders)))
+    shift, log_linear = from_axes(best_drift(cost, path.times, *_hidden_motion(path, borders), fades))
 
     log_linear, (shifts, log_linears) = log_linear / cost.lever, from_axes(path.corrections)
     return path._replace(corrections=as_axes(np.exp(log_linear) * shifts + shift, log_linears + log_linear))
@@ -101,13 +103,13 @@ class DriftCost:
         return float(margins.sum() + own.sum()), gradient, hessian.reshape(-1, len(AXES), len(AXES))
 
 
-def best_drift(cost: DriftCost, times: Array, speed: float, sway: float) -> Array:
+def best_drift(cost: DriftCost, times: Array, speed: float, sway: float, fades: Array | float = 1) -> Array:
     """The spline with the least sum of that cost and of its motion, in units of the `speed` and `sway` that hide it.
 
     By Newton's method, with each step halved until it gains. `times` is (frames,) in smoothing times.
     """
     knot = max(KNOT_SHARE, times[-1] / (len(times) - 1))  # more knots than frames would only cost time
-    basis = spline_basis(times / knot).dense()
+    basis = spline_basis(times / knot).dense() * np.reshape(fades, (-1, 1))
     speeds = np.diff(basis, axis=0) / (np.diff(times)[:, None] * speed)
     sways = np.diff(basis, 2, axis=0) / (np.gradient(times)[1:-1, None] ** 2 * sway)
     stiffness = 2 * SWAY_COST * (speeds.T @ speeds + sways.T @ sways) + RIDGE * np.eye(basis.shape[1])

@@ -1,10 +1,13 @@
 """Each frame's rigid correction: the paper's coarse-scale stabilizer.
 
 1. Overlapping windows of the clip, fixed to frame numbers, are solved each on its own, shot by shot.
-2. A smooth path is fitted to the camera's and to the goals, and drifts away from margins that cannot be filled.
-3. Where the measured accelerations say that the correction would add shake, it is faded out.
-4. A frame's correction is a blend of the answers of the three nearest windows.
+2. The camera's path is measured on the scene, or as far as `subject` asks, on the subject.
+3. A smooth path is fitted to that and to the goals, and drifts away from margins that cannot be filled.
+4. Where the measured accelerations say that the correction would add shake, it is faded out.
+5. A frame's correction is a blend of the answers of the three nearest windows.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +16,7 @@ from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.timeline import Motion, Window, shot
 from ..motion.bars import Edges
 from ..options import Options
+from ..subject.tracking import Subject, Subjects
 from . import harm
 from .acceleration import Acceleration, Accelerations
 from .border import BorderStatistics
@@ -21,8 +25,21 @@ from .correction import FOLLOW_CAMERA, Correction, Goal, Limits
 from .framing import reframed
 from .risk import risk_of
 from .smooth_path import PathTimes, smooth_path
+from .zones import Smoothing
 
 type Solved = dict[int, Correction]
+
+
+class Settings(NamedTuple):
+    options: Options
+    smoothing: Smoothing
+    times: PathTimes
+    fill_radius: int  # in frames
+
+    @classmethod
+    def of(cls, options: Options, rate: float, fill_radius: int = 0) -> "Settings":
+        smoothing = Smoothing(options, rate)
+        return cls(options, smoothing, PathTimes.of(smoothing.longest_of_axes, rate), fill_radius)
 
 
 def stage(
@@ -30,14 +47,14 @@ def stage(
     accelerations: Accelerations,
     edges: Stage[Edges],
     borders: Stage[BorderStatistics] | None,
-    fill_radius: int,
-    times: PathTimes,
-    options: Options,
+    subjects: Subjects | None,
+    settings: Settings,
     goals: Stage[Goal] | None = None,
 ) -> Stage[Correction]:
     """With `borders`, the path keeps clear of margins that cannot be filled. With no `goals`, it follows the camera."""
-    reads = (each and each.around(times.radius) for each in (motions, accelerations, borders, goals))
-    windows = per_frame("PathWindow", solve_window, *reads, edges.own(), fill_radius, times, options)
+    times = settings.times
+    reads = (each and each.around(times.radius) for each in (motions, accelerations, borders, subjects, goals))
+    windows = per_frame("PathWindow", solve_window, *reads, edges.own(), settings)
     serving = windows.every(times.hop).around(_served(times.hop))
     return per_frame("Path", blend_windows, serving, times.hop).batched(SHORT_BATCH)
 
@@ -64,37 +81,50 @@ def solve_window(
     motions: Window[Motion],
     accelerations: Window[Acceleration | None],
     borders: Window[BorderStatistics] | None,
+    subjects: Window[Subject | None] | None,
     goals: Window[Goal] | None,
     edges: Window[Edges],
-    fill_radius: int,
-    times: PathTimes,
-    options: Options,
+    settings: Settings,
 ) -> Solved:
     """Corrections for the frames that the window serves."""
+    options, smoothing, times, fill_radius = settings
     limits = Limits.of(edges.or_last(key).layout.half_size, options)
 
-    def solve_shot(frames: range, firsts: list[int]) -> tuple[Array, harm.Gains]:
-        """(instants, AXES), and the gains. `firsts` are the frames at which each instant begins."""
+    def solve_shot(frames: range, firsts: list[int]) -> tuple[Array, Array]:
+        """A row for each instant: its AXES, and the gains of a `Correction`. The instants begin at `firsts`."""
         goal = Goal(*map(np.array, zip(*(goals[n] if goals else FOLLOW_CAMERA for n in firsts), strict=True)))
-        if len(firsts) <= 2 or not times.smoothing:
-            return goal.target, harm.Gains(0, 0, 0)
+        fades, held = smoothing.fades(np.array(firsts)), np.zeros(len(firsts))
+        if len(firsts) <= 2 or not times.smoothing or not fades.any():
+            return goal.target, np.outer(fades, (0, 0, 0, 1))
+        leading_on = [n - 1 for n in (*firsts[1:], frames.stop)]  # the frames whose motion leads to the next instant
         camera = CameraPath.of([motions[n] for n in frames[:-1]], [accelerations[n] for n in firsts[:-1]], times.second)
-        path = smooth_path(camera, goal, times, limits)
+        if subjects:
+            found = [subjects[n] for n in leading_on]
+            held = options.subject * np.array([each.presence if each else 0 for each in found])
+            camera = camera.holding(found[:-1], held[:-1], times.second)
+
+        path = smooth_path(camera, goal, smoothing.frames_of_axes(np.array(firsts)), times, limits)
+        if path:
+            path = path._replace(corrections=goal.target + fades[:, None] * (path.corrections - goal.target))
         if path and borders:
-            leading_on = [borders[n - 1] for n in (*firsts[1:], frames.stop)]  # to the next instant
-            risk = risk_of(leading_on, camera.confidence, round(fill_radius / camera.durations.mean()))
-            path = reframed(path, leading_on, risk, limits)
-        sigma = max(harm.CHECK_SECONDS * times.second, times.hop)
-        gains = harm.gains(path.shakiness if path else 0, {n - key: accelerations[n] for n in firsts}, sigma)
-        return goal.target + gains.rigid * (path.corrections - goal.target) if path else goal.target, gains
+            beyond = [borders[n] for n in leading_on]
+            risk = risk_of(beyond, camera.confidence, round(fill_radius / camera.durations.mean()))
+            path = reframed(path, beyond, risk, limits, fades)
+
+        sigma, shakiness = max(harm.CHECK_SECONDS * times.second, times.hop), path.shakiness if path else 0
+        gains = harm.gains(shakiness, {n - key: accelerations[n] for n in firsts}, sigma)
+        rigid = gains.rigid + held * (shakiness - gains.rigid)  # holding a subject is meant to cost the scene
+        solved = goal.target + rigid[:, None] * (path.corrections - goal.target) if path else goal.target
+        return solved, np.transpose([gains.shakiness * fades, gains.warp * fades, held, fades])
 
     corrections: Solved = {}
-    wanted = [frame for frame in motions.frames if abs(frame - key) <= _served(times.hop)]
+    served = _served(times.hop)
+    wanted = range(max(key - served, motions.frames.start), min(key + served + 1, motions.frames.stop))
     for frame in wanted:
         if frame not in corrections:
             frames = shot(motions, frame, len(motions.frames))
             is_first = [n == frames[0] or not motions[n - 1].repeat for n in frames]
             solved, gains = solve_shot(frames, [n for n, first in zip(frames, is_first, strict=True) if first])
-            by_frame = zip(frames, solved[np.cumsum(is_first) - 1], strict=True)
-            corrections |= {n: Correction.of(axes, gains.shakiness, gains.warp) for n, axes in by_frame}
-    return {frame: corrections[frame] for frame in wanted}
+            instants = zip(frames, np.cumsum(is_first) - 1, strict=True)
+            corrections |= {n: Correction.of(solved[row], *gains[row].tolist()) for n, row in instants if n in wanted}
+    return corrections

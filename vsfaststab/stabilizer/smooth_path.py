@@ -11,19 +11,20 @@ import numpy as np
 
 from ..core.geometry import Array, smoothstep
 from .camera_path import CameraPath
-from .correction import Goal, Limits, as_axes, from_axes
+from .correction import ACROSS, DOWN, ROTATION, SCALE, Goal, Limits, as_axes, from_axes
 from .shake import shake_level, whip_pans, with_sway
 from .trajectory import AxisUnits, TrajectorySolver
+from .zones import MIN_SMOOTHING
 
 WINDOW_RADIUS = 1.67  # smoothing times: what lies further off hardly changes the path at a window's middle
 MIN_RADIUS, MAX_RADIUS = 4, 600  # frames: enough to fit a spline to, and a bound on time and memory
-MIN_SMOOTHING = 0.01  # frames; a shorter time smooths nothing, and dividing by it could overflow
 HOPS = 3.34  # to a window's radius, so that only the well-supported middle of each is used
 STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets in; less is measuring noise
 TYPICAL_RADIUS = 0.55  # of the corner's: turns rotation and scale into the pixels that a typical point moves
 MIN_SHAKE_SHARE = 0.3  # of the whole shake, granted to both shift and rotation, since a hand shakes in every way
 KNOTS_A_SECOND, MAX_KNOTS = 20, 120  # of the spline: fine enough for a whip pan, and few enough to solve quickly
-ZOOM_SECONDS = 0.3  # the smoothing time of the scale, at most: with a slower correction the picture would pump
+MIN_KNOTS = 6  # to the shortest smoothing time that was asked for, even if that makes more than MAX_KNOTS
+SWAY_MEASURES = 3  # smoothing times at which the sway is measured where they differ; between them it is interpolated
 UNCERTAIN_SHARE = 0.2  # of an uncertain motion's own length, by which it may be wrong
 WHIP_SHAKES, WHIP_RADII = 30, 1.2  # a second: a whip pan is faster than this many shakes, and frame radii
 
@@ -32,7 +33,7 @@ class PathTimes(NamedTuple):
     """Lengths of time, in frames."""
 
     second: float
-    smoothing: float
+    smoothing: float  # the longest, of any zone and axis
     radius: int  # of a window
     hop: int  # from one window to the next
 
@@ -45,7 +46,7 @@ class PathTimes(NamedTuple):
 
 class SmoothPath(NamedTuple):
     corrections: Array  # (instants, AXES)
-    times: Array  # (instants,) in smoothing times
+    times: Array  # (instants,) in units of the longest smoothing time
     centres: Array  # (instants,) complex pixels: where the middle of the output looks
     shake: float  # of the camera, in pixels
 
@@ -54,8 +55,10 @@ class SmoothPath(NamedTuple):
         return float(smoothstep(self.shake, STEADY, SHAKY))
 
 
-def smooth_path(camera: CameraPath, goal: Goal, times: PathTimes, limits: Limits) -> SmoothPath | None:
-    """The goal is (instants, AXES). None for a shot that is steady as it is."""
+def smooth_path(
+    camera: CameraPath, goal: Goal, smoothing: Array, times: PathTimes, limits: Limits
+) -> SmoothPath | None:
+    """The goal and the smoothing times, in frames, are (instants, AXES). None for a shot that is steady as it is."""
     lever = TYPICAL_RADIUS * limits.radius
     clock, linear_path, shift_path = map(_summed, (camera.durations, camera.log_linears * lever, camera.shifts))
     rate = times.second / camera.durations.mean()  # instants a second
@@ -64,18 +67,25 @@ def smooth_path(camera: CameraPath, goal: Goal, times: PathTimes, limits: Limits
     if shake <= STEADY:
         return None
 
-    knot = max(camera.durations.mean(), times.second / KNOTS_A_SECOND, clock[-1] / MAX_KNOTS)
+    # An axis that is left alone is solved like the others, and then dropped.
+    smoothing = np.where(smoothing, smoothing, times.smoothing).clip(MIN_SMOOTHING, times.smoothing)
+    longest_knot = min(clock[-1] / MAX_KNOTS, np.delete(smoothing, SCALE, 1).min() / MIN_KNOTS)
+    knot = max(camera.durations.mean(), times.second / KNOTS_A_SECOND, longest_knot)
     uncertainty = (1 - camera.confidence) ** 2 * (1 + UNCERTAIN_SHARE * np.abs(camera.shifts) / shake)
     slowest_whip = max(WHIP_SHAKES * shake, WHIP_RADII * limits.radius)
 
-    def units_of(path: Array, own_shake: float, smoothing: float) -> tuple[float, float, Array]:
-        unit = with_sway(max(own_shake, MIN_SHAKE_SHARE * shake), path, smoothing * rate / times.second)
-        return smoothing, unit, whip_pans(path, clock * rate / times.second, rate, slowest_whip)
+    def units_of(path: Array, own_shake: float, smoothing: Array) -> tuple[Array, Array]:
+        """The shake and the whip pans of the axes that share `path`. `smoothing` is (instants, axes), as both are."""
+        lengths = sorted({*np.linspace(smoothing.min(), smoothing.max(), SWAY_MEASURES)})
+        own_shake = max(own_shake, MIN_SHAKE_SHARE * shake)
+        units = [with_sway(own_shake, path, length * rate / times.second) for length in lengths]
+        whips = whip_pans(path, clock * rate / times.second, rate, slowest_whip)
+        return np.interp(smoothing, lengths, units), np.broadcast_to(whips[:, None], smoothing.shape)
 
-    of_shift = units_of(shift_path, shift_shake, times.smoothing)
-    of_scale = units_of(linear_path.real, linear_shake, min(times.smoothing, ZOOM_SECONDS * times.second))
-    of_rotation = units_of(linear_path.imag, linear_shake, times.smoothing)
-    units = AxisUnits(*(np.array(each).T for each in zip(of_shift, of_shift, of_scale, of_rotation, strict=True)))
+    of_shift = units_of(shift_path, shift_shake, smoothing[:, [ACROSS, DOWN]])
+    of_scale = units_of(linear_path.real, linear_shake, smoothing[:, [SCALE]])
+    of_rotation = units_of(linear_path.imag, linear_shake, smoothing[:, [ROTATION]])
+    units = AxisUnits(smoothing, *map(np.hstack, zip(of_shift, of_scale, of_rotation, strict=True)))
     pixels = np.array([1, 1, lever, lever])  # for each unit of an axis
     per_pixel = (limits.axes > 0) / pixels
 

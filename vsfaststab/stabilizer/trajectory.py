@@ -10,7 +10,8 @@ It is solved by iteratively reweighted least squares, on four kinds of equation:
 4. An uncertain motion may be wrong, which would move all later frames. That error is an unknown, and should be small.
 
 Each axis is measured in its own units: time in its smoothing time, and speed, acceleration and jerk in its shake.
-Across and down share their rests and pans, and otherwise the axes are independent.
+Both may change along the path. Across and down share their rests and pans if they are smoothed alike, and otherwise
+the axes are independent.
 """
 
 from collections.abc import Callable
@@ -43,9 +44,11 @@ _SHIFT = slice(ACROSS, DOWN + 1)
 
 
 class AxisUnits(NamedTuple):
-    smoothing: Array  # (AXES,) in frames
-    shake: Array  # (AXES,) in pixels
-    whips: Array  # (instants, AXES): from 0 to 1, which is during a whip pan
+    """Each is (instants, AXES)."""
+
+    smoothing: Array  # in frames
+    shake: Array  # in pixels
+    whips: Array  # from 0 to 1, which is during a whip pan
 
 
 class TrajectorySolver:
@@ -55,7 +58,8 @@ class TrajectorySolver:
     """
 
     def __init__(self, times: Array, knot: float, uncertainty: Array, units: AxisUnits) -> None:
-        self._shake, self._spans = units.shake, np.gradient(times)[:, None] / units.smoothing
+        steps, self._is_paired = np.gradient(times)[:, None], np.array_equal(*units.smoothing.T[_SHIFT])
+        self._spans = steps / units.smoothing
         basis, is_uncertain = spline_basis(times / knot), uncertainty > MIN_UNCERTAINTY
         splines = int(basis.columns.max()) + 1
 
@@ -63,22 +67,23 @@ class TrajectorySolver:
         errors = np.append(0, is_uncertain.cumsum())[:, None]
         summed_error = SparseRows(splines - 1 + errors, np.sign(errors))
         self._design = SparseRows(*map(np.hstack, zip(basis, summed_error, strict=True)))
-        self._error_weights = self._spans.mean(0) / uncertainty[is_uncertain, None] ** 2
+        self._error_weights = steps.mean() / (units.smoothing[1:] * uncertainty[:, None] ** 2)[is_uncertain]
 
         whipping = np.minimum(units.whips[1:], units.whips[:-1])
         self._whipped = np.flatnonzero(whipping.any(1))
-        self._whip_weights = (WHIP_LAG**2 * whipping * units.smoothing / np.diff(times)[:, None])[self._whipped]
+        self._whip_weights = (WHIP_LAG**2 * whipping * units.smoothing[1:] / np.diff(times)[:, None])[self._whipped]
 
         self._differences, counts = finite_differences(splines, ORDERS), [splines - order for order in ORDERS]
         tables = np.repeat([ORDERS, PENALTY, QUADRATIC_BELOW, DELIBERATE_ABOVE], counts, axis=1)[..., None]
         orders, penalty, self._quadratic, self._deliberate = tables
         middles = self._differences.columns[:, 0] + orders[:, 0] / 2 - 1  # in knots
-        whips = np.transpose([np.interp(knot * middles, times, each) for each in units.whips.T])
-        self._per_knot = (units.smoothing / knot) ** orders  # turns a difference of knots into a derivative
-        self._penalty = knot / units.smoothing * penalty * WHIP_PENALTY**whips
+        at_middles = linear_basis(np.interp(knot * middles, times, range(len(times))), len(times))
+        smoothing, self._shake, whips = map(at_middles.times, units)
+        self._per_knot = (smoothing / knot) ** orders  # turns a difference of knots into a derivative
+        self._penalty = knot / smoothing * penalty * WHIP_PENALTY**whips
 
         # Firmness is found for each speed, and interpolated for the frames and for all the derivatives.
-        self._speeds, self._firm_radii = counts[0], np.rint(units.smoothing / knot).astype(int)
+        self._speeds, self._firm_radii = counts[0], np.rint(smoothing.max(0) / knot).astype(int)
         self._from_speeds = linear_basis(np.concatenate([times / knot, middles]) - middles[0], self._speeds)
 
         moves, own_errors = self._design.differences(self._whipped), summed_error.differences(is_uncertain.nonzero()[0])
@@ -103,10 +108,11 @@ class TrajectorySolver:
             correction = self._design.times(unknowns) - camera
 
             sizes = np.abs(self._differences.times(unknowns)) * self._per_knot / self._shake
-            sizes[:, _SHIFT] = np.hypot(sizes[:, ACROSS], sizes[:, DOWN])[:, None]
-            firmness = self._from_speeds.times(self._firmness(sizes[: self._speeds]))
             excess = (np.abs(correction) / bounds).clip(1, MAX_EXCESS)
-            excess[:, _SHIFT] = excess[:, _SHIFT].max(1, keepdims=True)
+            if self._is_paired:
+                sizes[:, _SHIFT] = np.hypot(sizes[:, ACROSS], sizes[:, DOWN])[:, None]
+                excess[:, _SHIFT] = excess[:, _SHIFT].max(1, keepdims=True)
+            firmness = self._from_speeds.times(self._firmness(sizes[: self._speeds]))
             near_limit = np.minimum(near_limit * excess**2, MAX_WEIGHT)
         return correction
 
@@ -122,5 +128,5 @@ class TrajectorySolver:
         windows = [np.ones((2 * radius + 1, 1), np.uint8) for radius in self._firm_radii]
         fastest = np.hstack([cv2.dilate(speeds[:, [axis]], windows[axis]) for axis in AXES])
         rests = smoothstep(fastest, *PLAIN_MOVE) * (1 - smoothstep(speeds / (fastest + 1e-9), *RESTING))
-        firmness: Array = 1 + (FIRMNESS - 1) * smoothstep(self._shake, *OVERSHOOTING) * rests
+        firmness: Array = 1 + (FIRMNESS - 1) * smoothstep(self._shake[: self._speeds], *OVERSHOOTING) * rests
         return firmness

@@ -8,6 +8,7 @@ from ..core.stage import SHORT_BATCH, Stage, per_frame
 from ..core.timeline import MAX_REPEATS, Motion, Window, original
 from ..options import Options
 from ..overlays.area import Area
+from ..subject.tracking import Subject, Subjects
 from .bending import unwarp
 from .correction import Correction, Limits
 from .fine_warp import Fields
@@ -50,9 +51,14 @@ class Transform:
 
 
 def stage(
-    path: Stage[Correction], warps: Fields | None, motions: Stage[Motion], areas: Stage[Area], options: Options
+    path: Stage[Correction],
+    warps: Fields | None,
+    subjects: Subjects | None,
+    motions: Stage[Motion],
+    areas: Stage[Area],
+    options: Options,
 ) -> Stage[Transform]:
-    back_to_original = [each and each.span(-MAX_REPEATS, 0) for each in (path, warps, motions)]
+    back_to_original = [each and each.span(-MAX_REPEATS, 0) for each in (path, warps, subjects, motions)]
     return per_frame("Transform", compose, *back_to_original, areas.own(), options).batched(SHORT_BATCH)
 
 
@@ -60,6 +66,7 @@ def compose(
     frame: int,
     path: Window[Correction],
     warps: Window[Array | None] | None,
+    subjects: Window[Subject | None] | None,
     motions: Window[Motion],
     areas: Window[Area],
     options: Options,
@@ -67,4 +74,8 @@ def compose(
     """A repeat is moved as its original is, so that it stays a repeat."""
     shown = original(motions, frame)
     correction = Limits.of(areas[frame].layout.half_size, options).apply(path[shown])
-    return Transform(shown, areas[frame], correction, warps[shown] if warps else None, options.warp)
+    warp = warps[shown] if warps else None
+    if warp is not None and subjects and (subject := subjects[shown]):
+        # The path has steadied the subject, so the warp must not move it again.
+        warp = warp - correction.held * sample(warp, CELL, np.array([subject.centre]))
+    return Transform(shown, areas[frame], correction, warp, options.warp)

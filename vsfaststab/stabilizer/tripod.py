@@ -3,25 +3,39 @@
 import cmath
 import math
 
+import numpy as np
+
 from ..core.geometry import Similarity, smoothstep
 from ..core.stage import Stage, per_frame
-from ..core.timeline import Motion, Neighbour, Window, walk
+from ..core.timeline import Motion, Neighbour, Window, shot, walk
 from ..motion.anchor import Anchor
 from .correction import Correction
+from .zones import Smoothing
 
 ANCHORS = 2  # each way are averaged, so that no one's error shows as a jump
 FULL_LOCK = 0.4  # share of the nearby anchors that must have found the view for the lock to be whole
 
 
-def stage(path: Stage[Correction], anchors: Stage[Anchor], motions: Stage[Motion]) -> Stage[Correction]:
+def stage(
+    path: Stage[Correction], anchors: Stage[Anchor], motions: Stage[Motion], smoothing: Smoothing
+) -> Stage[Correction]:
     radius = ANCHORS * anchors.spacing
-    return per_frame("Tripod", locked, path.own(), anchors.around(radius), motions.around(radius + 1), radius)
+    reads = path.own(), anchors.around(radius), motions.around(radius + 1)
+    return per_frame("Tripod", locked, *reads, smoothing, radius)
 
 
 def locked(
-    frame: int, path: Window[Correction], anchors: Window[Anchor], motions: Window[Motion], radius: int
+    frame: int,
+    path: Window[Correction],
+    anchors: Window[Anchor],
+    motions: Window[Motion],
+    smoothing: Smoothing,
+    radius: int,
 ) -> Correction:
-    """Averages what the nearby anchors imply; where they have lost the view, eases back to the smooth path."""
+    """Averages what the nearby anchors imply.
+
+    Where they have lost the view, and beside a zone that stays as it was shot, it eases back to the smooth path.
+    """
     near = [Neighbour(frame, 0, Similarity(), 1), *walk(motions, frame, radius, -1), *walk(motions, frame, radius, 1)]
     free, lock, total, possible = path[frame], Correction(), 0.0, 1e-9
     for neighbour in near:
@@ -32,8 +46,11 @@ def locked(
             if weight:
                 total += weight
                 pose = anchors[key].pose.inverse() @ neighbour.pose
-                lock = lock.towards(free._replace(shift=pose.shift, log_linear=cmath.log(pose.linear)), weight / total)
-    return free.towards(lock, float(smoothstep(total / possible, 0, FULL_LOCK)))
+                implied = free._replace(shift=pose.shift, log_linear=cmath.log(pose.linear), held=0, fade=1)
+                lock = lock.towards(implied, weight / total)
+    frames = shot(motions, frame, radius)
+    fade = smoothing.lock_fades(np.array(frames), radius)[frame - frames.start]
+    return free.towards(lock, float(fade * smoothstep(total / possible, 0, FULL_LOCK)))
 
 
 def _keys_showing(frame: int, keys: range, motions: Window[Motion]) -> list[int]:

@@ -41,9 +41,10 @@ def zoom_needed(frame: int, transforms: Window[Transform]) -> float:
 def zoomed(
     n: int, transforms: Window[Transform], needs: Window[float], motions: Window[Motion], radius: int
 ) -> Transform:
-    """A running maximum, then a mean no wider than it: never less than the frame needs."""
+    """A running maximum, then a mean no wider than it: never less than the frame needs. It fades as the path does."""
     frame = transforms[n].original
     frames = shot(motions, frame, 2 * radius)
     values = np.pad([needs[each] for each in frames], (2 * radius - frame + frames[0], frame + 2 * radius - frames[-1]))
     peaks = np.lib.stride_tricks.sliding_window_view(values, 2 * radius + 1).max(1)
-    return transforms[n].zoomed(1 + float(np.average(peaks - 1, weights=np.hanning(2 * radius + 3)[1:-1])))
+    smooth = float(np.average(peaks - 1, weights=np.hanning(2 * radius + 3)[1:-1]))
+    return transforms[n].zoomed(max(1 + transforms[n].correction.fade * smooth, needs[frame]))
