@@ -38,7 +38,7 @@ def draw_analysis(
         cv2.line(marks, start, stop, 1, thickness)
         cv2.circle(marks, start, thickness, 1, -1)
     if subject:
-        inside = sample(subject.distance, CELL, points) < CELL / 2
+        inside = sample(subject.distance, CELL, points) < 0
         outlines, _ = cv2.findContours(inside.view(np.uint8), cv2.RETR_EXTERNAL, cv2.CHAIN_APPROX_SIMPLE)
         cv2.drawContours(marks, outlines, -1, 1, max(1, round(OUTLINE * thickness * subject.presence)))
         unshared &= ~inside

@@ -5,6 +5,7 @@
 3. The layer is the connected cells whose tracks are more like the seed's than like the scene's.
 4. It is a subject if it is large enough, has an outline, stays in view, and is followed by the camera. The outline
    tells it from the ground, whose parallax changes gradually. Being followed tells it from a passer-by.
+5. Its motion is a robust mean over its core, and its outline is drawn from the steps nearest to the key.
 
 Speeds are in frame radii a second, so they mean the same at any size and rate.
 """
@@ -24,6 +25,8 @@ from .search_area import LEAVING, NEAR_SIGMA, SearchArea
 from .tracks import Tracks, follow
 
 MIN_STEPS = 4  # in a shorter shot, no layer can be seen to stay
+# Tracks slip off a subject in time, so the steps near the key count most. These sigmas are shares of a track's reach.
+TRACK_SIGMA, OUTLINE_SIGMA = 0.5, 0.2
 NOISE_SPEED = 0.01  # a cell that departs from the scene more slowly is only measured badly
 STANDS_OUT = (1, 2.5)  # times the usual cell's departure, between which a cell starts to count as a seed
 FAST = 0.15  # beyond this departure a seed is no better for being faster, so a hand does not beat a face
@@ -42,6 +45,8 @@ STAYING = (0.4, 0.8)  # most of it
 FOLLOWED = (1.1, 1.6)  # a passer-by has 1 before a camera at rest
 BOX_TRUST = 3  # times by which the measures count more in a box, where the user has said that a subject is
 STRAY_PIXELS, STRAY_FITS = 0.5, 2  # a cell this far from the core's motion has half its weight, as a mouth should
+ATTACHED = 0.8  # as CORE, for all the cells within the outline
+MAX_DISTANCE = 6  # cells from the outline; capped, so that one wrong key cannot outweigh the others
 TINY = 1e-12  # added to weights, so that where there are none the cells count alike
 
 
@@ -66,7 +71,7 @@ class Detection(NamedTuple):
     """The last three have a value for each step."""
 
     certainty: float  # from 0 to 1: that the layer is a subject
-    distance: Array  # (rows, columns) at CELL spacing: pixels from the layer in the key frame, and 0 on it
+    distance: Array  # (rows, columns) at CELL spacing: pixels from the outline in the key frame, negative inside
     steps: range
     centres: Array  # complex pixels: of the core
     flows: Array  # complex pixels: how far that point moves
@@ -95,8 +100,10 @@ def detect(
     """None if there is no subject. The tracks reach `radius` frames each way."""
     if key not in motions.frames or len(steps := shot(motions, key, radius)[:-1]) < MIN_STEPS:
         return None
-    tracks, frame = follow(key, steps, pairs, scene), edges[key].layout
-    to_speed, distance = rate / abs(frame.half_size), SearchArea.of(box, frame).distance(tracks.points)
+    evenly, frame = follow(key, steps, pairs, scene), edges[key].layout
+    times = (np.array(steps) + 0.5 - key) / radius
+    tracks, to_speed = evenly.windowed(times / TRACK_SIGMA), rate / abs(frame.half_size)
+    distance = SearchArea.of(box, frame).distance(tracks.points)
     texture = pairs[min(key, steps[-1])].match.texture  # the last frame of a shot has none
     evidence, departure = tracks.confidence.mean(0) * texture.ravel(), tracks.mean(np.abs(tracks.residual)) * to_speed
     staying, near = 1 - smoothstep(distance.max(0), *LEAVING), np.exp(-0.5 * (distance.mean(0) / NEAR_SIGMA) ** 2)
@@ -113,17 +120,35 @@ def detect(
             return None
         core = layer.ravel() * (evidence * near * (1 - smoothstep(difference / speed, *CORE)) + TINY)
 
-    centres, flows, confidence = _motion_of(core, tracks)
-    from_layer = cv2.distanceTransform((~layer).view(np.uint8), cv2.DIST_L2, 3)
+    centres, flows, confidence = _motion_of(core, evenly)
+    from_layer = _distance_from(layer)
     ring = ((from_layer >= RING[0]) & (from_layer < RING[1])).ravel()
     certainty = Measures(
         evidence=float(evidence[layer.ravel()].sum()) / layer.size,
         departure=speed,
         outline=float(np.average(departure < OUTSIDE * difference, weights=ring * evidence + TINY)),
         staying=float(np.average(staying, weights=core)),
-        followed=speed / (abs(flows.mean()) * to_speed + NOISE_SPEED),
+        followed=speed / (abs(np.average(flows, weights=weights.sum(1))) * to_speed + NOISE_SPEED),
     ).certainty(BOX_TRUST if box else 1)
-    return Detection(certainty, CELL * from_layer, steps, centres, flows, confidence) if certainty else None
+    if not certainty:
+        return None
+    whole = _outlined(evenly.windowed(times / OUTLINE_SIGMA), residual, core, layer)
+    distances = CELL * (_distance_from(whole) - _distance_from(~whole)).clip(-MAX_DISTANCE, MAX_DISTANCE)
+    return Detection(certainty, distances, steps, centres, flows, confidence)
+
+
+def _outlined(tracks: Tracks, residual: Array, core: Array, layer: Array) -> Array:
+    """The layer with all that moves more like it than like the scene, such as the shoulders under a face."""
+    difference, departure, speed = (
+        tracks.mean(np.abs(each)) for each in (tracks.residual - residual[:, None], tracks.residual, residual[:, None])
+    )
+    whole = _connected((difference < np.minimum(departure, ATTACHED * speed)).reshape(layer.shape), core)
+    return whole if whole.any() else layer
+
+
+def _distance_from(cells: Array) -> Array:
+    """In cells, from the nearest of these boolean (rows, columns) ones."""
+    return cv2.distanceTransform((~cells).view(np.uint8), cv2.DIST_L2, 3)
 
 
 def _seed(scores: Array) -> Array:
@@ -145,7 +170,10 @@ def _motion_of(core: Array, tracks: Tracks) -> tuple[Array, Array, Array]:
     """The centres, flows and confidence of a `Detection`, from the (cells,) weights of the core."""
     cells = np.flatnonzero(core)
     points, flow, confidence = (each[:, cells] for each in (tracks.points, tracks.flow, tracks.confidence))
-    weights = matched = confidence * core[cells].astype(float)
+    matched = confidence * core[cells].astype(float)
+    # A track that has slipped onto the scene has no residual.
+    sizes = np.abs(tracks.residual[:, cells]) ** 2 + STRAY_PIXELS**2
+    weights = matched * sizes / (sizes + np.average(sizes, 1, matched, keepdims=True))
     for _ in range(STRAY_FITS):
         mean = np.average(flow, 1, weights, keepdims=True)
         weights = matched / (1 + (np.abs(flow - mean) / STRAY_PIXELS) ** 2)

@@ -29,7 +29,7 @@ class Subject(NamedTuple):
     centre: complex  # in pixels
     flow: complex  # how far that point moves to the next frame
     confidence: float  # of that flow, from 0 to 1
-    distance: Array  # (rows, columns) at CELL spacing: pixels from the subject, and 0 on it
+    distance: Array  # (rows, columns) at CELL spacing: pixels from its outline, negative inside
 
 
 type Subjects = Stage[Subject | None]

@@ -27,6 +27,11 @@ class Tracks(NamedTuple):
         means: Array = (self.confidence * values).sum(0) / self.confidence.sum(0)
         return means
 
+    def windowed(self, times: Array) -> "Tracks":
+        """With the confidence weighted by a Gaussian whose mean is 1. `times` is (steps,), in units of its sigma."""
+        window = np.exp(-0.5 * times**2, dtype=np.float32)
+        return self._replace(confidence=self.confidence * (window / window.mean())[:, None])
+
 
 def follow(origin: int, steps: range, pairs: Window[Pair], scene: Window[Similarity]) -> Tracks:
     """The tracks of the cells of `origin`. `steps` are the frames at which the steps start, all in its shot."""

@@ -12,6 +12,7 @@ import pytest
 
 from tests.cli.media import LOSSLESS, ffmpeg, gray, make, posix, stabilize
 from tests.footage import core, film, prop, psnr, shake, tremor
+from tests.subject.scenes import camera, with_object, wobbling
 from vsfaststab.cli import main
 
 PATH, CUT = tremor(24, size=4, roll=1), 14
@@ -175,3 +176,17 @@ def test_what_cannot_be_exported_is_refused_and_leaves_nothing(take, tmp_path, c
         assert export(*arguments) == 1
         assert cause in capfd.readouterr().err
     assert sorted(tmp_path.iterdir()) == before
+
+
+def test_subjects_zones_and_axes_reach_the_export(tmp_path, capfd):
+    video, frames = tmp_path / "followed.mkv", with_object(film(camera(30)), wobbling(30, 70))
+    raw = "-f", "rawvideo", "-pix_fmt", "gray", "-s", "256x144", "-r", 30, "-i", "-"
+    ffmpeg(*raw, "-c:v", "ffv1", video, feed=np.uint8(255 * np.array(frames)).tobytes())
+    flags = "--subject", 1, "--subject-box", "0.6,0.2,0.35,0.6", "--axes", "1,1,0,0", "--zone", "28:99:0"
+    assert export(video, tmp_path / "a.csv", *flags, "--zone", "0:5:0.5") == 0
+    table = columns(tmp_path / "a.csv")
+    shifts = table["shift_x"] + 1j * table["shift_y"]
+    assert np.abs(np.diff(wobbling(30, 70) + shifts, 2))[:16].mean() < 0.3
+    assert not shifts[28:].any() and not table["angle"].any() and (table["scale"] == 1).all()
+    assert export(video, tmp_path / "b.csv", "--zone", "30:40:0") == 1
+    assert "must start at a frame from 0 to 29; got 30" in capfd.readouterr().err

@@ -193,3 +193,8 @@ def test_ffmpeg_arguments_may_filter_and_stop_early(tmp_path, each_ffmpeg):
     assert len(gray(output, 80, 48)) == 3
     assert packets(output, "v")[0] == pytest.approx([0, 0.02, 0.04])
     assert "Audio:" not in listing(output)
+
+
+def test_a_zone_beyond_the_last_frame_gets_a_warning(tmp_path, said, short_video):
+    (line,) = said(short_video, tmp_path / "out.mp4", "--zone", "0:2:0.5", "--zone", "7:9:0")
+    assert line.endswith("the zone from frame 7 had no effect, since the last frame is 2")
