@@ -20,7 +20,7 @@ def _argument_flags() -> list[str]:
     """A definition of each function's signature, for the bridge."""
     options = runpy.run_path(str(ROOT / "vsfaststab" / "options.py"))
     kinds = {float: "float", int: "int", bool: "int", str: "data", options["Sides"]: "int[]"}
-    kinds |= {options["Box"]: "float[]", options["Axes"]: "float[]", options["Zones"]: "float[]:empty"}
+    kinds |= {options[name]: "float[]" for name in ("Box", "Axes", "Offset")} | {options["Zones"]: "float[]:empty"}
     types = dict.fromkeys(("clip", "steady", "original"), "vnode") | dict.fromkeys(("mask", "motion"), "vnode:opt")
     types |= {name: f"{kinds[rule.kind]}:opt" for name, rule in options["RULES"].items()}
     lists = {"STABILIZE": "ARGUMENTS", "ANALYSE": "ANALYSE_ARGUMENTS", "RESTORE": "RESTORE_ARGUMENTS"}

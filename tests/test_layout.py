@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 PACKAGE = Path(__file__).parents[1] / "vsfaststab"
-METHOD = ["motion", "overlays", "subject", "stabilizer", "outpaint", "deblur", "render"]
+METHOD = ["motion", "overlays", "subject", "level", "stabilizer", "outpaint", "deblur", "render"]
 LAYERS = ["core", "kernels", "inference", *METHOD, "stored", "export", "plugin", "media", "cli"]
 LIBRARIES = {"vapoursynth": {"plugin", "media", "cli"}, "onnxruntime": {"inference", "plugin"}, "cffi": {"kernels"}}
 LIBRARIES["_cffi_backend"] = LIBRARIES["cffi"]

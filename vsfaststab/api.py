@@ -43,6 +43,10 @@ def stabilize(
     subject_box: Sequence[float] | None = Options.subject_box,
     zones: Sequence[float] | None = Options.zones,
     axes: Sequence[float] | None = Options.axes,
+    roll: float = Options.roll,
+    offset: Sequence[float] | None = Options.offset,
+    level: float = Options.level,
+    fov: float | None = Options.fov,
 ) -> vs.VideoNode:
     """Remove camera shake from `clip`, and return a clip of the same format, size and length.
 

@@ -21,6 +21,7 @@ Device = Literal["auto", "cpu", "cuda", "tensorrt"]
 USUAL_MAX_SCALE = 0.03
 MAX_SMOOTHING = 30  # seconds
 MAX_FRAME = 2**31 - 1  # VapourSynth numbers frames in 31 bits
+MAX_FOV = 150  # degrees; no lens that keeps lines straight is wider
 MIN_BOX = 0.01  # of the frame; a smaller box would not hold one cell of the flow
 
 
@@ -53,6 +54,13 @@ class Axes(NamedTuple):
     y: float = 1
     roll: float = 1
     zoom: float = 1
+
+
+class Offset(NamedTuple):
+    """To the right and down, in shares of the frame's width and height."""
+
+    x: float = 0
+    y: float = 0
 
 
 class Zone(NamedTuple):
@@ -133,9 +141,11 @@ class Rule:
                 raise ValueError(f"{name} must be True or False; got {shown}")
             return bool(value)
         if self.kind is Sides:
-            return Sides._make(self._four(name, value, int, "whole numbers: left, right, top and bottom"))
+            return Sides._make(self._several(name, value, int, 4, "four whole numbers: left, right, top and bottom"))
         if self.kind is Axes:
-            return Axes._make(self._four(name, value, float, "numbers: x, y, roll and zoom"))
+            return Axes._make(self._several(name, value, float, 4, "four numbers: x, y, roll and zoom"))
+        if self.kind is Offset:
+            return Offset._make(self._several(name, value, float, 2, "two numbers: x and y"))
         if self.kind is Box:
             return self._box(name, value)
         if self.kind is Zones:
@@ -151,16 +161,18 @@ class Rule:
             raise ValueError(f"{name} must be {noun} from {low} to {high}; got {shown}")
         return self.kind(value)
 
-    def _four(self, name: str, value: object, kind: type, meaning: str) -> list[Any]:
-        if len(values := _listed(value)) != 4:
-            raise ValueError(f"{name} must be four {meaning}; got {_shown(value)}")
+    def _several(self, name: str, value: object, kind: type, count: int, meaning: str) -> list[Any]:
+        if len(values := _listed(value)) != count:
+            raise ValueError(f"{name} must be {meaning}; got {_shown(value)}")
         try:
             return [replace(self, kind=kind).check(f"each of {name}", each) for each in values]
         except ValueError as error:
             raise ValueError(f"{error} in {values}") from None
 
     def _box(self, name: str, value: object) -> Box:
-        box = Box._make(self._four(name, value, float, "numbers: x, y, width and height, as shares of the frame"))
+        box = Box._make(
+            self._several(name, value, float, 4, "four numbers: x, y, width and height, as shares of the frame")
+        )
         if round(max(box.x + box.width, box.y + box.height), 9) > 1:  # a sum of decimals may exceed 1 by its rounding
             raise ValueError(f"{name} must lie inside the frame: x + width and y + height at most 1; got {list(box)}")
         if min(box.width, box.height) < MIN_BOX:
@@ -253,6 +265,14 @@ class Options:
     )
     axes: Axes | None = _option(
         None, Rule(Axes, "A factor on the smoothing of each axis; 0 leaves it alone.", (0, 10), unset="1 for each")
+    )
+    roll: float = _option(0.0, Rule(float, "Turn the picture clockwise by this many degrees.", (-45, 45)))
+    offset: Offset | None = _option(
+        None, Rule(Offset, "Move the picture to the right and down, in shares of the frame.", (-0.3, 0.3), unset="0,0")
+    )
+    level: float = _option(0.0, Rule(float, "How far the picture is turned upright, by the scene's lines.", (0, 1)))
+    fov: float | None = _option(
+        None, Rule(float, "The lens's field of view across the frame, in degrees.", (0, MAX_FOV), unset="estimated")
     )
 
     def __post_init__(self) -> None:

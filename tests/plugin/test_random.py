@@ -27,6 +27,9 @@ def random_options(rng, length):
         "kernel",
         "deblur",
         "subject",
+        "roll",
+        "level",
+        "fov",
     ):
         rule = RULES[name]
         if rng.random() < 0.4:
@@ -34,6 +37,7 @@ def random_options(rng, length):
     start, smoothing = int(rng.integers(length)), pick(rng, 0, 1e-5, 0.2, 30)
     return options | {
         "zones": pick(rng, None, [], [start, start + pick(rng, 1, 9, 2**30), smoothing]),
+        "offset": pick(rng, None, None, [0.3, -0.3]),
         "axes": pick(rng, None, [pick(rng, 0, 1e-9, 0.5, 10) for _ in range(4)]),
         "subject_box": pick(rng, None, [0, 0, 1, 1], [0.99, 0, 0.01, 0.01]),
     }

@@ -93,7 +93,7 @@ def written(path, data):
         (lambda path: zipped(path, {"manifest.json": "[" * 4000}), "has no valid header"),
         (lambda path: zipped(path, {"manifest.json": " " * 10**7}, zipfile.ZIP_DEFLATED), "an impossible size"),
         (lambda path: zipped(path, members(VERSION_1), zipfile.ZIP_LZMA), "an impossible size or compression"),
-        (lambda path: with_manifest(path, version=2), "has version 2 of the motion format.*upgrade vsfaststab"),
+        (lambda path: with_manifest(path, version=3), "has version 3 of the motion format.*upgrade vsfaststab"),
         (lambda path: with_manifest(path, frames=10**9), "is damaged: it lacks frames/40"),
         (lambda path: with_manifest(path, width=10**400), "is damaged: in its header"),
         (lambda path: with_manifest(path, tripod=33), "tripod is 33, but there are 33 frames"),

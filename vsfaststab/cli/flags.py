@@ -10,13 +10,14 @@ from typing import Any
 
 from ..media.paths import STANDARD_STREAM
 from ..media.timestamps import MAX_RATE
-from ..options import PRESETS, RULES, Axes, Box, Options, Sides, Zones
+from ..options import PRESETS, RULES, Axes, Box, Offset, Options, Sides, Zones
 
 INPUT_HELP = "A video, a pattern such as %%04d.png, or - for Y4M from a pipe."
 _METAVARS = {int: "N", float: "X", str: "PATH"}
 _LISTS: dict[type, tuple[str, str]] = {  # the form of each list of numbers, and an example
     Box: ("X,Y,WIDTH,HEIGHT", "0.4,0.2,0.2,0.4"),
     Axes: ("X,Y,ROLL,ZOOM", "0.3,1,1,0"),
+    Offset: ("X,Y", "0.05,0"),
     Zones: ("START:END:SMOOTHING", "100:250:0.3"),
 }
 

@@ -52,7 +52,10 @@ def stabilize_one(path: Path, output: Path, settings: Settings) -> None:
     reading = settings.reading
     motion = load_motion(reading.motion) if reading.motion else None
     with _opened(path, output, settings) as (source, target):
-        if motion is None:
+        if motion is None and reading.needs_upright:
+            stabilizer = build_filter(upright_clip(source), reading.upright_mask(source), True, **reading.options)
+            steady, tripod = source.tagged_upright(stabilizer.clip), reading.options.get("tripod")
+        elif motion is None:
             mask, options = reading.as_stored(source)
             stabilizer = build_filter(source.clip, mask, True, **options)
             steady, tripod = source.upright(stabilizer.clip), options.get("tripod")

@@ -22,6 +22,8 @@ from ..options import Options
 from .console import report
 from .flags import chosen_options
 
+DIRECTED_OPTIONS = "subject_box", "axes", "roll", "offset", "level", "fov"  # these depend on which way is up
+
 
 class Reading(NamedTuple):
     options: dict[str, Any]  # the filter's
@@ -46,15 +48,15 @@ class Reading(NamedTuple):
     def open(self, path: Path, needs_index: bool = False) -> contextlib.AbstractContextManager[Source]:
         return open_source(path, self.rate, self.order, self.track, needs_index, self.may_wait, report)
 
+    @property
+    def needs_upright(self) -> bool:
+        return any(self.options.get(name) for name in DIRECTED_OPTIONS)
+
     def as_stored(self, source: Source) -> tuple[vs.VideoNode | None, dict[str, Any]]:
         """The mask and the options for the video as it is stored, whose rows the fields and rolling shutter follow."""
         mask = None if self.mask is None else mask_clip(self.mask, source.orientation, source.format)
-        upright, orientation = Options(**self.options), source.orientation
-        return mask, self.options | {
-            "edges": upright.edges and orientation.stored_sides(upright.edges),
-            "subject_box": upright.subject_box and orientation.stored_box(upright.subject_box, source.format),
-            "axes": upright.axes and orientation.stored_axes(upright.axes),
-        }
+        edges = self.options.get("edges")
+        return mask, self.options | {"edges": edges and source.orientation.stored_sides(edges)}
 
     def unused_zones(self, source: Source) -> list[Notice]:
         """A warning and no error, since the length is known only when the work has been done."""
@@ -70,7 +72,7 @@ class Reading(NamedTuple):
 def upright_clip(source: Source) -> vs.VideoNode:
     orientation = source.orientation
     if (orientation.quarters % 2 or orientation.angle) and source.interlacing.output != "progressive":
-        raise ValueError(f"{source.name} is interlaced and rotated, which stored motion cannot be; deinterlace it")
+        raise ValueError(f"{source.name} is interlaced and rotated, so it cannot be set upright; deinterlace it")
     return source.upright(source.clip) if any(orientation) else source.clip
 
 

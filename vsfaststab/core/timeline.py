@@ -51,6 +51,7 @@ class Motion(NamedTuple):
     cut: bool = False
     repeat: bool = False  # the next frame shows the same instant again
     agreement: float = 1  # from 0 to 1; low where much of the picture is unmatched or does not follow the pose
+    perspective: float = 0  # with this, the pose describes a camera that turns; see `turning`
 
 
 class Neighbour(NamedTuple):

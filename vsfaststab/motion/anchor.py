@@ -11,8 +11,9 @@ from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from ..options import USUAL
-from .flow import match
+from .flow import Match, match
 from .ground import is_scene
+from .homography import agreement, fit_terms, homography_terms, mapped
 from .inverse_search import dis_flow
 from .moments import summarise
 from .pairs import comparable
@@ -27,11 +28,22 @@ BLURS = (0.6, 0.9, 1.3, 1.8, 2.5)  # sigmas in pixels, one of which evens out a 
 INLIER = 1.5  # pixels within which a cell agrees; parallax grows over a long gap
 # Confidence rises between these shares of the reference's detail that agree; less can agree by chance.
 SUPPORT = (0.03, 0.1)
+BLOCKS = 3  # across and down, each with one landmark: enough to tell a turn from a shift
+SPREADING = (1, 1, 0.5, 0.3, 0.3)  # pixels, as TOLERANCES, while a homography spreads from the cells that the pose fits
+
+
+class Landmarks(NamedTuple):
+    """Points of the scene that both frames show. Each array is (BLOCKS**2,)."""
+
+    points: Array  # complex pixels, in the reference
+    targets: Array  # the same points in the frame
+    weights: Array  # above 0
 
 
 class Anchor(NamedTuple):
     pose: Similarity  # frame_from_reference
     confidence: float
+    landmarks: Landmarks | None = None  # a turning camera is fitted to these later, when its perspective is known
 
 
 def spacing_at(rate: float) -> int:
@@ -60,7 +72,7 @@ def anchor_at(
     )
     for _ in range(REFINEMENTS):
         best = _refine(network, reference, frame, detail, best.pose)
-    return Anchor(best.pose, float(smoothstep(best.confidence, *SUPPORT)))
+    return best._replace(confidence=float(smoothstep(best.confidence, *SUPPORT)))
 
 
 def _equally_sharp(first: Array, second: Array) -> tuple[Array, Array]:
@@ -85,11 +97,27 @@ def _refine(network: Network, reference: SmallFrame, frame: SmallFrame, detail: 
     evidence = found.evidence * reference.usable * shared * sample(frame.usable.astype(np.float32), CELL, moved)
     residual = rough_pose(found, evidence).pose
     for tolerance in TOLERANCES:
-        weights = (
-            evidence
-            * found.confidence
-            / (1 + np.abs(found.flow - residual.flow(found.points)) ** 2 / tolerance**2) ** 2
-        )
+        weights = evidence * found.confidence * agreement(found.flow - residual.flow(found.points), tolerance)
         residual = fit_similarity(found.points, found.flow, weights, LEVER)
     agreeing = evidence[np.abs(found.flow - residual.flow(found.points)) < INLIER].sum() / detail
-    return Anchor(pose @ residual, float(agreeing)) if residual.is_plausible() else Anchor(pose, 0)
+    if not residual.is_plausible():
+        return Anchor(pose, 0)
+    points, targets, weights = _landmarks(found, evidence * found.confidence, residual)
+    return Anchor(pose @ residual, float(agreeing), Landmarks(points, pose(targets), weights))
+
+
+def _landmarks(found: Match, evidence: Array, start: Similarity) -> Landmarks:
+    """The middle of the cells in each block that one homography fits, and where that homography takes it."""
+    radius = abs(complex(found.points[0, 0]))
+    points, flow = found.points.ravel().astype(complex), found.flow.ravel().astype(complex)
+    terms, errors = homography_terms(points / radius, (points + flow) / radius), flow - start.flow(points)
+    for tolerance in SPREADING:
+        weights = evidence.ravel() * agreement(errors, tolerance) + 1e-9
+        factors, errors = fit_terms(terms, flow, weights)
+
+    rows, columns = (
+        each * BLOCKS // side for each, side in zip(np.indices(evidence.shape), evidence.shape, strict=True)
+    )
+    shares = weights * np.equal.outer(range(BLOCKS**2), (rows * BLOCKS + columns).ravel())
+    middles = (shares * points).sum(1) / shares.sum(1)
+    return Landmarks(middles, mapped(middles, factors, radius), shares.sum(1))

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..core.geometry import Array, Similarity, as_channels, pool, smoothstep, stacked, weighted_pool
+from ..core.geometry import MIN_POOLED, Array, Similarity, as_channels, pool, smoothstep, stacked, weighted_pool
 from ..core.stage import Stage, per_batch, same_shapes
 from ..core.timeline import Motion, Window
+from ..core.turning import as_turns, extra_flow
 from ..inference import Network
 from . import cuts
 from .flow import Match
@@ -32,11 +33,12 @@ class Evidence(NamedTuple):
     radius: float  # pixels from the centre to a corner cell
 
     @classmethod
-    def of(cls, pairs: Sequence[Pair], regions: Sequence[SharedRegion]) -> "Evidence":
+    def of(cls, pairs: Sequence[Pair], regions: Sequence[SharedRegion], expected: Array | None = None) -> "Evidence":
+        """`expected` is the (N, rows, columns) flow that the poses so far explain. By default they are the regions'."""
         points = pairs[0].match.points
         radius = abs(complex(points[0, 0]))
         flow, confidence, texture = map(np.array, zip(*(pair.match for pair in pairs), strict=True))
-        residual = flow - stacked([region.pose for region in regions]).flow(points)
+        residual = flow - (stacked([region.pose for region in regions]).flow(points) if expected is None else expected)
         weights = Match(flow, confidence, texture).pooling_weights
         residual, position = (weighted_pool(field, weights) for field in (residual, points / radius))
         mask, activity = np.array([region.mask for region in regions]), np.zeros((len(pairs), 3, *residual.shape[1:]))
@@ -61,21 +63,61 @@ def regress(
     return [Similarity(*pose) for pose in zip(linears.tolist(), shifts.tolist(), strict=True)], evidence.residual
 
 
+def regress_turns(
+    network: Network, pairs: Sequence[Pair], regions: Sequence[SharedRegion], perspective: Array, passes: int
+) -> tuple[list[Similarity], Array, Evidence]:
+    """As `regress` from the regions' poses, for a camera that turns. `perspective` is (N,).
+
+    The network fits similarities. So the flow of a first guess at the turn is taken out before it runs, and its answer
+    is converted to the turn that would give it.
+    """
+    points = pairs[0].match.points
+    weights = pool(np.array([pair.match.evidence * each.mask for pair, each in zip(pairs, regions, strict=True)]))
+    cells = pool(points).ravel(), weights.reshape(len(pairs), -1) + MIN_POOLED, perspective
+
+    def converted(poses: Sequence[Similarity]) -> Array:
+        return np.transpose(as_turns(Similarity(*np.array(poses, complex).T), *cells))
+
+    guesses = converted([region.pose for region in regions])
+    guess = stacked(guesses.tolist())
+    expected = guess.flow(points) + extra_flow(points, guess, np.float32(perspective)[:, None, None])
+    evidence = Evidence.of(pairs, regions, expected)
+    updates, residuals = regress(network, evidence, [Similarity()] * len(pairs), passes)
+    return [Similarity(*pose) for pose in (guesses + converted(updates) - (1, 0)).tolist()], residuals, evidence
+
+
 def stage(
-    pairs: Stage[Pair], regions: Stage[SharedRegion], network: Network, passes: int, find_cuts: bool
+    pairs: Stage[Pair],
+    regions: Stage[SharedRegion],
+    lens: Stage[float] | None,
+    network: Network,
+    passes: int,
+    find_cuts: bool,
 ) -> Stage[Motion]:
-    return per_batch("Pose", measure_motions, pairs.around(cuts.RADIUS), regions.own(), network, passes, find_cuts)
+    """With no `lens`, the poses are plain similarities."""
+    reads = pairs.around(cuts.RADIUS), regions.own(), lens and lens.own()
+    return per_batch("Pose", measure_motions, *reads, network, passes, find_cuts)
 
 
 def measure_motions(
-    frames: range, pairs: Window[Pair], regions: Window[SharedRegion], network: Network, passes: int, find_cuts: bool
+    frames: range,
+    pairs: Window[Pair],
+    regions: Window[SharedRegion],
+    lens: Window[float] | None,
+    network: Network,
+    passes: int,
+    find_cuts: bool,
 ) -> list[Motion]:
     motions = []
     for run in same_shapes(frames, lambda frame: regions[frame].mask.shape):
-        evidence = Evidence.of([pairs[frame] for frame in run], [regions[frame] for frame in run])
-        poses, residuals = regress(network, evidence, [regions[frame].pose for frame in run], passes)
+        matched, shared = [pairs[frame] for frame in run], [regions[frame] for frame in run]
+        if (perspective := np.array([lens[frame] if lens else 0 for frame in run])).any():
+            poses, residuals, evidence = regress_turns(network, matched, shared, perspective, passes)
+        else:
+            evidence = Evidence.of(matched, shared)
+            poses, residuals = regress(network, evidence, [region.pose for region in shared], passes)
         for frame, pose, support, agreement in zip(run, poses, *_scores(poses, residuals, evidence), strict=True):
-            pair = pairs[frame]
+            pair, own = pairs[frame], lens[frame] if lens else 0
             if pair.tags.ends_shot or (find_cuts and cuts.is_cut(pairs, frame)):
                 motions.append(Motion(Similarity(), 0, cut=True))
             elif cuts.is_repeat(pairs, frame):
@@ -83,7 +125,7 @@ def measure_motions(
             else:
                 duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
                 accepted, confidence = (pose, support) if pose.is_plausible() else (Similarity(), 0)
-                motions.append(Motion(accepted, confidence, duration, agreement=agreement))
+                motions.append(Motion(accepted, confidence, duration, agreement=agreement, perspective=own))
     return motions
 
 

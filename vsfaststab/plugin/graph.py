@@ -9,7 +9,8 @@ from ..core.stage import SHORT_BATCH, Read, Stage, per_frame
 from ..core.timeline import MAX_REPEATS
 from ..deblur import blending
 from ..inference import Networks
-from ..motion import anchor, detail, ground, masks, pairs, pose, small_picture
+from ..level import lines, vertical
+from ..motion import anchor, detail, ground, lens, masks, pairs, pose, small_picture
 from ..motion.bars import Edges
 from ..motion.flow import Match
 from ..options import Effort, Options
@@ -23,9 +24,11 @@ from ..stabilizer import (
     fine_warp,
     fixed_point,
     flow_smoothing,
+    levelling,
     path,
     transform,
     tripod,
+    view,
     zoom,
 )
 from ..stored.fitting import Fitting, checking_stage
@@ -49,6 +52,7 @@ class Measured(NamedTuple):
     border_details: Stage[border.BorderDetail]
     detections: Stage[detection.Detection]
     anchors: Stage[anchor.Anchor] | None
+    lines: Stage[lines.Lines]
 
 
 class Pictures(NamedTuple):
@@ -127,13 +131,22 @@ def measuring(
         scene, anchors = ground.stage(flows, still), anchor.stage(small, options.tripod, still, networks.flow, rate)
     keys = masks.key_stage(small, scene, networks.flow, rate)
     return (
-        Measured(flows, scene, keys, edges, border.detail_stage(edges, details), detections, anchors),
+        Measured(
+            flows,
+            scene,
+            keys,
+            edges,
+            border.detail_stage(edges, details),
+            detections,
+            anchors,
+            lines.stage(small, rate),
+        ),
         Pictures(small, details, matte.stage(SOURCE, shrunk, detections), None, {SOURCE: shrunk}),
     )
 
 
 def recording(measured: Measured, pictures: Pictures, effort: Effort) -> Recording:
-    at_keys = measured.key_matches if effort.mask_chain else None, measured.detections, measured.anchors
+    at_keys = measured.key_matches if effort.mask_chain else None, measured.detections, measured.anchors, measured.lines
     records = recording_stage(measured.pairs, measured.edges, measured.border_details, *at_keys)
     return Recording(records.own(), measured.pairs, pictures.entries)
 
@@ -150,6 +163,9 @@ def recalling(options: Options, fitting: Fitting, rate: float) -> tuple[Measured
     edges = part_stage("Edges", recalled, lambda each: each.record.edges)
     border_details = part_stage("BorderDetail", recalled, lambda each: each.record.detail)
     detections = part_stage("Detection", recalled, lambda each: each.detection, detection.spacing_at(rate))
+    found_lines = part_stage(
+        "Lines", recalled, lambda each: each.record.lines or lines.NO_LINES, lines.spacing_at(rate)
+    )
 
     header, shrunk = fitting.header, small_picture.stage(SOURCE, None, _edge_lines(options) or Bars())
     fitted = checking_stage(shrunk, recalled, fitting)
@@ -157,7 +173,7 @@ def recalling(options: Options, fitting: Fitting, rate: float) -> tuple[Measured
     mattes = matte.stage(SOURCE, fitted, detections) if header.has_marks else None
     layouts = part_stage("Layout", recalled, lambda each: each.layout_in(fitting.width, fitting.height))
     return (
-        Measured(flows, scene, keys, edges, border_details, detections, anchors),
+        Measured(flows, scene, keys, edges, border_details, detections, anchors, found_lines),
         Pictures(small, detail.stage(small), mattes, layouts, {SOURCE: shrunk, MOTION: recalled}, header.has_repeats),
     )
 
@@ -171,7 +187,9 @@ def pipeline(
     shared = masks.stage(scene, measured.key_matches, effort.mask_chain)
 
     # Section 4.2: the coarse-scale stabilizer moves each frame rigidly. Section 3: iterations towards the fixed point.
-    motions = pose.stage(scene, shared, networks.pose, effort.pose_passes, options.scene_detect)
+    # Not in the paper: it turns the camera instead, where the lens is wide enough for that to fit the flow better.
+    perspectives = lens.stage(scene, edges, options.fov, rate) if options.warp else None
+    motions = pose.stage(scene, shared, perspectives, networks.pose, effort.pose_passes, options.scene_detect)
     residuals = acceleration.stage(scene, shared, motions, rate)
     for _ in range(effort.iterations - 1):
         residuals = fixed_point.pose_stage(residuals, motions, networks.pose, effort.pose_passes, rate)
@@ -184,6 +202,11 @@ def pipeline(
     if measured.anchors:
         corrections = tripod.stage(corrections, measured.anchors, motions, settings.smoothing)
 
+    # Not in the paper: the steadied picture is set upright, and is given the user's roll and offset.
+    tilts = vertical.stage(measured.lines, motions, edges)
+    levels = levelling.stage(tilts, corrections, motions, options.tripod, rate) if options.level else None
+    views = view.stage(corrections, levels, motions, edges, settings) if view.is_wanted(options) else None
+
     # Section 4.3: the fine-scale stabilizer warps away the residual acceleration, in iterations of its own.
     warps, after_pose, terms = None, residuals, fine_warp.terms_stage(motions, settings.smoothing, rate)
     for _ in range(effort.iterations if options.warp and times.smoothing else 0):
@@ -194,9 +217,13 @@ def pipeline(
     # Both corrections are composed into one map, which leaves bars and overlays where they are.
     painted = pictures.mattes, pictures.layouts
     areas = area.stage(edges, measured.detections, motions, *painted, times.radius, _edge_lines(options))
-    transforms = transform.stage(corrections, warps and bending.stage(warps, subjects), held, motions, areas, options)
+    transforms = transform.stage(
+        corrections, warps and bending.stage(warps, subjects), held, views, motions, areas, options
+    )
     if options.border == "zoom":
         transforms = zoom.stage(transforms, motions, times.smoothing)
+    elif options.border == "fill" and views:
+        transforms = zoom.unseen_stage(transforms, motions, radius, rate)
 
     # Section 5: flow outpainting, then frame selection and margin fusion.
     wide_flows = flow_outpainting.stage(flows, motions, networks.outpaint, rate)

@@ -117,4 +117,6 @@ class MotionClip:
                     f"{name} is {value}, but the motion was measured with {name}={kept[name]}; "
                     "give it to the analysis instead"
                 )
+        if options.level and self.header.version < 2:
+            raise ValueError("level needs the scene's lines, which this older motion lacks; analyse the video again")
         return options

@@ -11,6 +11,7 @@ from ..stabilizer.transform import Transform
 
 MESH = "FastStabMesh"
 CORRECTION = "FastStabShift", "FastStabAngle", "FastStabScale", "FastStabConfidence"
+LEVEL = "FastStabLevelConfidence"
 COVERAGE = "FastStabFilled", "FastStabInpainted", "FastStabDeblurred"  # in the order of `Coverage`
 
 
@@ -20,11 +21,12 @@ def in_samples(offset: complex, whole: Layout) -> list[float]:
 
 
 def correction_properties(whole: Layout, moved: Transform, motions: Window[Motion], n: int) -> dict[str, Any]:
-    log_linear, zoom = moved.correction.log_linear, moved.zoom
+    log_linear, zoom = moved.correction.log_linear + 1j * moved.view.angle, moved.zoom
+    shift = in_samples(zoom * moved.view.output_from_corrected(moved.correction.shift), whole)
     beside = [motions[each] for each in (n - 1, n) if each >= 0 and not motions[each].cut]
     confidence = min([motion.confidence * motion.agreement for motion in beside], default=0)
     numbers = map(float, (math.degrees(log_linear.imag), math.exp(log_linear.real) * zoom, confidence))
-    return dict(zip(CORRECTION, (in_samples(zoom * moved.correction.shift, whole), *numbers), strict=True))
+    return dict(zip(CORRECTION, (shift, *numbers), strict=True)) | {LEVEL: float(moved.view.level_confidence)}
 
 
 def coverage_properties(coverage: Sequence[Coverage]) -> dict[str, Any]:

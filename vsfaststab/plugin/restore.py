@@ -14,7 +14,7 @@ from ..render.restoring import restore_frame, unpack
 from .arguments import check_names, errors_of
 from .frames import Frame, Reader
 from .limits import check_clip, check_source
-from .properties import CORRECTION, COVERAGE, MESH
+from .properties import CORRECTION, COVERAGE, LEVEL, MESH
 from .scheduler import Answer, Node, Work, create_node
 
 FUNCTION = "Restore"
@@ -59,7 +59,7 @@ def restore(steady: vs.VideoNode, original: vs.VideoNode, **given: Any) -> vs.Vi
         return {"frame": output, "base": moved.whole}
 
     restored = create_node(FUNCTION, FUNCTION, render, inputs, length=steady.num_frames, like=steady)
-    return restored.std.RemoveFrameProps([MESH, *CORRECTION, *COVERAGE])
+    return restored.std.RemoveFrameProps([MESH, LEVEL, *CORRECTION, *COVERAGE])
 
 
 def _describe(clip: vs.VideoNode) -> str:

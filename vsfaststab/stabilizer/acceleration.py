@@ -13,6 +13,7 @@ from ..core.geometry import CELL, COARSE, Array, Similarity, depth_inside, pool,
 from ..core.stage import SHORT_BATCH, Stage, per_batch, same_shapes
 from ..core.tempo import frames_in
 from ..core.timeline import MAX_REPEATS, Motion, Window, shot
+from ..core.turning import extra_flow
 from ..motion.flow import Match, chained
 from ..motion.masks import SharedRegion
 from ..motion.pairs import Pair
@@ -95,7 +96,7 @@ def _passage(frame: int, pairs: Window[Pair], motions: Window[Motion], mask: Arr
         for motion in parts:
             pose = motion.pose @ pose
         whole = Motion(pose, min(each.confidence for each in parts), sum(each.duration for each in parts) / count)
-        return Move(chained([pairs[n].match for n in numbers]), whole)
+        return Move(chained([pairs[n].match for n in numbers]), whole._replace(perspective=parts[0].perspective))
 
     return Passage(move(before[-count:]), move(after[:count]), mask, count)
 
@@ -115,8 +116,12 @@ def measure(passages: Sequence[Passage]) -> list[Acceleration]:
 
     residual = arrival.flow - pose_in.flow(points)
     earlier = back(points - sample_each(residual, CELL, back(points)))
-    incoming = sample_each(residual, CELL, earlier) * (1 / time_in)
-    outgoing = (departure.flow - pose_out.flow(points)) * (1 / (pose_out.linear * time_out))
+    incoming, outgoing = sample_each(residual, CELL, earlier), departure.flow - pose_out.flow(points)
+    # One perspective serves both moves, or a change of its estimate would look like an acceleration.
+    if (perspective := np.array([each.departure.motion.perspective for each in passages], np.float32)).any():
+        incoming -= extra_flow(earlier, pose_in, perspective[:, None, None])
+        outgoing -= extra_flow(points, pose_out, perspective[:, None, None])
+    incoming, outgoing = incoming * (1 / time_in), outgoing * (1 / (pose_out.linear * time_out))
     was_visible = (depth_inside(earlier, complex(*points.shape[::-1]) * CELL / 2) / CELL + 0.5).clip(0, 1)
     confidence = sample_each(arrival.confidence, CELL, earlier) * was_visible
     confidence *= departure.confidence * np.minimum(trust_in, trust_out)

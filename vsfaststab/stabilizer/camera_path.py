@@ -7,12 +7,14 @@ import numpy as np
 
 from ..core.geometry import Array
 from ..core.timeline import Motion, cadence
+from ..core.turning import with_flow_at
 from ..subject.tracking import Subject
 from .acceleration import Acceleration
 
 BRIDGE_SECONDS = 0.13  # an uncertain motion takes its velocity from the motions this near
 BRIDGE_PRIOR = 0.05  # where those have less weight than this, the velocity falls to 0
 MAX_MEMORY_SECONDS = 0.5  # for which a missed change of velocity is kept, before the poses are believed again
+PLAIN_SHAKE = 1  # pixels a frame squared; a larger one tells no more about the lens
 
 
 class CameraPath(NamedTuple):
@@ -22,6 +24,7 @@ class CameraPath(NamedTuple):
     shifts: Array  # complex pixels
     durations: Array  # in frames, with those of the repeats shared out evenly
     confidence: Array
+    perspectives: Array
 
     @classmethod
     def of(cls, motions: Sequence[Motion], accelerations: Sequence[Acceleration | None], rate: float) -> "CameraPath":
@@ -33,7 +36,7 @@ class CameraPath(NamedTuple):
         more_linear, more_shift = _missed_velocity(accelerations, MAX_MEMORY_SECONDS * rate / cadence(motions))
         log_linears = _bridged(np.log(linears) + more_linear, durations, confidence, BRIDGE_SECONDS * rate)
         shifts = _bridged(shifts + more_shift * linears, durations, confidence, BRIDGE_SECONDS * rate)
-        return cls(log_linears, shifts, durations, confidence)
+        return cls(log_linears, shifts, durations, confidence, np.array([motion.perspective for motion in moves]))
 
     def holding(self, subjects: Sequence[Subject | None], held: Array, rate: float) -> "CameraPath":
         """The path of a view that moves with the subject by the share `held`. Both have a value for each motion.
@@ -42,9 +45,18 @@ class CameraPath(NamedTuple):
         """
         rows = [(each.centre, each.flow, each.confidence) if each else (0, 0, 0) for each in subjects]
         centres, flows, confidence = np.array(rows, complex).T
-        apart = flows - (np.expm1(self.log_linears) * centres + self.shifts)
+        apart = with_flow_at(centres, flows - np.expm1(self.log_linears) * centres, self.perspectives) - self.shifts
         shifts = self.shifts + held * _bridged(apart, self.durations, confidence.real, BRIDGE_SECONDS * rate)
         return self._replace(shifts=shifts, confidence=self.confidence + held * confidence.real * (1 - self.confidence))
+
+
+def usual_perspective(motions: Sequence[Motion]) -> float:
+    """The mean over some motions of a shot. Those at which the camera shakes count most, since they reveal it."""
+    if not (moves := [motion for motion in motions if not motion.repeat and not motion.cut]):
+        return 0
+    shifts = np.array([motion.pose.shift for motion in moves], complex)
+    shakes = np.minimum(np.abs(np.diff(shifts, prepend=shifts[0])), PLAIN_SHAKE)
+    return float(np.average([motion.perspective for motion in moves], weights=shakes**2 + 1e-9))
 
 
 def _missed_velocity(accelerations: Sequence[Acceleration | None], max_memory: float) -> list[Array]:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import Array, Similarity
+from ..core.turning import bounded, panned
 from ..options import USUAL_MAX_SCALE, Axes, Options
 
 AXES = ACROSS, DOWN, SCALE, ROTATION = range(4)
@@ -38,6 +39,8 @@ class Correction(NamedTuple):
     warp_gain: float = 0  # from 0 to 1: how much of the fine warp to apply
     held: float = 0  # from 0 to 1: how far this holds the subject, instead of the scene
     fade: float = 1  # falls to 0 beside frames that stay as they were shot
+    perspective: float = 0  # with this, the shift is made by turning the camera; see `turning`
+    locked: float = 0  # from 0 to 1: how far tripod mode holds the frame on the reference view
 
     @classmethod
     def of(cls, axes: Array, *gains: float) -> "Correction":
@@ -47,6 +50,13 @@ class Correction(NamedTuple):
     @property
     def output_from_source(self) -> Similarity:
         return Similarity(cmath.exp(self.log_linear), self.shift)
+
+    def undo(self, points: Array) -> Array:
+        """Where complex points of the output lie in the source frame."""
+        if not self.perspective:
+            return np.asarray(self.output_from_source.inverse()(points))
+        perspective = float(bounded(self.perspective, self.shift, float(np.abs(points).max())))
+        return np.asarray(panned(points, -self.shift, perspective) * cmath.exp(-self.log_linear))
 
     def towards(self, other: "Correction", share: float) -> "Correction":
         shift, log_linear, *gains = (a + share * (b - a) for a, b in zip(self, other, strict=True))
@@ -66,6 +76,14 @@ class Goal(NamedTuple):
 FOLLOW_CAMERA = Goal(np.zeros(len(AXES)), np.ones(len(AXES)))  # where nothing else is asked for
 
 
+def soft_clip(values: Array | float, limits: Array | float) -> Array:
+    """The values, compressed from the KNEE on so that they stay within the limits either way."""
+    knee, rest = KNEE * limits, (1 - KNEE) * limits
+    linear = np.clip(values, -knee, knee)
+    clipped: Array = linear + rest * np.tanh((values - linear) / np.maximum(rest, 1e-30))
+    return clipped
+
+
 class Limits(NamedTuple):
     axes: Array  # (AXES,): the largest correction, either way; 0 on an axis that is left alone
     radius: float  # pixels from the frame's centre to its corner
@@ -78,11 +96,8 @@ class Limits(NamedTuple):
         return cls(limits * (factors_of(options.axes) > 0) if options.axes else limits, abs(half_size))
 
     def soft_clip(self, corrections: Array) -> Array:
-        """(..., AXES), compressed from the KNEE on so that they stay within the limits."""
-        knee, rest = KNEE * self.axes, (1 - KNEE) * self.axes
-        linear = np.clip(corrections, -knee, knee)
-        clipped: Array = linear + rest * np.tanh((corrections - linear) / np.maximum(rest, 1e-30))
-        return clipped
+        """Of (..., AXES) corrections."""
+        return soft_clip(corrections, self.axes)
 
     def apply(self, correction: Correction) -> Correction:
         (shift, log_linear, *gains), knees = correction, (KNEE * self.axes).tolist()

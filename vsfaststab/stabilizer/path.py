@@ -20,7 +20,7 @@ from ..subject.tracking import Subject, Subjects
 from . import harm
 from .acceleration import Acceleration, Accelerations
 from .border import BorderStatistics
-from .camera_path import CameraPath
+from .camera_path import CameraPath, usual_perspective
 from .correction import FOLLOW_CAMERA, Correction, Goal, Limits
 from .framing import reframed
 from .risk import risk_of
@@ -126,5 +126,6 @@ def solve_window(
             is_first = [n == frames[0] or not motions[n - 1].repeat for n in frames]
             solved, gains = solve_shot(frames, [n for n, first in zip(frames, is_first, strict=True) if first])
             instants = zip(frames, np.cumsum(is_first) - 1, strict=True)
-            corrections |= {n: Correction.of(solved[row], *gains[row].tolist()) for n, row in instants if n in wanted}
+            lens = usual_perspective([motions[n] for n in frames])
+            corrections |= {n: Correction.of(solved[i], *gains[i].tolist(), lens) for n, i in instants if n in wanted}
     return corrections

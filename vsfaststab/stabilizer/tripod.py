@@ -8,12 +8,14 @@ import numpy as np
 from ..core.geometry import Similarity, smoothstep
 from ..core.stage import Stage, per_frame
 from ..core.timeline import Motion, Neighbour, Window, shot, walk
+from ..core.turning import composed, fit_turn
 from ..motion.anchor import Anchor
 from .correction import Correction
 from .zones import Smoothing
 
 ANCHORS = 2  # each way are averaged, so that no one's error shows as a jump
 FULL_LOCK = 0.4  # share of the nearby anchors that must have found the view for the lock to be whole
+SLIGHT_PERSPECTIVE = 0.05  # share by which the sides move further than the centre
 
 
 def stage(
@@ -45,12 +47,30 @@ def locked(
             possible += nearness * (neighbour.confidence + 1e-3)
             if weight:
                 total += weight
-                pose = anchors[key].pose.inverse() @ neighbour.pose
-                implied = free._replace(shift=pose.shift, log_linear=cmath.log(pose.linear), held=0, fade=1)
+                to_key = _chained(motions, frame, neighbour.frame, free.perspective)
+                pose = composed(_turn_of(anchors[key], free.perspective).inverse(), to_key, free.perspective)
+                implied = free._replace(shift=pose.shift, log_linear=cmath.log(pose.linear), held=0, fade=1, locked=1)
                 lock = lock.towards(implied, weight / total)
     frames = shot(motions, frame, radius)
-    fade = smoothing.lock_fades(np.array(frames), radius)[frame - frames.start]
+    fade = smoothing.zone_fades(np.array(frames), radius)[frame - frames.start]
     return free.towards(lock, float(fade * smoothstep(total / possible, 0, FULL_LOCK)))
+
+
+def _chained(motions: Window[Motion], start: int, end: int, perspective: float) -> Similarity:
+    """The turn from one frame of a shot to another."""
+    pose = Similarity()
+    for frame in range(min(start, end), max(start, end)):
+        pose = composed(motions[frame].pose, pose, perspective)
+    return pose if start < end else pose.inverse()
+
+
+def _turn_of(anchor: Anchor, perspective: float) -> Similarity:
+    """The anchor's own pose is the better fit while the perspective is slight."""
+    if not perspective or anchor.landmarks is None:
+        return anchor.pose
+    turn = fit_turn(*anchor.landmarks, anchor.pose, perspective)
+    share = smoothstep(perspective * float(np.abs(anchor.landmarks.points).max()) ** 2, 0, SLIGHT_PERSPECTIVE)
+    return Similarity(*(own + share * (other - own) for own, other in zip(anchor.pose, turn, strict=True)))
 
 
 def _keys_showing(frame: int, keys: range, motions: Window[Motion]) -> list[int]:

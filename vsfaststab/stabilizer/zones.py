@@ -58,8 +58,8 @@ class Smoothing:
         """(N,) from 0 to 1: how much of its correction each of N ascending frames of one shot gets."""
         return _fades(self.seconds(frames) == 0, frames, FADE_SECONDS * self._rate)
 
-    def lock_fades(self, frames: Array, length: float) -> Array:
-        """The same for tripod mode's lock, over `length` frames. It needs no smoothing, so only a zone stops it."""
+    def zone_fades(self, frames: Array, length: float) -> Array:
+        """The same over `length` frames, for what needs no smoothing, such as a lock. Only a zone of 0 stops that."""
         in_zone = self._joints.searchsorted(frames, "right") % 2 == 1
         return _fades(in_zone & (self.seconds(frames) == 0), frames, length)
 

@@ -1,7 +1,10 @@
 """A stored frame as bytes: little-endian arrays, one after another, compressed by zlib.
 
 A frame is FRAME, and then one or two records. A record is RECORD, its level steps, its match, and then the key match,
-the detection and the anchor if it has them. Decoding trusts nothing: each size and each index is checked.
+the detection and the anchor if it has them. From version 2 it goes on with ADDED, and then the anchor's landmarks and
+the lines if it has them.
+
+Decoding trusts nothing: each size and each index is checked.
 """
 
 import math
@@ -16,7 +19,8 @@ from ..core.geometry import CELL, Array, Similarity
 from ..core.layout import Bars, Layout
 from ..core.limits import MAX_DURATION, MAX_PIXEL_ASPECT, MIN_DURATION
 from ..core.planes import Scan, Tags, parity_of
-from ..motion.anchor import Anchor
+from ..level.lines import Lines
+from ..motion.anchor import BLOCKS, Anchor, Landmarks
 from ..motion.bars import Edges, LevelStep
 from ..motion.flow import Match
 from ..motion.pairs import Pair
@@ -29,7 +33,7 @@ from .record import Record, StoredFrame
 
 MAX_BYTES = 2**23  # of one frame, before or after compression: twice what the most extreme shape needs
 MAX_VALUE = 1e6  # no stored number is nearly this large
-MAX_COUNT = 4096  # of level steps or of marks; there are seldom more than ten
+MAX_COUNT = 4096  # of level steps, of marks or of lines; there are far fewer
 SCANS: tuple[Scan, ...] = "progressive", "bff", "tff"
 
 FRAME = np.dtype([("number", "<u4"), ("pixel_aspect", "<f8"), ("scan", "u1")])
@@ -49,6 +53,9 @@ RECORD = np.dtype(
 DETECTION = np.dtype([("frames", "<u4", 2), ("bars", "<u2", 5), ("has", "u1", 2), ("marks", "<u2")])  # panels, torn
 MARK = np.dtype([("pixels", "<u4"), ("footprint", "<u4"), ("is_text", "u1")])
 ANCHOR = np.dtype([("pose", "<c16", 2), ("confidence", "<f8")])
+ADDED = np.dtype([("has", "u1", 2)])  # landmarks, lines
+LANDMARKS = np.dtype([("points", "<c16", BLOCKS**2), ("targets", "<c16", BLOCKS**2), ("weights", "<f8", BLOCKS**2)])
+LINES = np.dtype([("count", "<u2"), ("has_horizon", "u1"), ("horizon", "<f8")])  # three float32 arrays follow
 
 
 def encode(frame: StoredFrame) -> bytes:
@@ -61,8 +68,8 @@ def encode(frame: StoredFrame) -> bytes:
 
 
 def _record_parts(record: Record) -> Iterator[Array]:
-    pair, edges, detail, key_match, detection, anchor = record
-    tags, steps, has = pair.tags, sorted(edges.level_steps), [each is not None for each in record[3:]]
+    pair, edges, detail, key_match, detection, anchor, lines = record
+    tags, steps, has = pair.tags, sorted(edges.level_steps), [each is not None for each in record[3:6]]
     of_pair = pair.rough_pose, pair[3:], tags.duration, (tags.starts_shot, tags.ends_shot)
     yield np.array((*of_pair, (edges.dark, edges.crisp), *detail, len(steps), has), RECORD)
     yield np.array(steps, "<u2")
@@ -72,7 +79,14 @@ def _record_parts(record: Record) -> Iterator[Array]:
     if detection:
         yield from _detection_parts(detection)
     if anchor:
-        yield np.array(tuple(anchor), ANCHOR)
+        yield np.array(anchor[:2], ANCHOR)
+    landmarks = anchor and anchor.landmarks
+    yield np.array(([each is not None for each in (landmarks, lines)],), ADDED)
+    if landmarks:
+        yield np.array(tuple(landmarks), LANDMARKS)
+    if lines:
+        yield np.array((len(lines.angles), lines.horizon is not None, lines.horizon or 0), LINES)
+        yield _by_byte(np.array(lines[:3], "<f4"))
 
 
 def _packed(found: Match) -> Array:
@@ -148,7 +162,10 @@ def decode(data: bytes, header: Header) -> StoredFrame:
     _require(scan < len(SCANS), "field order")
     whole = header.layout(aspect)
     fields = {field: whole.field(parity_of(SCANS[scan], field)) for field in (0, 1)} if scan else {None: whole}
-    records = [_record(parts, whole.small_shape, layout, field) for field, layout in fields.items()]
+    records = []
+    for field, layout in fields.items():
+        record = _record(parts, whole.small_shape, layout, field)
+        records.append(_with_added(parts, record) if header.version >= 2 else record)
     parts.finish()
     return StoredFrame(number, aspect, SCANS[scan], records)
 
@@ -171,6 +188,21 @@ def _record(parts: _Parts, shape: tuple[int, int], layout: Layout, field: int | 
         _detection(parts, shape, layout) if has_detection else None,
         _anchor(parts) if has_anchor else None,
     )
+
+
+def _with_added(parts: _Parts, record: Record) -> Record:
+    has_landmarks, has_lines = parts.take_fields(ADDED)["has"]
+    if has_landmarks:
+        landmarks = Landmarks(*map(np.array, parts.take_fields(LANDMARKS).values()))
+        _require(record.anchor and landmarks.weights.min() > 0 and landmarks.points.any(), "anchor")
+        record = record._replace(anchor=record.anchor and record.anchor._replace(landmarks=landmarks))
+    if has_lines:
+        count, has_horizon, horizon = parts.take_fields(LINES).values()
+        _require(count <= MAX_COUNT, "number of lines")
+        angles, offsets, lengths = values = parts.take_by_byte("<f4", 3, count)
+        _require((np.abs(values) <= MAX_VALUE).all() and (lengths > 0).all(), "line")
+        record = record._replace(lines=Lines(angles, offsets, lengths, horizon if has_horizon else None))
+    return record
 
 
 def _match(parts: _Parts, shape: tuple[int, int]) -> Match:

@@ -9,7 +9,7 @@ from ..core.limits import MAX_ASPECT, MAX_LENGTH, MAX_SIDE, MIN_SIDE, FrameError
 from ..core.tempo import USUAL_RATE
 from ..options import RULES, Preset, Rule, Sides
 
-FORMAT, VERSION = "faststab-motion", 1
+FORMAT, VERSION = "faststab-motion", 2
 MAX_BYTES = 4096  # a header takes about 300
 KEPT_OPTIONS = "preset", "tripod", "edges", "overlays"
 _OPTIONAL = "tripod", "edges"
@@ -21,6 +21,7 @@ _RULES = {name: RULES[name] for name in KEPT_OPTIONS} | {
     "fps_den": Rule(int, "", (1, 2**63 - 1)),
     "analysis_area": Rule(int, "", (1, 10**6)),  # over three times that of any preset
     "mask_chain": Rule(int, "", (0, 16)),
+    "version": Rule(int, "", (1, VERSION)),
     "has_marks": Rule(bool, ""),
     "has_repeats": Rule(bool, ""),
 }
@@ -41,6 +42,7 @@ class Header:
     mask_chain: int  # the preset's, or less for very large frames
     has_marks: bool  # whether any frame may have a logo or text; if not, fewer source frames are held
     has_repeats: bool  # the same for a frame that repeats another
+    version: int = VERSION  # of the records
 
     @property
     def rate(self) -> float:
@@ -52,7 +54,7 @@ class Header:
 
     def to_bytes(self) -> bytes:
         """One line of JSON."""
-        return json.dumps({"format": FORMAT, "version": VERSION} | asdict(self)).encode()
+        return json.dumps({"format": FORMAT} | asdict(self)).encode()
 
     @classmethod
     def from_bytes(cls, text: bytes, name: str) -> "Header":

@@ -10,6 +10,7 @@ from ..core.layout import Layout
 from ..core.planes import OTHER_SCAN, Scan, parity_of
 from ..core.stage import BATCH, SHORT_BATCH, Stage, per_frame
 from ..core.timeline import Window
+from ..level.lines import Lines
 from ..motion.anchor import Anchor
 from ..motion.bars import Edges
 from ..motion.flow import Match
@@ -19,7 +20,7 @@ from ..stabilizer.border import SEGMENT_COUNT, BorderDetail
 
 
 class Record(NamedTuple):
-    """Of a progressive frame or of a field. The last three exist only at their stages' key frames.
+    """Of a progressive frame or of a field. The last four exist only at their stages' key frames.
 
     A key frame that lies beyond the clip's end has its values in the clip's last record.
     """
@@ -30,6 +31,7 @@ class Record(NamedTuple):
     key_match: Match | None = None
     detection: Detection | None = None
     anchor: Anchor | None = None
+    lines: Lines | None = None  # from version 2 of the format
 
 
 class StoredFrame(NamedTuple):
@@ -73,7 +75,7 @@ class Recalled(NamedTuple):
 def recording_stage(
     pairs: Stage[Pair], edges: Stage[Edges], details: Stage[BorderDetail], *at_keys: Stage[Any] | None
 ) -> Stage[Record]:
-    """`at_keys` are the stages of a record's last three fields. One that is not measured is None."""
+    """`at_keys` are the stages of a record's last four fields. One that is not measured is None."""
     up_to_next_key = [each and each.span(0, each.spacing - 1) for each in at_keys]
     reads = pairs.span(0, 1), edges.own(), details.own(), *up_to_next_key
     return per_frame("Record", record_at, *reads).batched(SHORT_BATCH)

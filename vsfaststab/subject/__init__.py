@@ -1,1 +1,1 @@
-"""Finding the subject: the layer that stays in view near the middle, and does not move with the scene."""
+"""Private: finding the subject, which stays in view near the middle and does not move with the scene."""

@@ -1,6 +1,5 @@
 """Setting a video upright, as its rotation tag asks."""
 
-import cmath
 import math
 import struct
 from typing import NamedTuple
@@ -12,7 +11,7 @@ import vapoursynth as vs
 
 from ...core.geometry import Array
 from ...core.planes import Role
-from ...options import Axes, Box, Sides
+from ...options import Sides
 from ...plugin.frames import sample_levels
 from ..frame_format import FrameFormat, alpha_clip
 from ..metadata import Metadata, side_data
@@ -71,23 +70,6 @@ class Orientation(NamedTuple):
         clockwise = upright.left, upright.top, upright.right, upright.bottom
         left, top, right, bottom = clockwise[self.quarters :] + clockwise[: self.quarters]
         return Sides(left, right, bottom, top) if self.flips else Sides(left, right, top, bottom)
-
-    def stored_box(self, upright: Box, fmt: FrameFormat) -> Box:
-        """Under a rotation by any other angle, the box keeps its size and its centre follows the picture."""
-        x, y, width, height = upright
-        centre = complex(x + (width - 1) / 2, y + (height - 1) / 2)  # from that of the frame
-        if self.angle:
-            turned = complex(centre.real * fmt.width, centre.imag * fmt.height)
-            turned *= cmath.rect(1, -math.radians(self.angle))
-            centre = complex(turned.real / fmt.width, turned.imag / fmt.height)
-        centre *= (-1j) ** self.quarters
-        width, height = (height, width) if self.quarters % 2 else (width, height)
-        x, y = centre.real + (1 - width) / 2, centre.imag * (-1 if self.flips else 1) + (1 - height) / 2
-        return Box(min(max(x, 0), 1 - width), min(max(y, 0), 1 - height), width, height)
-
-    def stored_axes(self, upright: Axes) -> Axes:
-        is_on_its_side = (self.quarters + round(self.angle / 90)) % 2
-        return upright._replace(x=upright.y, y=upright.x) if is_on_its_side else upright
 
     def reorient(self, frame: av.VideoFrame, fmt: FrameFormat) -> av.VideoFrame:
         """Rotate a frame with another orientation so that it has this one.

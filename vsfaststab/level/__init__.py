@@ -1,0 +1,1 @@
+"""Private: finding which way is up, from the lines of the scene."""

@@ -1,0 +1,64 @@
+"""The straight lines of a key frame that may be vertical in the world, and its sea horizon."""
+
+import math
+from typing import NamedTuple
+
+import cv2
+import numpy as np
+
+from ..core.geometry import CELL, Array, Similarity, depth_inside, sample
+from ..core.stage import Stage, per_frame
+from ..core.tempo import frames_in
+from ..core.timeline import Window
+from ..motion.small_picture import SmallFrame
+from .horizon import sea_horizon
+
+KEY_SECONDS = 1 / 3  # between the frames that are searched; closer ones would show the same lines
+MIN_LENGTH = 10  # pixels; the angle of a shorter segment is mostly noise
+MAX_LEAN = math.radians(45)  # from the frame's vertical
+MAX_LINES = 128  # the longest are kept, so that stored motion stays small
+EDGE_PIXELS = 4  # a segment this near to the frame's edge or a bar is that edge, which is always upright
+
+
+class Lines(NamedTuple):
+    """The first three are float32 (lines,). An angle is in radians, clockwise from the frame's vertical."""
+
+    angles: Array
+    offsets: Array  # pixels by which the line passes to the right of the centre
+    lengths: Array  # in pixels
+    horizon: float | None = None  # the angle of the vertical that a sea horizon gives
+
+    def moved(self, pose: Similarity) -> "Lines":
+        turn = math.atan2(pose.linear.imag, pose.linear.real)
+        angles, horizon = self.angles + turn, None if self.horizon is None else self.horizon + turn
+        offsets = abs(pose.linear) * self.offsets + (pose.shift * np.exp(-1j * angles)).real
+        return Lines(angles, offsets, self.lengths, horizon)
+
+
+NO_LINES = Lines(*np.zeros((3, 0), np.float32))
+
+
+def spacing_at(rate: float) -> int:
+    return frames_in(KEY_SECONDS, rate)
+
+
+def stage(small: Stage[SmallFrame], rate: float) -> Stage[Lines]:
+    return per_frame("Lines", lines_at, small.own()).every(spacing_at(rate))
+
+
+def lines_at(key: int, small: Window[SmallFrame]) -> Lines:
+    frame = small.or_last(key)
+    pixels, inner = frame.picture.pixels, frame.edges.layout.without(frame.edges.crisp)
+    found = cv2.createLineSegmentDetector(cv2.LSD_REFINE_STD, scale=1).detect(pixels)[0]
+    if found is None or not len(found):  # releases of OpenCV differ
+        return NO_LINES
+    ends = found.reshape(-1, 4).view(np.complex64) - complex(pixels.shape[1] - 1, len(pixels) - 1) / 2
+    middles, spans = ends.mean(1), ends[:, 1] - ends[:, 0]
+    is_scene = depth_inside(middles - inner.centre, inner.half_size) > EDGE_PIXELS
+    is_scene &= sample(frame.usable.astype(np.float32), CELL, middles) > 0.99
+
+    angles, lengths = np.angle(np.where(spans.imag < 0, -spans, spans) / 1j), np.abs(spans)
+    kept = np.flatnonzero(is_scene & (lengths >= MIN_LENGTH) & (np.abs(angles) < MAX_LEAN))
+    kept = kept[np.argsort(-lengths[kept], kind="stable")[:MAX_LINES]]
+    upright = np.array([angles, (middles * np.exp(-1j * angles)).real, lengths], np.float32)[:, kept]
+    return Lines(upright[0], upright[1], upright[2], sea_horizon(pixels, ends[is_scene], inner))
