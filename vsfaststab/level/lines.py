@@ -1,5 +1,6 @@
-"""The straight lines of a key frame that may be vertical in the world, and its sea horizon."""
+"""The straight lines of a key frame that may be vertical in the world."""
 
+import cmath
 import math
 from typing import NamedTuple
 
@@ -17,22 +18,20 @@ KEY_SECONDS = 1 / 3  # between the frames that are searched; closer ones would s
 MIN_LENGTH = 10  # pixels; the angle of a shorter segment is mostly noise
 MAX_LEAN = math.radians(45)  # from the frame's vertical
 MAX_LINES = 128  # the longest are kept, so that stored motion stays small
+HORIZON_LENGTH = 0.6  # frame radii: a sea horizon counts as a vertical this long through the centre
 EDGE_PIXELS = 4  # a segment this near to the frame's edge or a bar is that edge, which is always upright
 
 
 class Lines(NamedTuple):
-    """The first three are float32 (lines,). An angle is in radians, clockwise from the frame's vertical."""
+    """Each is float32 (lines,). An angle is in radians, clockwise from the frame's vertical."""
 
     angles: Array
     offsets: Array  # pixels by which the line passes to the right of the centre
     lengths: Array  # in pixels
-    horizon: float | None = None  # the angle of the vertical that a sea horizon gives
 
     def moved(self, pose: Similarity) -> "Lines":
-        turn = math.atan2(pose.linear.imag, pose.linear.real)
-        angles, horizon = self.angles + turn, None if self.horizon is None else self.horizon + turn
-        offsets = abs(pose.linear) * self.offsets + (pose.shift * np.exp(-1j * angles)).real
-        return Lines(angles, offsets, self.lengths, horizon)
+        angles = self.angles + cmath.phase(pose.linear)
+        return Lines(angles, abs(pose.linear) * self.offsets + (pose.shift * np.exp(-1j * angles)).real, self.lengths)
 
 
 NO_LINES = Lines(*np.zeros((3, 0), np.float32))
@@ -60,5 +59,7 @@ def lines_at(key: int, small: Window[SmallFrame]) -> Lines:
     angles, lengths = np.angle(np.where(spans.imag < 0, -spans, spans) / 1j), np.abs(spans)
     kept = np.flatnonzero(is_scene & (lengths >= MIN_LENGTH) & (np.abs(angles) < MAX_LEAN))
     kept = kept[np.argsort(-lengths[kept], kind="stable")[:MAX_LINES]]
-    upright = np.array([angles, (middles * np.exp(-1j * angles)).real, lengths], np.float32)[:, kept]
-    return Lines(upright[0], upright[1], upright[2], sea_horizon(pixels, ends[is_scene], inner))
+    upright = np.array([angles, (middles * np.exp(-1j * angles)).real, lengths])[:, kept]
+    if (slope := sea_horizon(pixels, ends[is_scene], inner)) is not None:
+        upright = np.column_stack([upright, (slope, 0, HORIZON_LENGTH * abs(inner.half_size))])
+    return Lines(*upright.astype(np.float32))

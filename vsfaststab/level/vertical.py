@@ -32,7 +32,6 @@ RIVAL = math.radians(2.5)  # from the best tilt, beyond which another one is dis
 MAX_CONVERGENCE, CONVERGENCES = 0.6, 41
 USUAL_CONVERGENCE = 0.9  # the sigma of a slight preference for a camera that is not pitched
 LENGTH_POWER = 1.5  # a line's vote is its length in frame radii to this power: a long one is seldom chance
-HORIZON_VOTE = 0.5  # as much as a few poles, and less than a building
 CHANCE_VOTES = 0.25  # added to the best tilt's, so that a lead among a few short lines is no lead
 LEAD = (0.08, 0.2)  # shares of that sum, between which the confidence rises
 
@@ -68,12 +67,10 @@ def tilt_at(key: int, lines: Window[Lines], motions: Window[Motion], edges: Wind
 
 def voted(seen: list[Lines], weights: Array, radius: float) -> Tilt:
     """There is a weight for each frame's lines, and they sum to 1. `radius` is the frame's, in pixels."""
-    angles, offsets, lengths = np.hstack([(each.angles, each.offsets, each.lengths) for each in seen])
+    angles, offsets, lengths = np.hstack(seen)
     votes = np.repeat(weights, [len(each.angles) for each in seen]) * (lengths / radius) ** LENGTH_POWER
     convergences = np.linspace(-MAX_CONVERGENCE, MAX_CONVERGENCE, CONVERGENCES)[:, None]
     grid = _accumulated(angles + np.arcsin(np.clip(convergences * offsets / radius, -1, 1)), votes)
-    has_horizon = np.array([each.horizon is not None for each in seen])
-    grid += _accumulated(np.array([[each.horizon or 0 for each in seen]]), HORIZON_VOTE * weights * has_horizon)
     grid *= np.exp(-0.5 * (convergences / USUAL_CONVERGENCE) ** 2)
 
     scores = grid.max(0)

@@ -19,6 +19,8 @@ from .correction import Correction
 NEAR_SECONDS = 1.5  # a key this far away has a quarter of the weight
 # Seconds from a confident key, between which its answer fades. Looking ahead costs memory, and looking back does not.
 HELD_AFTER, HELD_BEFORE = (5, 8), (1, 3)
+# The keys this near to one must have a mean confidence over these values, since one or two may be confident by chance.
+LASTING_SECONDS, LASTING = 0.75, (0.2, 0.45)
 MIN_SPAN, MAX_EXTRAPOLATION = 0.25, 1  # seconds: of keys that can show a slope, and for which it is followed
 
 
@@ -49,8 +51,10 @@ def level_at(frame: int, tilts: Window[Tilt], motions: Window[Motion], second: i
     if not (keys := [key for key in tilts.frames if key in frames]):
         return Level()
     (angles, confidence, _), seconds = np.transpose([tilts[key] for key in keys]), (np.array(keys) - frame) / second
-    held = confidence * (1 - smoothstep(-seconds, *HELD_AFTER)) * (1 - smoothstep(seconds, *HELD_BEFORE))
-    weights = held * confidence / (1 + (seconds / NEAR_SECONDS) ** 2) ** 2
+    fades = (1 - smoothstep(-seconds, *HELD_AFTER)) * (1 - smoothstep(seconds, *HELD_BEFORE))
+    beside = np.abs(seconds - seconds[:, None]) <= LASTING_SECONDS
+    held = fades * smoothstep(beside @ confidence / beside.sum(1), *LASTING)
+    weights = held * confidence**2 / (1 + (seconds / NEAR_SECONDS) ** 2) ** 2
     weights /= weights.sum() + 1e-30
     # A line and not a mean, which would lag behind a slow roll at the ends of a shot.
     middle, mean = weights @ seconds, weights @ angles

@@ -19,7 +19,7 @@ from ..core.geometry import CELL, Array, Similarity
 from ..core.layout import Bars, Layout
 from ..core.limits import MAX_DURATION, MAX_PIXEL_ASPECT, MIN_DURATION
 from ..core.planes import Scan, Tags, parity_of
-from ..level.lines import Lines
+from ..level.lines import NO_LINES, Lines
 from ..motion.anchor import BLOCKS, Anchor, Landmarks
 from ..motion.bars import Edges, LevelStep
 from ..motion.flow import Match
@@ -53,9 +53,8 @@ RECORD = np.dtype(
 DETECTION = np.dtype([("frames", "<u4", 2), ("bars", "<u2", 5), ("has", "u1", 2), ("marks", "<u2")])  # panels, torn
 MARK = np.dtype([("pixels", "<u4"), ("footprint", "<u4"), ("is_text", "u1")])
 ANCHOR = np.dtype([("pose", "<c16", 2), ("confidence", "<f8")])
-ADDED = np.dtype([("has", "u1", 2)])  # landmarks, lines
+ADDED = np.dtype([("has_landmarks", "u1"), ("lines", "<u2")])  # three float32 arrays of that many lines come last
 LANDMARKS = np.dtype([("points", "<c16", BLOCKS**2), ("targets", "<c16", BLOCKS**2), ("weights", "<f8", BLOCKS**2)])
-LINES = np.dtype([("count", "<u2"), ("has_horizon", "u1"), ("horizon", "<f8")])  # three float32 arrays follow
 
 
 def encode(frame: StoredFrame) -> bytes:
@@ -68,7 +67,7 @@ def encode(frame: StoredFrame) -> bytes:
 
 
 def _record_parts(record: Record) -> Iterator[Array]:
-    pair, edges, detail, key_match, detection, anchor, lines = record
+    pair, edges, detail, key_match, detection, anchor, found_lines = record
     tags, steps, has = pair.tags, sorted(edges.level_steps), [each is not None for each in record[3:6]]
     of_pair = pair.rough_pose, pair[3:], tags.duration, (tags.starts_shot, tags.ends_shot)
     yield np.array((*of_pair, (edges.dark, edges.crisp), *detail, len(steps), has), RECORD)
@@ -80,13 +79,12 @@ def _record_parts(record: Record) -> Iterator[Array]:
         yield from _detection_parts(detection)
     if anchor:
         yield np.array(anchor[:2], ANCHOR)
-    landmarks = anchor and anchor.landmarks
-    yield np.array(([each is not None for each in (landmarks, lines)],), ADDED)
+    landmarks, lines = anchor and anchor.landmarks, found_lines or NO_LINES
+    yield np.array((landmarks is not None, len(lines.angles)), ADDED)
     if landmarks:
         yield np.array(tuple(landmarks), LANDMARKS)
-    if lines:
-        yield np.array((len(lines.angles), lines.horizon is not None, lines.horizon or 0), LINES)
-        yield _by_byte(np.array(lines[:3], "<f4"))
+    if len(lines.angles):
+        yield _by_byte(np.array(lines, "<f4"))
 
 
 def _packed(found: Match) -> Array:
@@ -191,18 +189,15 @@ def _record(parts: _Parts, shape: tuple[int, int], layout: Layout, field: int | 
 
 
 def _with_added(parts: _Parts, record: Record) -> Record:
-    has_landmarks, has_lines = parts.take_fields(ADDED)["has"]
+    has_landmarks, count = parts.take_fields(ADDED).values()
     if has_landmarks:
         landmarks = Landmarks(*map(np.array, parts.take_fields(LANDMARKS).values()))
         _require(record.anchor and landmarks.weights.min() > 0 and landmarks.points.any(), "anchor")
         record = record._replace(anchor=record.anchor and record.anchor._replace(landmarks=landmarks))
-    if has_lines:
-        count, has_horizon, horizon = parts.take_fields(LINES).values()
-        _require(count <= MAX_COUNT, "number of lines")
-        angles, offsets, lengths = values = parts.take_by_byte("<f4", 3, count)
-        _require((np.abs(values) <= MAX_VALUE).all() and (lengths > 0).all(), "line")
-        record = record._replace(lines=Lines(angles, offsets, lengths, horizon if has_horizon else None))
-    return record
+    _require(count <= MAX_COUNT, "number of lines")
+    lines = Lines(*parts.take_by_byte("<f4", 3, count))
+    _require((np.abs(lines) <= MAX_VALUE).all() and (lines.lengths > 0).all(), "line")
+    return record._replace(lines=lines)
 
 
 def _match(parts: _Parts, shape: tuple[int, int]) -> Match:
