@@ -60,6 +60,14 @@ def test_a_file_of_version_1_still_locks_the_view_and_keeps_the_bars_and_the_tex
     assert min(prop(steady, "FastStabConfidence")) > 0.9
 
 
+def test_a_file_of_version_1_takes_the_newer_options_except_the_one_that_needs_its_lines():
+    motion = core.faststab.LoadMotion(VERSION_1)
+    frame = core.faststab.Stabilize(captioned(), motion=motion, roll=2, fov=40, subject=1).get_frame(16)
+    assert frame.props["FastStabAngle"] == pytest.approx(2, abs=0.05)
+    with pytest.raises(vs.Error, match="level needs the scene's lines.*analyse the video again"):
+        core.faststab.Stabilize(captioned(), motion=motion, level=1)
+
+
 def test_a_frame_takes_under_8_kb_even_in_noise(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.03, (12, 270, 480))
     path = save(core.faststab.Analyse(clip_of(film(tremor(12, size=8), size=(480, 270)) + noise)), tmp_path / "m")

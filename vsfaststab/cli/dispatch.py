@@ -56,6 +56,7 @@ def _parse(words: list[str]) -> argparse.Namespace:
     if words[:1] == ["stabilize"] and "--" in words:
         split = words.index("--")
         words, for_ffmpeg = words[:split], words[split + 1 :]
+    words = _with_lists_attached(words)
     # `--` starts ffmpeg's arguments, so a file name with a leading dash is recognized by its extension.
     words = [os.curdir + os.sep + word if _is_dashed_name(word) else word for word in words]
     command = words[0] if words and words[0] in SUBCOMMANDS else _ask_for_command(words)
@@ -67,6 +68,17 @@ def _parse(words: list[str]) -> argparse.Namespace:
     # The flags of `stabilize` may stand between its file names.
     parse = parser.parse_intermixed_args if command == "stabilize" else parser.parse_args
     return parse(words[1:], argparse.Namespace(command=command, ffmpeg_arguments=for_ffmpeg))
+
+
+def _with_lists_attached(words: list[str]) -> list[str]:
+    """argparse takes a list that starts with a negative number for a flag, unless an equals sign attaches it."""
+    attached: list[str] = []
+    for word in words:
+        if attached and re.fullmatch(r"--[a-z-]+", attached[-1]) and re.fullmatch(r"-[0-9.]+([,:][-0-9.]+)+", word):
+            attached[-1] += f"={word}"
+        else:
+            attached.append(word)
+    return attached
 
 
 def _refuse_ffmpeg_flags(words: list[str], parser: _Parser) -> None:

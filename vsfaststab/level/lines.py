@@ -18,7 +18,7 @@ KEY_SECONDS = 1 / 3  # between the frames that are searched; closer ones would s
 MIN_LENGTH = 10  # pixels; the angle of a shorter segment is mostly noise
 MAX_LEAN = math.radians(45)  # from the frame's vertical
 MAX_LINES = 128  # the longest are kept, so that stored motion stays small
-HORIZON_LENGTH = 0.6  # frame radii: a sea horizon counts as a vertical this long through the centre
+HORIZON_LENGTH = 0.8  # frame radii: a sea horizon counts as a vertical this long through the centre
 EDGE_PIXELS = 4  # a segment this near to the frame's edge or a bar is that edge, which is always upright
 
 

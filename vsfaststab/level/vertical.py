@@ -3,7 +3,7 @@
 Vertical lines meet at a vanishing point. Its direction from the centre is the tilt. Its nearness, the *convergence*,
 comes from the camera's pitch, and makes the lines at the sides lean although the picture is upright.
 
-1. The lines of three seconds are moved onto the key frame by the camera's motion.
+1. The lines of four seconds are moved onto the key frame by the camera's motion.
 2. Each votes, on a grid of tilt and convergence, for the vanishing points that lie on it. Long lines count most.
 3. The mean of the tilts nearby is taken off each vote, so that lines of all directions, as in grass, cancel.
 4. The confidence is how far the best tilt leads every distinctly different one. A single line, or a few on one side,
@@ -23,7 +23,7 @@ from ..core.timeline import Motion, Neighbour, Window, original, shot, walk
 from ..motion.bars import Edges
 from .lines import Lines
 
-KEYS = 4  # each way that vote
+KEYS = 6  # each way that vote
 STEP, MAX_TILT = math.radians(0.25), math.radians(25)  # of the grid; a greater tilt is seldom an accident
 SPREAD, BACKGROUND = math.radians(0.8), math.radians(4)  # sigmas: of a line's error, and of the mean that is taken off
 RIVAL = math.radians(2.5)  # from the best tilt, beyond which another one is distinct
@@ -31,8 +31,8 @@ RIVAL = math.radians(2.5)  # from the best tilt, beyond which another one is dis
 # pavement converge more than that.
 MAX_CONVERGENCE, CONVERGENCES = 0.6, 41
 USUAL_CONVERGENCE = 0.9  # the sigma of a slight preference for a camera that is not pitched
-LENGTH_POWER = 1.5  # a line's vote is its length in frame radii to this power: a long one is seldom chance
-CHANCE_VOTES = 0.25  # added to the best tilt's, so that a lead among a few short lines is no lead
+LENGTH_POWER = 1.25  # a line's vote is its length in frame radii to this power: a long one is seldom chance
+CHANCE_VOTES = 0.35  # added to the best tilt's, so that a lead among a few short lines is no lead
 LEAD = (0.08, 0.2)  # shares of that sum, between which the confidence rises
 
 

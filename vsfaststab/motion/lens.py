@@ -27,7 +27,7 @@ SECONDS_BEFORE, SECONDS_AFTER = 0.13, 0.8
 REFITS = 2  # reweighted, to leave out what moves by itself
 STRAY_MEANS = 2  # times the mean error, at which a cell has a quarter of its weight
 NOISE = 0.03  # pixels, added to that error: the flow of a perfect picture has as much
-EXPLAINED = (0.01, 0.05)  # shares of the remainder, between which the perspective sets in
+EXPLAINED = (0.06, 0.15)  # shares of the remainder, between which the perspective sets in
 PRIOR_FRAMES = 2  # that explain nothing are added, so that a few lucky frames decide nothing
 
 

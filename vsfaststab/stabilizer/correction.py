@@ -66,7 +66,7 @@ class Correction(NamedTuple):
 class Goal(NamedTuple):
     """What the smooth path should stay close to. Each is (AXES,) for one frame, or (frames, AXES).
 
-    A module steers the path through a stage of these. For example, a level horizon is a target on the rotation.
+    A module steers the path through a stage of these. For example, a large weight keeps a frame near its source.
     """
 
     target: Array  # the correction that the frame would get if the camera did not shake

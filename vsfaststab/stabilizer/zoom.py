@@ -18,7 +18,7 @@ RADIUS_SHARE, MAX_RADIUS = 0.7, 240  # of the smoothing time, so the zoom is as 
 SPARE_GAIN, MAX_SPARE = 1.05, 0.004  # a little extra zoom, since the warp at the new edge is not quite that at the old
 VIEW_SECONDS = 1.5  # the smoothing time of the zoom for a view, which should seem not to change
 MATCHED = 0.5  # confidence, under which a neighbour and those beyond it cannot be relied on
-RELIED_ON = 0.6  # share of the camera's motion to a neighbour; parallax and perspective may undo the rest
+RELIED_ON = 0.75  # share of the camera's motion to a neighbour; parallax and perspective may undo the rest
 
 
 def stage(transforms: Stage[Transform], motions: Stage[Motion], smoothing_frames: float) -> Stage[Transform]:
@@ -49,17 +49,19 @@ def zoom_needed(frame: int, transforms: Window[Transform]) -> float:
 
 
 def zoom_for_unseen(frame: int, transforms: Window[Transform], motions: Window[Motion], radius: int) -> float:
-    """The same for all of it to lie in some frame nearby. It is never more than the view alone would need."""
-    transform = transforms[frame]
-    mesh, (middle, outline) = transform.mesh, _outline(transform.source_points)
-    in_view = _outline(transform.view.output_from_corrected.inverse()(mesh.nodes))
-    for_view = _overhangs(*in_view, transform.area.layout.without(transform.area.bars)).max()
-
-    near = (each for way in (-1, 1) for each in walk(motions, transform.original, radius, way))
-    linear, shift = stacked([Similarity(), *(each.pose for each in near if each.confidence > MATCHED)])
+    """The same for the view to lie in some frame nearby, or in the steadied frame, whose margin is filled anyway."""
+    transform, source_from_steady = transforms[frame], transforms[frame].correction.output_from_source.inverse()
+    middle, outline = _outline(transform.view.output_from_corrected.inverse()(transform.mesh.nodes))
+    near = (
+        each.pose
+        for way in (-1, 1)
+        for each in walk(motions, transform.original, radius, way)
+        if each.confidence > MATCHED
+    )
+    linear, shift = stacked([Similarity(), source_from_steady, *(pose @ source_from_steady for pose in near)])
     poses = Similarity(1 + RELIED_ON * (linear - 1), RELIED_ON * shift)
-    in_each = _overhangs(poses(middle)[:, 0], poses(outline)[:, 0], mesh.source)
-    return _with_spare(min(in_each.min(0).max(), for_view))
+    picture = transform.area.layout.without(transform.area.bars)
+    return _with_spare(_overhangs(poses(middle)[:, 0], poses(outline)[:, 0], picture).min(0).max())
 
 
 def _outline(points: Array) -> tuple[Array, Array]:

@@ -190,3 +190,26 @@ def test_subjects_zones_and_axes_reach_the_export(tmp_path, capfd):
     assert not shifts[28:].any() and not table["angle"].any() and (table["scale"] == 1).all()
     assert export(video, tmp_path / "b.csv", "--zone", "30:40:0") == 1
     assert "must start at a frame from 0 to 29; got 30" in capfd.readouterr().err
+
+
+def test_the_roll_and_the_offset_reach_the_export(take, tmp_path):
+    assert (
+        export(
+            take[0],
+            tmp_path / "a.csv",
+            *take[1],
+            "--smoothing",
+            0,
+            "--roll",
+            -2,
+            "--offset",
+            "0,0.05",
+            "--border",
+            "black",
+        )
+        == 0
+    )
+    table = columns(tmp_path / "a.csv")
+    assert np.transpose([table[name] for name in ("shift_x", "shift_y", "angle", "scale")]) == pytest.approx(
+        np.tile([0, 7.2, -2, 1], (24, 1))
+    )

@@ -198,3 +198,12 @@ def test_ffmpeg_arguments_may_filter_and_stop_early(tmp_path, each_ffmpeg):
 def test_a_zone_beyond_the_last_frame_gets_a_warning(tmp_path, said, short_video):
     (line,) = said(short_video, tmp_path / "out.mp4", "--zone", "0:2:0.5", "--zone", "7:9:0")
     assert line.endswith("the zone from frame 7 had no effect, since the last frame is 2")
+
+
+@pytest.mark.parametrize("turning", first_quick(["-display_rotation", 90], ["-display_rotation", 0, "-display_hflip"]))
+def test_directions_are_those_of_the_upright_video(tmp_path, said, turning):
+    plain = make(tmp_path / "plain.mkv", "-s", "96x96", "-c:v", "ffv1")
+    ffmpeg(*turning, "-i", plain, "-c", "copy", source := tmp_path / "in.mkv")
+    said(source, tmp_path / "out.mkv", "--smoothing", 0, "--offset", "-0.125,0", "--border", "black", *LOSSLESS)
+    given, shown = (gray(path, 96, 96).astype(int) for path in (source, tmp_path / "out.mkv"))
+    assert np.abs(shown[..., :80] - given[..., 12:92]).max() <= 2 and not shown[..., 86:].any()

@@ -12,7 +12,7 @@ from ..flags import INPUT_HELP, add_input_flags, add_motion_flag, add_option_fla
 from ..reading import Reading
 from ..signals import stopping_at_once
 
-PAINTING_OPTIONS = "warp", "kernel", "debug", "deblur"  # these have no effect on the rigid correction
+PAINTING_OPTIONS = "warp", "kernel", "debug", "deblur", "fov"  # these have no effect on the rigid correction
 VARIABLE_RATE = "so an editor may show a frame with the keyframe of another; convert it to a constant rate first"
 
 
