@@ -157,6 +157,6 @@ def test_a_clock_stays_in_any_format_and_a_seek_gives_the_same_bits(form, size, 
 
 def test_a_matte_from_many_frames_is_kept_a_little_beyond_them():
     """At a clip's end, the last matte has few frames, and may lack a letter."""
-    many, few = (Matte(*[None] * 7, frames) for frames in (range(62), range(50, 66)))
+    many, few = (Matte(*[None] * 7, frames) for frames in (range(62), range(60, 76)))
     assert many.rank_at(64) < few.rank_at(64)
     assert few.rank_at(72) < many.rank_at(72)

@@ -144,7 +144,7 @@ def test_source_properties_are_kept(shaky):
     props = {"_Transfer": 16, "Note": "text", "Numbers": [1.5, 2.5], "_SARNum": 1, "_SARDen": 1}
     source = clip_of(shaky[:5], props=lambda n: props | {"Index": n})
     before, after = dict(source.get_frame(3).props), dict(core.faststab.Stabilize(source).get_frame(3).props)
-    names = "Shift", "Angle", "Scale", "Confidence", "Filled", "Inpainted", "Deblurred", "Mesh"
+    names = "Shift", "Angle", "Scale", "Confidence", "Filled", "Inpainted", "Deblurred", "Mesh", "LevelConfidence"
     added = {f"FastStab{name}" for name in names}
     assert {key: value for key, value in after.items() if key not in added} == before
     assert after.keys() == before.keys() | added

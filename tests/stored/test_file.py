@@ -64,7 +64,7 @@ def test_a_file_of_version_1_takes_the_newer_options_except_the_one_that_needs_i
     motion = core.faststab.LoadMotion(VERSION_1)
     frame = core.faststab.Stabilize(captioned(), motion=motion, roll=2, fov=40, subject=1).get_frame(16)
     assert frame.props["FastStabAngle"] == pytest.approx(2, abs=0.05)
-    with pytest.raises(vs.Error, match="level needs the scene's lines.*analyse the video again"):
+    with pytest.raises(vs.Error, match=r"level needs the scene's lines.*analyse the video again"):
         core.faststab.Stabilize(captioned(), motion=motion, level=1)
 
 

@@ -23,7 +23,7 @@ from .homography import AFFINE, agreement, fit_terms, homography_terms
 from .pairs import Pair
 
 # The window lies mostly ahead, where the masks look too, so that it does not lengthen the filter's reach.
-SECONDS_BEFORE, SECONDS_AFTER = 0.13, 0.8
+SECONDS_BEFORE, SECONDS_FOR_EACH_KEY = 0.13, 0.27
 REFITS = 2  # reweighted, to leave out what moves by itself
 STRAY_MEANS = 2  # times the mean error, at which a cell has a quarter of its weight
 NOISE = 0.03  # pixels, added to that error: the flow of a perfect picture has as much
@@ -38,13 +38,16 @@ class Sums(NamedTuple):
     product: float = 0  # of that and the measured one
 
 
-def stage(pairs: Stage[Pair], edges: Stage[Edges], fov: float | None, rate: float) -> Stage[float]:
-    """Each frame's perspective. `fov` is the user's, in degrees."""
+def stage(pairs: Stage[Pair], edges: Stage[Edges], fov: float | None, mask_chain: int, rate: float) -> Stage[float]:
+    """Each frame's perspective. `fov` is the user's, in degrees. The masks look `mask_chain` key frames ahead."""
     if fov is not None:
         return per_frame(
             "Lens", lambda n, own: perspective_of(fov, own[n].layout.half_size.real), edges.own()
         ).batched()
-    before, after = frames_in(SECONDS_BEFORE, rate), frames_in(SECONDS_AFTER, rate)
+    before, after = (
+        frames_in(SECONDS_BEFORE, rate),
+        frames_in(max(SECONDS_FOR_EACH_KEY * mask_chain, SECONDS_BEFORE), rate),
+    )
     sums = per_batch("LensSums", sums_of, pairs.span(0, 1)).batched(SHORT_BATCH)
     reads = sums.span(-before, after), pairs.span(-before, after), edges.own()
     return per_batch("Lens", perspectives, *reads, before, after)

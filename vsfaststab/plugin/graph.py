@@ -188,7 +188,7 @@ def pipeline(
 
     # Section 4.2: the coarse-scale stabilizer moves each frame rigidly. Section 3: iterations towards the fixed point.
     # Not in the paper: it turns the camera instead, where the lens is wide enough for that to fit the flow better.
-    perspectives = lens.stage(scene, edges, options.fov, rate) if options.warp else None
+    perspectives = lens.stage(scene, edges, options.fov, effort.mask_chain, rate) if options.warp else None
     motions = pose.stage(scene, shared, perspectives, networks.pose, effort.pose_passes, options.scene_detect)
     residuals = acceleration.stage(scene, shared, motions, rate)
     for _ in range(effort.iterations - 1):

@@ -43,6 +43,7 @@ OUTLINE = (0.45, 0.7)  # not all of the ring, since part of it is the subject's 
 BEYOND_PARALLAX = (0.3, 0.6)  # a departure that needs no outline; at that speed, motion blur may hide it
 STAYING = (0.4, 0.8)  # most of it
 FOLLOWED = (1.1, 1.6)  # a passer-by has 1 before a camera at rest
+BAND = 0.85  # share of the frame's longer side, which no subject fills in most of its rows
 BOX_TRUST = 3  # times by which the measures count more in a box, where the user has said that a subject is
 STRAY_PIXELS, STRAY_FITS = 0.5, 2  # a cell this far from the core's motion has half its weight, as a mouth should
 ATTACHED = 0.8  # as CORE, for all the cells within the outline
@@ -130,11 +131,17 @@ def detect(
         staying=float(np.average(staying, weights=core)),
         followed=speed / (abs(np.average(flows, weights=weights.sum(1))) * to_speed + NOISE_SPEED),
     ).certainty(BOX_TRUST if box else 1)
-    if not certainty:
+    if not certainty or _is_band(layer):
         return None
     whole = _outlined(evenly.windowed(times / OUTLINE_SIGMA), residual, core, layer)
     distances = CELL * (_distance_from(whole) - _distance_from(~whole)).clip(-MAX_DISTANCE, MAX_DISTANCE)
     return Detection(certainty, distances, steps, centres, flows, confidence)
+
+
+def _is_band(layer: Array) -> bool:
+    """Whether it mostly runs the whole length of the frame, as the rows that a rolling shutter shakes together do."""
+    rows = (layer if layer.shape[1] >= len(layer) else layer.T).mean(1)
+    return bool(rows[rows > BAND].sum() > rows.sum() / 2)
 
 
 def _outlined(tracks: Tracks, residual: Array, core: Array, layer: Array) -> Array:

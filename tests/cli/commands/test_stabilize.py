@@ -204,6 +204,18 @@ def test_a_zone_beyond_the_last_frame_gets_a_warning(tmp_path, said, short_video
 def test_directions_are_those_of_the_upright_video(tmp_path, said, turning):
     plain = make(tmp_path / "plain.mkv", "-s", "96x96", "-c:v", "ffv1")
     ffmpeg(*turning, "-i", plain, "-c", "copy", source := tmp_path / "in.mkv")
-    said(source, tmp_path / "out.mkv", "--smoothing", 0, "--offset", "-0.125,0", "--border", "black", *LOSSLESS)
+    said(
+        source,
+        tmp_path / "out.mkv",
+        "--smoothing",
+        0,
+        "--offset",
+        "-0.125,0",
+        "--border",
+        "black",
+        "--edges",
+        "0,0,0,0",
+        *LOSSLESS,
+    )
     given, shown = (gray(path, 96, 96).astype(int) for path in (source, tmp_path / "out.mkv"))
     assert np.abs(shown[..., :80] - given[..., 12:92]).max() <= 2 and not shown[..., 86:].any()
