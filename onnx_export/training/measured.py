@@ -93,7 +93,10 @@ def measure(network: Network, pictures: Array) -> Measurement:
     keys = Window(small.frames, lambda key: key_match(key, small, small, pairs, network, KEY_SPACING))
     regions = []
     for key in range(0, count, KEY_SPACING):
-        ahead = Window(range(key + KEY_SPACING, count, KEY_SPACING)[: EFFORT.mask_chain], keys.__getitem__)
+        ahead = Window(
+            range(max(key - KEY_SPACING, 0), min(key + (EFFORT.mask_chain + 1) * KEY_SPACING, count), KEY_SPACING),
+            keys.__getitem__,
+        )
         regions += shared_regions(range(key, min(key + KEY_SPACING, count)), pairs, ahead)
     return Measurement([pairs[frame] for frame in range(count)], regions)
 

@@ -52,6 +52,7 @@ class Motion(NamedTuple):
     repeat: bool = False  # the next frame shows the same instant again
     agreement: float = 1  # from 0 to 1; low where much of the picture is unmatched or does not follow the pose
     perspective: float = 0  # with this, the pose describes a camera that turns; see `turning`
+    clarity: float = 1  # from 0 to 1; low where no cell matches better than some do by chance in pure noise
 
 
 class Neighbour(NamedTuple):

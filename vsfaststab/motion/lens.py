@@ -48,19 +48,19 @@ def stage(pairs: Stage[Pair], edges: Stage[Edges], fov: float | None, mask_chain
         frames_in(SECONDS_BEFORE, rate),
         frames_in(max(SECONDS_FOR_EACH_KEY * mask_chain, SECONDS_BEFORE), rate),
     )
-    sums = per_batch("LensSums", sums_of, pairs.span(0, 1)).batched(SHORT_BATCH)
+    sums = per_batch("LensSums", sums_of, pairs.span(-1, 0)).batched(SHORT_BATCH)
     reads = sums.span(-before, after), pairs.span(-before, after), edges.own()
     return per_batch("Lens", perspectives, *reads, before, after)
 
 
 def sums_of(frames: range, pairs: Window[Pair]) -> list[Sums]:
-    """From each frame's flow and the next one's. A repeat has no flow, so there the change is the whole motion."""
+    """From each frame's flow and the previous one's. A repeat has no flow, so there the change is the whole motion."""
     usable = [
-        n for n in frames if n + 1 in pairs.frames and not (pairs[n].tags.ends_shot or pairs[n + 1].tags.ends_shot)
+        n for n in frames if n - 1 in pairs.frames and not (pairs[n - 1].tags.ends_shot or pairs[n].tags.ends_shot)
     ]
     known: dict[int, Sums] = {}
     for run in same_shapes(usable, lambda frame: pairs[frame].match.flow.shape):
-        first, second = ([pairs[n + step].match for n in run] for step in (0, 1))
+        first, second = ([pairs[n + step].match for n in run] for step in (-1, 0))
         evidence = np.array([np.minimum(a.evidence, b.evidence) for a, b in zip(first, second, strict=True)])
         change = np.array([b.flow - a.flow for a, b in zip(first, second, strict=True)])
         radius = abs(complex(first[0].points[0, 0]))

@@ -4,6 +4,7 @@
 2. From several keys ahead, the mask is warped back key by key. At each, the layer's motion is fitted to the cells that
    the mask favours. The mask rises where cells move with it, falls where they do not, and decays where unmatched.
 3. The same is done frame by frame from a key back to the key before it.
+4. Where the keys show a part at rest and all else only churning, that part is the layer, however small it is.
 
 This follows the idea of the paper's Algorithm 1, which intersects the confident regions. Here a mask is the probability
 that a cell belongs to the layer, so it does not shrink to nothing in a pan.
@@ -23,6 +24,7 @@ from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from ..kernels.layer import quadratic_agreement
+from .churn import part_at_rest, without_churn
 from .flow import Match, chained
 from .pairs import Pair
 from .quantising import quantised
@@ -45,6 +47,11 @@ OUTLIER_ODDS = 0.1  # the factor on the odds of a cell that disagrees
 class SharedRegion(NamedTuple):
     mask: Array  # (rows, columns) at CELL spacing: the probability that a cell belongs to the layer
     pose: Similarity  # the rough motion of that region
+    at_rest: Array | None = None  # boolean (rows, columns), where all the other cells only churn
+
+    def scene_in(self, found: Match) -> Match:
+        """A match with no confidence in what churns. A low mask would not do, since water may fill the view."""
+        return found if self.at_rest is None else found._replace(confidence=found.confidence * self.at_rest)
 
 
 def spacing_at(rate: float) -> int:
@@ -60,8 +67,8 @@ def key_stage(small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, ra
 
 def stage(pairs: Stage[Pair], keys: Stage[Match | None], links: int) -> Stage[SharedRegion]:
     """The masks look `links` key frames ahead."""
-    chain = keys.span(1, 1 + (links - 1) * keys.spacing) if links else None
-    return per_batch("Mask", shared_regions, pairs.own(), chain).batched(keys.spacing)
+    near = keys.span(-keys.spacing, 1 + (links - 1) * keys.spacing) if links else None
+    return per_batch("Mask", shared_regions, pairs.own(), near).batched(keys.spacing)
 
 
 def key_match(
@@ -72,14 +79,20 @@ def key_match(
     if any(pairs.or_last(frame).tags.ends_shot for frame in frames):
         return None
     guess = chained([pairs[frame].match for frame in frames]).flow
-    return quantised(usable_match(network, start[key], end[key + gap], guess))
+    found = quantised(usable_match(network, start[key], end[key + gap], guess))
+    return without_churn(found, start[key].picture.pixels, end[key + gap].picture.pixels, pairs[key].match.evidence)
 
 
 def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:
-    """The region of each frame from one key frame to the next. `keys` starts at that next key frame."""
-    chain: list[Any] = list(takewhile(bool, (keys[key] for key in keys.frames))) if keys else []
+    """The region of each frame from one key frame to the next. `keys` starts at the key frame before that one."""
+    matches, near = [pairs[frame].match for frame in frames], {key: keys[key] for key in keys.frames} if keys else {}
+    behind = [each for key, each in near.items() if key < frames.stop]
+    chain: list[Any] = list(takewhile(bool, (each for key, each in near.items() if key >= frames.stop)))
+    at_rest = part_at_rest([each for each in (*behind, *chain) if each])
+    if at_rest is not None and all(each.flow.shape == at_rest.shape for each in matches):
+        mask = np.where(at_rest, np.float32(MAX_MASK), np.float32(MIN_MASK))
+        return [SharedRegion(mask, rough_pose(each, each.evidence * at_rest).pose, at_rest) for each in matches]
     ahead = _back_propagate(chain, None, KEY_NOISE, KEY_ODDS)
-    matches = [pairs[frame].match for frame in frames]
     return _back_propagate(matches, ahead[0] if ahead else None, PAIR_NOISE, PAIR_ODDS)
 
 

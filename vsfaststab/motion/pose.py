@@ -17,6 +17,7 @@ from .pairs import Pair
 
 INLIER_PIXELS, INLIER_SHARE = 2, 0.1  # a cell agrees within these pixels plus this share of the shift, for parallax
 SUPPORT = (0.1, 0.6)  # confidence rises between these sums of agreeing evidence, in coarse cells; a planet is enough
+BEYOND_NOISE = (0.2, 0.3)  # clarity rises between these values of the best cell's; noise has less, but everywhere
 AGREEMENT = (0.1, 0.5)  # agreement rises between these shares of the picture's detail that follow the pose
 DURATION_SNAP = 0.08  # frame times; containers round timestamps, so a duration this close to the usual one is usual
 
@@ -110,13 +111,16 @@ def measure_motions(
 ) -> list[Motion]:
     motions = []
     for run in same_shapes(frames, lambda frame: regions[frame].mask.shape):
-        matched, shared = [pairs[frame] for frame in run], [regions[frame] for frame in run]
+        shared = [regions[frame] for frame in run]
+        matched = [pairs[frame]._replace(match=regions[frame].scene_in(pairs[frame].match)) for frame in run]
         if (perspective := np.array([lens[frame] if lens else 0 for frame in run])).any():
             poses, residuals, evidence = regress_turns(network, matched, shared, perspective, passes)
         else:
             evidence = Evidence.of(matched, shared)
             poses, residuals = regress(network, evidence, [region.pose for region in shared], passes)
-        for frame, pose, support, agreement in zip(run, poses, *_scores(poses, residuals, evidence), strict=True):
+        for frame, pose, support, agreement, clarity in zip(
+            run, poses, *_scores(poses, residuals, evidence), strict=True
+        ):
             pair, own = pairs[frame], lens[frame] if lens else 0
             if pair.tags.ends_shot or (find_cuts and cuts.is_cut(pairs, frame)):
                 motions.append(Motion(Similarity(), 0, cut=True))
@@ -125,16 +129,19 @@ def measure_motions(
             else:
                 duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
                 accepted, confidence = (pose, support) if pose.is_plausible() else (Similarity(), 0)
-                motions.append(Motion(accepted, confidence, duration, agreement=agreement, perspective=own))
+                motions.append(
+                    Motion(accepted, confidence, duration, agreement=agreement, perspective=own, clarity=clarity)
+                )
     return motions
 
 
-def _scores(poses: Sequence[Similarity], residuals: Array, evidence: Evidence) -> tuple[list[float], list[float]]:
-    """Each pose's confidence and agreement, from 0 to 1. `residuals` is complex (N, rows, columns), in pixels."""
+def _scores(poses: Sequence[Similarity], residuals: Array, evidence: Evidence) -> list[list[float]]:
+    """Each pose's confidence, agreement and clarity. `residuals` is complex (N, rows, columns), in pixels."""
     tolerances = np.array([INLIER_PIXELS + INLIER_SHARE * abs(pose.shift) for pose in poses], np.float32)
     errors = (np.abs(residuals) / tolerances[:, None, None]) ** 2
-    agreeing = (evidence.confidence * evidence.texture / (1 + errors**2)).sum((1, 2))
+    agreeing = evidence.confidence * evidence.texture / (1 + errors**2)
     # Noise looks like faint texture. Squaring keeps an empty sky around a lone subject from counting as unmatched.
     sharp = evidence.texture**2
     shares = (evidence.confidence * sharp / (1 + 4 * errors)).sum((1, 2)) / (sharp.sum((1, 2)) + 1e-6)
-    return smoothstep(agreeing, *SUPPORT).tolist(), smoothstep(shares, *AGREEMENT).tolist()
+    scores = (agreeing.sum((1, 2)), SUPPORT), (shares, AGREEMENT), (agreeing.max((1, 2)), BEYOND_NOISE)
+    return [smoothstep(values, *ramp).tolist() for values, ramp in scores]

@@ -75,14 +75,16 @@ def accelerations_of(
     frames: range, pairs: Window[Pair], motions: Window[Motion], regions: Window[SharedRegion], span: int
 ) -> list[Acceleration | None]:
     """None for a repeat, and at either end of a shot."""
-    passages = {n: found for n in frames if (found := _passage(n, pairs, motions, regions[n].mask, span))}
+    passages = {n: found for n in frames if (found := _passage(n, pairs, motions, regions[n], span))}
     known: dict[int, Acceleration] = {}
     for run in same_shapes(passages, lambda frame: passages[frame].mask.shape):
         known.update(zip(run, measure([passages[frame] for frame in run]), strict=True))
     return [known.get(frame) for frame in frames]
 
 
-def _passage(frame: int, pairs: Window[Pair], motions: Window[Motion], mask: Array, span: int) -> Passage | None:
+def _passage(
+    frame: int, pairs: Window[Pair], motions: Window[Motion], region: SharedRegion, span: int
+) -> Passage | None:
     frames = shot(motions, frame, span + MAX_REPEATS)
     before = [n for n in range(max(frame - span, frames[0]), frame) if not motions[n].repeat]
     last = frames[-1] + (not motions[frames[-1]].cut)
@@ -98,7 +100,10 @@ def _passage(frame: int, pairs: Window[Pair], motions: Window[Motion], mask: Arr
         whole = Motion(pose, min(each.confidence for each in parts), sum(each.duration for each in parts) / count)
         return Move(chained([pairs[n].match for n in numbers]), whole._replace(perspective=parts[0].perspective))
 
-    return Passage(move(before[-count:]), move(after[:count]), mask, count)
+    departure = move(after[:count])
+    return Passage(
+        move(before[-count:]), departure._replace(match=region.scene_in(departure.match)), region.mask, count
+    )
 
 
 def _stacked(moves: Sequence[Move]) -> tuple[Match, Similarity, Array, Array]:

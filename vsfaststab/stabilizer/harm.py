@@ -6,10 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import COARSE, Array, lattice, smoothstep, stacked
+from ..core.tempo import frames_in
+from ..core.timeline import Motion
 from .acceleration import Acceleration
 
 CHECK_SECONDS = 0.5  # the sigma of the stretch of frames on which a correction is judged
 HELPS, HARMS = 0.98, 1.1  # the shake that the correction leaves over what there was: between these it fades out
+MATCHED_SECONDS, MATCHED = 0.3, (0.5, 0.8)  # the correction sets in between these mean clarities over that time
 JELLO = (0.05, 0.12)  # pixels of acceleration, shared along a row, between which the fine warp sets in on its own
 CALM_ROWS = 0.3  # share of the rows that may have less
 MIN_ROW_EVIDENCE = 0.5  # cells' worth, in each half of a row
@@ -39,6 +42,13 @@ def gains(shakiness: float, accelerations: Mapping[int, Acceleration | None], si
     # A warp that steadies the street bends the dashboard and the pillars in front of it.
     warp = shakes and shakes * (1 - smoothstep(attached_share(*evidence), *ATTACHED_SHARE))
     return Gains(max(gain, wobble) * shakiness, shakes, warp)
+
+
+def matched(motions: Sequence[Motion], rate: float) -> float:
+    """From 0 to 1: whether some stretch of the motions was clearly matched. In noise, only single ones seem to be."""
+    clarity = [motion.clarity * motion.confidence for motion in motions if not motion.repeat]
+    length = min(frames_in(MATCHED_SECONDS, rate), len(clarity))
+    return float(smoothstep(np.convolve(clarity, np.ones(length) / length, "valid").max(), *MATCHED))
 
 
 def _uncorrected(accelerations: Sequence[Acceleration]) -> tuple[Array, Array, Array]:

@@ -3,7 +3,7 @@
 1. Overlapping windows of the clip, fixed to frame numbers, are solved each on its own, shot by shot.
 2. The camera's path is measured on the scene, or as far as `subject` asks, on the subject.
 3. A smooth path is fitted to that and to the goals, and drifts away from margins that cannot be filled.
-4. Where the measured accelerations say that the correction would add shake, it is faded out.
+4. Where the measured accelerations say that the correction would add shake, or nothing was matched, it is faded out.
 5. A frame's correction is a blend of the answers of the three nearest windows.
 """
 
@@ -26,6 +26,8 @@ from .framing import reframed
 from .risk import risk_of
 from .smooth_path import PathTimes, smooth_path
 from .zones import Smoothing
+
+INNER = 0.8  # share of a window in which accelerations are read
 
 type Solved = dict[int, Correction]
 
@@ -53,10 +55,16 @@ def stage(
 ) -> Stage[Correction]:
     """With `borders`, the path keeps clear of margins that cannot be filled. With no `goals`, it follows the camera."""
     times = settings.times
-    reads = (each and each.around(times.radius) for each in (motions, accelerations, borders, subjects, goals))
-    windows = per_frame("PathWindow", solve_window, *reads, edges.own(), settings)
+    moved, beyond, held, wanted = (each and each.around(times.radius) for each in (motions, borders, subjects, goals))
+    # Accelerations look further around a frame than motions do, and matter little at the window's ends.
+    checked = accelerations.around(min(max(round(INNER * times.radius), round(2 * _check_sigma(times))), times.radius))
+    windows = per_frame("PathWindow", solve_window, moved, checked, beyond, held, wanted, edges.own(), settings)
     serving = windows.every(times.hop).around(_served(times.hop))
     return per_frame("Path", blend_windows, serving, times.hop).batched(SHORT_BATCH)
+
+
+def _check_sigma(times: PathTimes) -> float:
+    return max(harm.CHECK_SECONDS * times.second, times.hop)
 
 
 def _served(hop: int) -> int:
@@ -97,7 +105,9 @@ def solve_window(
         if len(firsts) <= 2 or not times.smoothing or not fades.any():
             return goal.target, np.outer(fades, (0, 0, 0, 1))
         leading_on = [n - 1 for n in (*firsts[1:], frames.stop)]  # the frames whose motion leads to the next instant
-        camera = CameraPath.of([motions[n] for n in frames[:-1]], [accelerations[n] for n in firsts[:-1]], times.second)
+        measured = {n - key: accelerations[n] if n in accelerations.frames else None for n in firsts}
+        moves = [motions[n] for n in frames[:-1]]
+        camera = CameraPath.of(moves, [*measured.values()][:-1], times.second)
         if subjects:
             found = [subjects[n] for n in leading_on]
             held = options.subject * np.array([each.presence if each else 0 for each in found])
@@ -111,8 +121,8 @@ def solve_window(
             risk = risk_of(beyond, camera.confidence, round(fill_radius / camera.durations.mean()))
             path = reframed(path, beyond, risk, limits, fades)
 
-        sigma, shakiness = max(harm.CHECK_SECONDS * times.second, times.hop), path.shakiness if path else 0
-        gains = harm.gains(shakiness, {n - key: accelerations[n] for n in firsts}, sigma)
+        shakiness, matched = path.shakiness if path else 0, harm.matched(moves, times.second)
+        gains = harm.Gains(*(matched * each for each in harm.gains(shakiness, measured, _check_sigma(times))))
         rigid = gains.rigid + held * (shakiness - gains.rigid)  # holding a subject is meant to cost the scene
         solved = goal.target + rigid[:, None] * (path.corrections - goal.target) if path else goal.target
         return solved, np.transpose([gains.shakiness * fades, gains.warp * fades, held, fades])
