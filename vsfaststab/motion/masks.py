@@ -4,7 +4,7 @@
 2. From several keys ahead, the mask is warped back key by key. At each, the layer's motion is fitted to the cells that
    the mask favours. The mask rises where cells move with it, falls where they do not, and decays where unmatched.
 3. The same is done frame by frame from a key back to the key before it.
-4. Where the keys show a part at rest and all else only churning, that part is the layer, however small it is.
+4. Where the keys show a part at rest and all else only churning, the camera is at rest, however small that part is.
 
 This follows the idea of the paper's Algorithm 1, which intersects the confident regions. Here a mask is the probability
 that a cell belongs to the layer, so it does not shrink to nothing in a pan.
@@ -26,10 +26,10 @@ from ..inference import Network
 from ..kernels.layer import quadratic_agreement
 from .churn import part_at_rest, without_churn
 from .flow import Match, chained
+from .matcher import Matcher
 from .pairs import Pair
 from .quantising import quantised
 from .rough_pose import rough_pose
-from .search import usable_match
 from .small_picture import SmallFrame
 
 KEY_SECONDS = 1 / 3  # the paper's d, of ten frames
@@ -37,21 +37,17 @@ UNKNOWN = 0.3  # the mask where nothing is known; under a half, so that a cell n
 MIN_MASK, MAX_MASK = 0.02, 0.97  # so that a person who stops can join the scene, and a car that starts can leave it
 # The deviation from the layer's motion that measurement noise explains, in pixels: between keys, and between frames.
 KEY_NOISE, PAIR_NOISE = (0.6, 0.2)
-PARALLAX_MEDIANS = 3  # times the layer's median error, added to that tolerance to allow for parallax
+PARALLAX_MEDIANS = 2.3  # times the layer's median error, added to that tolerance to allow for parallax
 BASE_WEIGHT = 0.1  # added to the mask in the fit, or the layer would shrink to the patch that fits it best
 REFITS, RIDGE = 3, 1e-4  # iterations in which the fit spreads over the layer, and a damping of unsupported terms
 KEY_ODDS, PAIR_ODDS = 12, 1.6  # factors on the odds of a cell that agrees; one frame says little about slow motion
-OUTLIER_ODDS = 0.1  # the factor on the odds of a cell that disagrees
+OUTLIER_ODDS = 0.04  # the factor on the odds of a cell that disagrees
 
 
 class SharedRegion(NamedTuple):
     mask: Array  # (rows, columns) at CELL spacing: the probability that a cell belongs to the layer
     pose: Similarity  # the rough motion of that region
-    at_rest: Array | None = None  # boolean (rows, columns), where all the other cells only churn
-
-    def scene_in(self, found: Match) -> Match:
-        """A match with no confidence in what churns. A low mask would not do, since water may fill the view."""
-        return found if self.at_rest is None else found._replace(confidence=found.confidence * self.at_rest)
+    is_at_rest: bool = False  # the region is known to be, while all else only churns
 
 
 def spacing_at(rate: float) -> int:
@@ -79,8 +75,8 @@ def key_match(
     if any(pairs.or_last(frame).tags.ends_shot for frame in frames):
         return None
     guess = chained([pairs[frame].match for frame in frames]).flow
-    found = quantised(usable_match(network, start[key], end[key + gap], guess))
-    return without_churn(found, start[key].picture.pixels, end[key + gap].picture.pixels, pairs[key].match.evidence)
+    pair = Matcher(network, start[key], end[key + gap])
+    return without_churn(quantised(pair.starting_at(guess)), *pair.pixels, pairs[key].match.evidence)
 
 
 def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:
@@ -88,10 +84,12 @@ def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None
     matches, near = [pairs[frame].match for frame in frames], {key: keys[key] for key in keys.frames} if keys else {}
     behind = [each for key, each in near.items() if key < frames.stop]
     chain: list[Any] = list(takewhile(bool, (each for key, each in near.items() if key >= frames.stop)))
-    at_rest = part_at_rest([each for each in (*behind, *chain) if each])
-    if at_rest is not None and all(each.flow.shape == at_rest.shape for each in matches):
-        mask = np.where(at_rest, np.float32(MAX_MASK), np.float32(MIN_MASK))
-        return [SharedRegion(mask, rough_pose(each, each.evidence * at_rest).pose, at_rest) for each in matches]
+    # The last frames of a shot have no key match of their own, and go by the one before.
+    known = [each for each in behind if each]
+    if known and (part := part_at_rest(known[-1], [*known, *chain])) is not None:
+        at_rest = SharedRegion(np.where(part, MAX_MASK, MIN_MASK).astype(np.float32), Similarity(), is_at_rest=True)
+        count = next((n + 1 for n, frame in enumerate(frames) if pairs[frame].tags.ends_shot), len(frames))
+        return [at_rest] * count + _back_propagate(matches[count:], None, PAIR_NOISE, PAIR_ODDS)
     ahead = _back_propagate(chain, None, KEY_NOISE, KEY_ODDS)
     return _back_propagate(matches, ahead[0] if ahead else None, PAIR_NOISE, PAIR_ODDS)
 

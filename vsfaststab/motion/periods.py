@@ -10,15 +10,16 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from ..core.geometry import CELL, Array, Similarity, depth_inside, lattice, lucas_kanade_step, sample
+from ..core.geometry import Array, Similarity, depth_inside, lattice, sample
 from .flow import Match
 from .rough_pose import rough_pose
 
 REDUCTION = 4  # of the pictures in which the shading is compared
 SHADING_SIGMA = 2.5  # in their pixels: enough to remove a pattern whose period is up to a tenth of the picture
 MIN_PERIOD = 4  # pixels; a finer pattern does not survive in the small picture
-WELL_MATCHED = 0.6  # mean confidence; a poorer match has other faults
-SHIFTED = 0.5  # share of the difference in shading that one shift must explain, to be worth a try
+MATCHED = 0.05  # mean confidence; with less, not even a pattern was matched
+MIN_SHADING = 1  # squared grey levels; with less variance the shading tells nothing
+FITTING = 0.02  # share of that variance; with a smaller misfit, no other shift is searched for
 AS_CONFIDENT = 0.9  # of the first match's evidence
 CLEARLY = 1.3  # times by which one match's shading must fit better, to decide
 NOISE = 0.05  # squared grey levels, added to each misfit
@@ -28,46 +29,45 @@ type Rematch = Callable[[int, Array], Match]  # from a pair's index and a comple
 
 def resolved(pictures: Sequence[Array], matches: Sequence[Match], rematch: Rematch) -> list[Match]:
     """The matches between consecutive uint8 pictures, with those that were a period off replaced."""
-    reduced = [cv2.pyrDown(cv2.pyrDown(each)).astype(np.float32) for each in pictures]
+    reduced = (cv2.pyrDown(cv2.pyrDown(each)).astype(np.float32) for each in pictures)
+    shadings = [cv2.GaussianBlur(each, (0, 0), SHADING_SIGMA) for each in reduced]
     poses, chosen = [rough_pose(each, each.evidence).pose for each in matches], list(matches)
     shifts = np.array([pose.shift for pose in poses])
     usual = complex(*(np.sort(part)[len(part) // 2] for part in (shifts.real, shifts.imag)))
     for n, pose in enumerate(poses):
-        if matches[n].confidence.mean() < WELL_MATCHED:
+        if matches[n].confidence.mean() < MATCHED:
             continue
-        misfit, missing = _shading(reduced[n], reduced[n + 1], pose)
-        # With shading to go by, a jolt is just a jolt.
-        shift = usual if missing is None else pose.shift + missing
+        misfit = _misfit(shadings[n], shadings[n + 1], pose)
+        shift = _suggested_shift(shadings[n], shadings[n + 1], pose, misfit, usual)
         if abs(shift - pose.shift) > MIN_PERIOD:
-            other = rematch(n, pose._replace(shift=shift).flow(matches[n].points))
+            other = rematch(n, Similarity(1, shift).flow(matches[n].points))
             other = rematch(n, (found := rough_pose(other, other.evidence).pose).flow(other.points))
             if (
                 other.evidence.sum() > AS_CONFIDENT * matches[n].evidence.sum()
                 and abs(found.shift - pose.shift) > MIN_PERIOD
             ):
-                gain = misfit / _shading(reduced[n], reduced[n + 1], found)[0]
+                gain = misfit / _misfit(shadings[n], shadings[n + 1], found)
                 is_smoother = abs(found.shift - usual) < abs(pose.shift - usual)
                 chosen[n] = other if gain > (1 / CLEARLY if is_smoother else CLEARLY) else chosen[n]
     return chosen
 
 
-def _shading(first: Array, second: Array, pose: Similarity) -> tuple[float, complex | None]:
-    """How badly the reduced pictures' coarse shading fits under `pose`, and the pixels of shift that would mend that.
+def _misfit(first: Array, second: Array, pose: Similarity) -> float:
+    """In squared grey levels: how much the shading of two pictures differs under `pose`, apart from their exposure."""
+    points, half = lattice(first.shape, REDUCTION), complex(*first.shape[::-1]) * REDUCTION / 2
+    is_shared = np.minimum(depth_inside(pose(points), half), depth_inside(points, half)) > 2 * SHADING_SIGMA * REDUCTION
+    changes = (sample(second, REDUCTION, pose(points)) - first)[is_shared]
+    return NOISE + float(changes.var() if changes.size else first.var())
 
-    That shift is 0 if it explains too little, and None if the pictures have too little shading to show one.
-    """
-    moved = pose(lattice(first.shape, REDUCTION))
-    half = complex(*first.shape[::-1]) * REDUCTION / 2
-    is_shared = np.minimum(depth_inside(moved, half), depth_inside(lattice(first.shape, REDUCTION), half)) > 3 * CELL
-    if not is_shared.any():
-        return NOISE, 0
-    shading, change = (
-        cv2.GaussianBlur(each, (0, 0), SHADING_SIGMA) for each in (first, sample(second, REDUCTION, moved) - first)
-    )
-    y, x, t = (each[is_shared] for each in (*np.gradient(shading, REDUCTION), change))
-    t = t - t.mean()
-    xx, xy, yy, xt, yt, misfit = (float(a @ b) / len(t) for a, b in ((x, x), (x, y), (y, y), (x, t), (y, t), (t, t)))
-    if min(xx, yy) * MIN_PERIOD**2 < NOISE:
-        return misfit + NOISE, None
-    step = -complex(lucas_kanade_step(np.array([xx, xy, yy, xt, yt]), 1e-6))
-    return misfit + NOISE, step if -(step.real * xt + step.imag * yt) > SHIFTED * misfit else 0
+
+def _suggested_shift(first: Array, second: Array, pose: Similarity, misfit: float, usual: complex) -> complex:
+    """The one that fits the shading best, if that is much better. With no shading to go by, it is the usual one."""
+    if (variance := float(first.var())) < MIN_SHADING:
+        return usual
+    if misfit < FITTING * variance:
+        return pose.shift
+    reach = min(first.shape) // 4
+    scores = cv2.matchTemplate(second, first[reach:-reach, reach:-reach], cv2.TM_CCOEFF_NORMED)
+    column, row = cv2.minMaxLoc(scores)[3]
+    shift = REDUCTION * complex(column - reach, row - reach)
+    return shift if _misfit(first, second, Similarity(1, shift)) < misfit / CLEARLY else pose.shift

@@ -111,8 +111,7 @@ def measure_motions(
 ) -> list[Motion]:
     motions = []
     for run in same_shapes(frames, lambda frame: regions[frame].mask.shape):
-        shared = [regions[frame] for frame in run]
-        matched = [pairs[frame]._replace(match=regions[frame].scene_in(pairs[frame].match)) for frame in run]
+        matched, shared = [pairs[frame] for frame in run], [regions[frame] for frame in run]
         if (perspective := np.array([lens[frame] if lens else 0 for frame in run])).any():
             poses, residuals, evidence = regress_turns(network, matched, shared, perspective, passes)
         else:
@@ -122,12 +121,14 @@ def measure_motions(
             run, poses, *_scores(poses, residuals, evidence), strict=True
         ):
             pair, own = pairs[frame], lens[frame] if lens else 0
+            duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
             if pair.tags.ends_shot or (find_cuts and cuts.is_cut(pairs, frame)):
                 motions.append(Motion(Similarity(), 0, cut=True))
             elif cuts.is_repeat(pairs, frame):
                 motions.append(Motion(Similarity(), float(pair.matched > 0), repeat=True))
+            elif regions[frame].is_at_rest:
+                motions.append(Motion(Similarity(), 1, duration))
             else:
-                duration = 1 if abs(pair.tags.duration - 1) < DURATION_SNAP else pair.tags.duration
                 accepted, confidence = (pose, support) if pose.is_plausible() else (Similarity(), 0)
                 motions.append(
                     Motion(accepted, confidence, duration, agreement=agreement, perspective=own, clarity=clarity)

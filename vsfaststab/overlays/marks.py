@@ -16,6 +16,7 @@ from .sampling import SOBEL_GAIN, EdgeMaps
 # Lengths are shares of the picture's shorter side.
 GAPS = 0.075, 0.03  # the widest gaps between the letters of one mark, across and down
 MIN_SIZE, MAX_THICKNESS = 0.025, 0.22  # the least square root of a mark's area, and the most for its shorter side
+MAX_AT_EDGE = 0.14  # the most for the height of text that touches the frame's edge; a taller strip may be a shore
 MIDDLE = 0.22  # share of each side: a group whose centre is this near the picture's centre is the subject
 MIN_CORNERNESS = 0.06  # share of gradient energy in the weaker direction; a straight edge seems fixed in a pan
 MAX_JITTER = 0.45  # in pixels: the apparent motion that the scene passing behind a mark can cause
@@ -89,7 +90,8 @@ def _patches(edges: Array, maps: EdgeMaps) -> tuple[list[Mark], bool]:
             has_long_edge |= 2 * boxes[label, cv2.CC_STAT_WIDTH] > edges.shape[1]
             continue
         pixels = np.flatnonzero(cv2.dilate((labels == label).view(np.uint8), np.ones((5, 5), np.uint8)) & maps.fixed)
-        if _touches_edge(boxes[label], edges.shape) and not _is_text(pixels, maps):
+        may_touch = boxes[label, cv2.CC_STAT_HEIGHT] <= MAX_AT_EDGE * side and _is_text(pixels, maps)
+        if _touches_edge(boxes[label], edges.shape) and not may_touch:
             has_long_edge |= 2 * boxes[label, cv2.CC_STAT_WIDTH] > edges.shape[1]
         elif _is_stationary(pixels, maps) and len(pixels) > MIN_DENSITY * cv2.contourArea(_hull(pixels, maps)):
             groups.append(pixels)

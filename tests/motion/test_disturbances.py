@@ -1,0 +1,111 @@
+"""Motion that is not the camera's: water, rain, light, repeated patterns and noise."""
+
+from functools import cache
+
+import cv2
+import numpy as np
+import pytest
+
+from scripts.ablation.switches import no_masks
+from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, mottle, prop, tremor, view, world
+
+COUNT = 36
+STILL, SHAKING = np.zeros((COUNT, 3)), tremor(COUNT, roll=0)
+ROWS, COLUMNS = np.mgrid[: SIZE[1], : SIZE[0]]
+
+
+def camera(path, pictures):
+    """Complex pixels: where the output's camera is."""
+    steady = core.faststab.Stabilize(clip_of(grainy(pictures)), border="black")
+    return camera_after(path, steady.frames())[:, :2] @ [1, 1j]
+
+
+def travel(path, pictures):
+    return np.abs(np.subtract.outer(*[camera(path, pictures)] * 2)).max()
+
+
+def shake_left(path, pictures):
+    after, before = (np.abs(np.diff(each, 2)).mean() for each in (camera(path, pictures), path[:, :2] @ [1, 1j]))
+    return after / before
+
+
+@cache
+def shore(land_rows, churn=1 / 9):
+    """Water that surges to and fro as one, while its ripples change by `churn` radians a frame."""
+    ripples, pictures = [mottle((300, 400), (1.2, 2.5), seed) for seed in (1, 2)], []
+    for n, land in enumerate(film(STILL)):
+        water = 0.5 + 0.12 * (np.cos(churn * n) * ripples[0] + np.sin(churn * n) * ripples[1])
+        pictures.append(
+            np.where(land_rows > ROWS, land, view(np.float32(water), (7 * np.sin(n / 4), 3 * np.cos(n / 5), 0)))
+        )
+    return pictures
+
+
+@pytest.mark.parametrize("land_rows", [28, pytest.param(56, marks=pytest.mark.slow)])
+def test_a_strip_of_land_stays_still_above_surging_water(land_rows):
+    assert travel(STILL, shore(land_rows)) < 0.3
+
+
+@pytest.mark.slow
+def test_it_is_the_masks_that_decide_that_and_a_solid_layer_is_still_steadied():
+    with no_masks():
+        assert travel(STILL, shore(28)) > 5
+    assert travel(STILL, shore(28, churn=0)) > 5
+
+
+def in_rain(path, count):
+    rng, pictures = np.random.default_rng(5), []
+    drops = rng.uniform(0, SIZE, (count, 2))
+    for n, picture in enumerate(film(path)):
+        shown, drops = np.uint8(130 * picture + 30), drops + np.array([3 * np.sin(n / 4), 5])
+        for x, y in np.int32(drops % SIZE).tolist():
+            cv2.line(shown, (x, y), (x + 1, y + 6), 235, 2)
+        pictures.append(shown / 255)
+    return pictures
+
+
+def in_beams(path):
+    """A dark stage, crossed by three beams that come and go, with a flash now and then."""
+    pictures = []
+    for n, picture in enumerate(film(path)):
+        light = np.full(picture.shape, 0.12 + 0.7 * (n % 7 == 3))
+        for lamp in range(3):
+            off_axis = np.abs(np.arctan2(COLUMNS - 50 - 80 * lamp, ROWS + 10) - 0.6 * np.sin(n / 5 + 2 * lamp))
+            light += 0.8 * np.clip((0.13 - off_axis) * 60, 0, 1) * bool((n // 4 + lamp) % 3)
+        pictures.append(picture * light)
+    return pictures
+
+
+@pytest.mark.parametrize("scene", [lambda: in_rain(STILL, 450), lambda: in_beams(STILL)], ids=["rain", "beams"])
+def test_a_camera_at_rest_stays_so(scene):
+    assert travel(STILL, scene()) < 0.3
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("scene", [lambda: in_rain(SHAKING, 300), lambda: in_beams(SHAKING)], ids=["rain", "beams"])
+def test_a_camera_that_shakes_is_steadied_there(scene):
+    assert shake_left(SHAKING, scene()) < 0.2
+
+
+@pytest.mark.parametrize(("depth", "is_upright"), [(0.3, False), pytest.param(0.5, True, marks=pytest.mark.slow)])
+def test_rolling_bands_are_not_followed(depth, is_upright):
+    room = np.float32(np.where(np.abs(np.arange(768) - 384) < 35, world(), 0.6))
+    gains = [1 - depth * (0.5 + 0.5 * np.tanh(2 * np.sin(ROWS / 6 + 0.7 * n))) for n in range(COUNT)]
+    pictures = [view(room, pose) * gain for pose, gain in zip(SHAKING, gains, strict=True)]
+    path = SHAKING[:, [1, 0, 2]] if is_upright else SHAKING
+    assert shake_left(path, [each.T.copy() for each in pictures] if is_upright else pictures) < 0.1
+
+
+@pytest.mark.parametrize("period", [9, pytest.param(13, marks=pytest.mark.slow)])
+def test_a_fence_is_not_matched_a_period_off(period):
+    y, x = np.mgrid[:768, :768]
+    wires = np.clip(1.5 - np.minimum(*(np.abs(each % period - period / 2) for each in (x, y))), 0, 1)
+    fence, path = np.float32(cv2.GaussianBlur(world(), (0, 0), 4) * 0.6 * (1 - wires) + 0.9 * wires), 2.5 * SHAKING
+    assert np.abs(np.diff(camera(path, [view(fence, pose) for pose in path]), 2)).max() < 2
+
+
+@pytest.mark.parametrize(("sigma", "spread"), [(0.1, 0.3), (0.1, 0.02), (2, 0.5)], ids=["white", "faint", "soft"])
+def test_pure_noise_is_neither_moved_nor_zoomed(sigma, spread):
+    noise = np.random.default_rng(0).normal(0, spread, (20, *SIZE[::-1]))
+    steady = core.faststab.Stabilize(clip_of([0.5 + cv2.GaussianBlur(each, (0, 0), sigma) for each in noise]))
+    assert not np.any(prop(steady, "FastStabShift")) and set(prop(steady, "FastStabScale")) == {1}

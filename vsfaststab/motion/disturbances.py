@@ -1,0 +1,86 @@
+"""The scene's match where something else has misled the flow: rolling bands, snow or rain, or changing light.
+
+Each is looked for cheaply first. Its remedy is kept only if it shows that the first match was misled.
+"""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from ..core.geometry import COARSE, Array, Similarity, lattice, pool, sample
+from . import bands
+from .direct import Alignment, Detail
+from .flow import Match
+from .matcher import MIN_EVIDENCE, Matcher
+from .rough_pose import rough_pose
+from .small_picture import SmallFrame
+
+# Matched shares of the texture, under which bands and specks are looked for, and the pictures are aligned directly.
+BANDS_BELOW, SPECKS_BELOW, DIRECT_BELOW = 0.92, 0.75, 0.45
+FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # snow: a speck's most pixels across, least grey levels, and least share
+MISLED, MISLED_PIXELS = 0.25, 0.5  # a flow is misled if this share of another one differs from it by these pixels
+# The light has changed if the brightness has, by the first share of itself plus DARK, in the last share of the cells.
+RELIT, DARK, RELIT_SHARE = 0.2, 0.05, 0.05
+NOISE_GAIN = 0.08  # share of the score; a pose that gains less over no motion at all may be noise
+AT_REST_SHARE = 0.6  # of the flow's score, which is enough for no motion at all: a flow fits noise too
+BEYOND_CHANCE = 2  # times the score of a wrong pose, which the best fit between unrelated pictures does not reach
+
+
+def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
+    """None if nothing has misled `found`. With `may_rest`, a motion that may be noise is taken as none at all."""
+    share = pair.share(found)
+    if share < BANDS_BELOW and bands.has_bands(pair.first.picture):
+        scene = pair.by_pictures(bands.without_bands(pair.first.picture), bands.without_bands(pair.second.picture))
+        # Stripes in the scene move with it, so the two matches then agree.
+        if scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found)):
+            return scene
+    if share >= SPECKS_BELOW:
+        return None
+    cleared, hidden = _behind_specks(pair, found)
+    if cleared or (share < DIRECT_BELOW and (hidden[0] is not None or _is_relit(pair.first, pair.second, found))):
+        rigid = _aligned(Alignment(*map(Detail.of, pair.pixels, hidden)), cleared or found, may_rest)
+        return pair.usable(rigid) if rigid else cleared
+    return None
+
+
+def _misled(found: Match, scene: Match) -> bool:
+    """Whether much of what `scene` matched moves otherwise in `found`."""
+    differing = scene.evidence[np.abs(scene.flow - found.flow) > MISLED_PIXELS].sum()
+    return bool(differing > MISLED * scene.evidence.sum() + MIN_EVIDENCE)
+
+
+def _behind_specks(pair: Matcher, found: Match) -> tuple[Match | None, Sequence[Array | None]]:
+    """The match without bright specks if that is better, and the pixels of each picture that they hide if any do."""
+    (first, second), window = pair.pixels, np.ones((FLAKE, FLAKE), np.uint8)
+    earlier = cv2.morphologyEx(first, cv2.MORPH_OPEN, window)
+    if np.mean(first - earlier > FLAKE_LEVELS) < MIN_FLAKES:
+        return None, (None, None)
+    later = cv2.morphologyEx(second, cv2.MORPH_OPEN, window)
+    specks = (each > FLAKE_LEVELS // 2 for each in (first - earlier, second - later))
+    hidden = [cv2.dilate(each.view(np.uint8), np.ones((3, 3), np.uint8)) > 0 for each in specks]
+    scene = pair.by_pictures(earlier, later)
+    return scene if _misled(found, scene) and scene.evidence.sum() > found.evidence.sum() else None, hidden
+
+
+def _aligned(alignment: Alignment, found: Match, may_rest: bool) -> Match | None:
+    """The match by one pose, if that fits better than the flow, or if the camera is at rest and the flow is noise."""
+    starts = Similarity(), rough_pose(found, found.evidence).pose
+    pose, score = max(map(alignment.fit, starts), key=lambda fit: fit[1])
+    at_rest = alignment.score_of_flow(np.zeros_like(found.flow))
+    if is_at_rest := may_rest and at_rest > (1 - NOISE_GAIN) * score:
+        pose, score = Similarity(), at_rest
+    needed = (AT_REST_SHARE if is_at_rest else 1) * alignment.score_of_flow(found.flow)
+    if not pose.is_plausible() or score <= max(needed, BEYOND_CHANCE * alignment.chance(pose)):
+        return None
+    rigid = alignment.as_match(pose)
+    return rigid if is_at_rest or _misled(found, rigid) else None
+
+
+def _is_relit(first: SmallFrame, second: SmallFrame, found: Match) -> bool:
+    """Whether much of the picture changes its brightness, by more than any motion explains."""
+    before, after = first.colours[..., 0], second.colours[..., 0]
+    points = lattice(before.shape, COARSE)
+    moves = 0, rough_pose(found, found.evidence).pose.flow(points), pool(found.flow)
+    changes = (np.abs(sample(after, COARSE, points + move) - before) for move in moves)
+    return all(np.mean(each > RELIT * (before + DARK)) > RELIT_SHARE for each in changes)
