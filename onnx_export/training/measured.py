@@ -114,7 +114,9 @@ def trained(corpus: Corpus, name: str) -> Network:
 
 def _measured_arrays(network: Network, pictures: Array) -> dict[str, Array]:
     pairs, regions = measure(network, pictures)
-    fields = [(*pair.match, pair.rough_pose, pair[3:], *region) for pair, region in zip(pairs, regions, strict=True)]
+    fields = [
+        (*pair.match, pair.rough_pose, pair[3:], *region[:2]) for pair, region in zip(pairs, regions, strict=True)
+    ]
     return dict(zip(_STORED, map(np.array, zip(*fields, strict=True)), strict=True))
 
 

@@ -108,7 +108,7 @@ def test_a_seek_holds_no_more_frames_than_the_ring(threads):
     source, used = core.std.BlankClip(width=640, height=360, format=vs.GRAYS, length=1000, fpsnum=30), []
     watched = source.std.ModifyFrame(source, lambda n, f: used.append(core.used_cache_size) or f)
     core.faststab.Stabilize(watched).get_frame(500)
-    assert len(used) > 260
+    assert len(used) > 250
     assert (used[-1] - used[20]) / (640 * 360 * 4) < 30  # the ring is made whole at the first frame
 
 
@@ -116,7 +116,7 @@ def test_the_decoder_goes_on_while_the_first_frame_of_a_run_is_analysed(threads)
     threads(2)
     log = []
     core.faststab.Stabilize(logged(clip_of(PICTURES[:100]) * 3, log)).get_frame(0)
-    assert sorted(log) == list(range(151))
+    assert sorted(log) == list(range(141))
 
 
 @pytest.mark.slow

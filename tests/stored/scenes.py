@@ -7,8 +7,10 @@ import numpy as np
 import vapoursynth as vs
 
 from tests.footage import clip_of, film, tremor
+from tests.panorama import town, turning, views
 
 PATH = tremor(33, size=4)
+WIDE_TURNS = turning(21, roll=3, size=1.2)
 BAR = 10  # lines at the top and the bottom
 
 
@@ -27,6 +29,11 @@ def captioned_pictures():
 
 def captioned():
     return clip_of(np.uint8(16.5 + 219 * captioned_pictures()), vs.GRAY8)
+
+
+@cache
+def tilted_and_wide():
+    return clip_of(views(town(), WIDE_TURNS, 100))
 
 
 def everything(clip):

@@ -12,11 +12,12 @@ import vapoursynth as vs
 
 import vsfaststab
 from tests.footage import clip_of, core, film, prop, render, shake, tremor
-from tests.stored.scenes import BAR, captioned, everything, lettering
+from tests.stored.scenes import BAR, WIDE_TURNS, captioned, everything, lettering, tilted_and_wide
 from vsfaststab.plugin.motion_clip import MotionClip, parts_of
 from vsfaststab.stored.file import write_motion
 
 VERSION_1 = Path(__file__).with_name("version1.motion")  # of `captioned`, with tripod=16. Never write it again
+VERSION_2 = Path(__file__).with_name("version2.motion")  # the same of `tilted_and_wide`, with tripod=10
 
 
 def save(motion, path):
@@ -66,6 +67,13 @@ def test_a_file_of_version_1_takes_the_newer_options_except_the_one_that_needs_i
     assert frame.props["FastStabAngle"] == pytest.approx(2, abs=0.05)
     with pytest.raises(vs.Error, match=r"level needs the scene's lines.*analyse the video again"):
         core.faststab.Stabilize(captioned(), motion=motion, level=1)
+
+
+def test_a_file_of_version_2_still_levels_the_view_and_holds_its_sides():
+    steady = core.faststab.Stabilize(tilted_and_wide(), motion=core.faststab.LoadMotion(VERSION_2), level=1)
+    frames = np.array(render(steady))
+    assert steady.get_frame(10).props["FastStabAngle"] == pytest.approx(-WIDE_TURNS[10, 2], abs=0.3)
+    assert np.abs(frames - frames[10])[:, 20:-20, 10:50].mean() < 0.006
 
 
 def test_a_frame_takes_under_8_kb_even_in_noise(tmp_path):
@@ -179,4 +187,22 @@ def test_a_garbled_record_that_passes_the_checks_is_painted_without_a_fault(tmp_
             painted += np.array(core.faststab.Stabilize(clip, motion=motion).get_frame(10)[0]).std() > 10
         except vs.Error as error:
             assert "\n" not in str(error)
+    assert painted > 3
+
+
+@pytest.mark.slow
+def test_so_are_garbled_lines_and_landmarks(tmp_path):
+    rng, contents, painted = np.random.default_rng(2), members(VERSION_2), 0
+    length = int.from_bytes(contents["frames/10"][:4], "little")
+    plain, rest = zlib.decompress(contents["frames/10"][4 : 4 + length]), contents["frames/10"][4 + length :]
+    for case in range(16):
+        frame = zlib.compress(garbled(rng, plain[::-1], 1200)[::-1], 1)
+        path = zipped(
+            tmp_path / f"{case}.motion", contents | {"frames/10": len(frame).to_bytes(4, "little") + frame + rest}
+        )
+        try:
+            steady = core.faststab.Stabilize(tilted_and_wide(), motion=core.faststab.LoadMotion(path), level=1)
+            painted += np.isfinite(steady.get_frame(10)[0]).all()
+        except vs.Error as error:
+            assert "\n" not in str(error) and "damaged" in str(error)
     assert painted > 3
