@@ -90,7 +90,7 @@ def test_working_ahead_in_a_run_keeps_to_that_reach(threads):
     for n in range(32):
         clip.get_frame(n)
         furthest.append(max(log) - n)
-    assert 130 < max(furthest) <= 150
+    assert 135 < max(furthest) <= 140
 
 
 @pytest.mark.parametrize("props", [{}, {"_FieldBased": 2}], ids=["frames", "fields"])

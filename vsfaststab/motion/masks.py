@@ -47,7 +47,7 @@ OUTLIER_ODDS = 0.04  # the factor on the odds of a cell that disagrees
 class SharedRegion(NamedTuple):
     mask: Array  # (rows, columns) at CELL spacing: the probability that a cell belongs to the layer
     pose: Similarity  # the rough motion of that region
-    is_at_rest: bool = False  # the region is known to be, while all else only churns
+    is_at_rest: bool = False  # the region does not move, and the rest of the picture only churns
 
 
 def spacing_at(rate: float) -> int:
@@ -82,10 +82,9 @@ def key_match(
 def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:
     """The region of each frame from one key frame to the next. `keys` starts at the key frame before that one."""
     matches, near = [pairs[frame].match for frame in frames], {key: keys[key] for key in keys.frames} if keys else {}
-    behind = [each for key, each in near.items() if key < frames.stop]
     chain: list[Any] = list(takewhile(bool, (each for key, each in near.items() if key >= frames.stop)))
     # The last frames of a shot have no key match of their own, and go by the one before.
-    known = [each for each in behind if each]
+    known = [each for key, each in near.items() if each and key < frames.stop]
     if known and (part := part_at_rest(known[-1], [*known, *chain])) is not None:
         at_rest = SharedRegion(np.where(part, MAX_MASK, MIN_MASK).astype(np.float32), Similarity(), is_at_rest=True)
         count = next((n + 1 for n, frame in enumerate(frames) if pairs[frame].tags.ends_shot), len(frames))

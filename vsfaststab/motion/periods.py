@@ -5,13 +5,14 @@ after. A second match that is as confident as the first shows that the picture r
 between them, and where there is none, the steps around do.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import cv2
 import numpy as np
 
 from ..core.geometry import Array, Similarity, depth_inside, lattice, sample
 from .flow import Match
+from .matcher import Matcher
 from .rough_pose import rough_pose
 
 REDUCTION = 4  # of the pictures in which the shading is compared
@@ -24,11 +25,10 @@ AS_CONFIDENT = 0.9  # of the first match's evidence
 CLEARLY = 1.3  # times by which one match's shading must fit better, to decide
 NOISE = 0.05  # squared grey levels, added to each misfit
 
-type Rematch = Callable[[int, Array], Match]  # from a pair's index and a complex start
 
-
-def resolved(pictures: Sequence[Array], matches: Sequence[Match], rematch: Rematch) -> list[Match]:
-    """The matches between consecutive uint8 pictures, with those that were a period off replaced."""
+def resolved(pairs: Sequence[Matcher], matches: Sequence[Match]) -> list[Match]:
+    """The matches of consecutive pairs of frames, with those that were a period off replaced."""
+    pictures = pairs[0].pixels[0], *(pair.pixels[1] for pair in pairs)
     reduced = (cv2.pyrDown(cv2.pyrDown(each)).astype(np.float32) for each in pictures)
     shadings = [cv2.GaussianBlur(each, (0, 0), SHADING_SIGMA) for each in reduced]
     poses, chosen = [rough_pose(each, each.evidence).pose for each in matches], list(matches)
@@ -40,8 +40,8 @@ def resolved(pictures: Sequence[Array], matches: Sequence[Match], rematch: Remat
         misfit = _misfit(shadings[n], shadings[n + 1], pose)
         shift = _suggested_shift(shadings[n], shadings[n + 1], pose, misfit, usual)
         if abs(shift - pose.shift) > MIN_PERIOD:
-            other = rematch(n, Similarity(1, shift).flow(matches[n].points))
-            other = rematch(n, (found := rough_pose(other, other.evidence).pose).flow(other.points))
+            other = pairs[n].starting_at(Similarity(1, shift).flow(matches[n].points))
+            other = pairs[n].starting_at((found := rough_pose(other, other.evidence).pose).flow(other.points))
             if (
                 other.evidence.sum() > AS_CONFIDENT * matches[n].evidence.sum()
                 and abs(found.shift - pose.shift) > MIN_PERIOD

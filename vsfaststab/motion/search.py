@@ -33,7 +33,7 @@ def find_matches(network: Network, frames: Sequence[SmallFrame], search: Search)
     pairs = [Matcher(network, *pair, search) for pair in pairwise(frames)]
     found = match_each(network, [*zip(pictures, pictures[1:], dis_flows(pictures, search), strict=False)])
     matches = [pair.usable(Match(*fields)) for pair, *fields in zip(pairs, *found, strict=True)]
-    matches = periods.resolved(pictures, matches, lambda n, start: pairs[n].starting_at(start))
+    matches = periods.resolved(pairs, matches)
 
     improved = [_improved(pair, each, may_rest=True) for pair, each in zip(pairs, matches, strict=True)]
     # Between the steps of a camera that shakes, a very small one is no sign of rest.
