@@ -8,6 +8,9 @@ import pytest
 
 from tests.cli.media import HEIGHT, LOSSLESS, UNMOVED, WIDTH, ffmpeg, first_quick, gray, make, packets
 from vsfaststab.media.read.packet_scan import scan_packets
+from vsfaststab.media.read.probe import read_header
+from vsfaststab.media.read.reader import Fault
+from vsfaststab.media.read.video_file import VideoFile
 
 DV = ("-vf", "scale=720:576", "-c:v", "dvvideo", "-f", "dv")
 DV_FRAME_BYTES = 144000
@@ -113,6 +116,22 @@ def test_damaged_frames_come_out_the_same_in_any_range(tmp_path, said):
     assert len(whole := packets(tmp_path / "whole.mkv", "v")[1]) == 20
     assert packets(tmp_path / "part.mkv", "v")[1] == whole[10:]
     assert np.array_equal(gray(tmp_path / "unmoved.mkv"), as_ffmpeg_reads(source))
+
+
+@pytest.mark.parametrize("damaged", [0, 1, 5, 9, 19])
+def test_damage_among_reordered_frames_is_concealed_alike_on_every_run(tmp_path, damaged):
+    """The decoder's threads conceal it differently, and in a third of their runs they do not flag the frame."""
+    source = make(tmp_path / "in.mp4", "-bf", 3, "-x264-params", "b-adapt=0", "-crf", 10, frames=20)
+    data, (start, size) = bytearray(source.read_bytes()), places(source)[damaged]
+    data[start + size * 3 // 4 : start + size] = bytes(size - size * 3 // 4)
+    source.write_bytes(data)
+    with av.open(source) as file:
+        file.streams.video[0].cctx.thread_count = 1
+        wanted = [frame.to_ndarray()[:HEIGHT] for frame in file.decode(video=0)]
+    for _ in range(10):
+        reader = VideoFile(read_header(source, None), None, None)
+        assert np.array_equal([each.planes[0] for each in reader.frames(0)], wanted)
+        assert Fault.DAMAGED in reader.faults.values()
 
 
 @pytest.mark.slow

@@ -107,22 +107,29 @@ class VideoFile(Reader):
             # Frame threads do not report the aspect of the last frames, and each DV frame has its own.
             decoder.thread_type = "SLICE" if decoder.name == "dvvideo" else "AUTO"
             decoder.thread_count = 0 if is_threaded else 1
+            # Threads may hand out a reordered frame before it is flagged as corrupt. An error is never missed.
+            if is_strict := is_threaded and decoder.codec.reorder:
+                decoder.options = {**decoder.options, "err_detect": "explode"}
             if seek is not None:
                 try:
                     file.seek(round(seek / unit), stream=stream)
                 except av.FFmpegError:
                     return
             offset, fault, jumps, has_started, aspect = 0.0, None, set[int | None](), False, None
+            has_key, excused = False, 0  # errors are normal before the first key frame, and threads report them late
             for count, packet in enumerate(itertools.chain(packets(file, stream), [None])):
                 if packet is not None:
                     previous, offset = offset, self.scan.offset(packet, offset)
                     packet.pts = None if packet.pts is None else packet.pts + round(offset / unit)
                     packet.dts = None if packet.dts is None else packet.dts + round(offset / unit)
                     jumps |= {packet.pts} if offset != previous else set()
+                    has_key = has_key or packet.is_keyframe
+                    excused += not has_key
                 try:
                     frames = decoder.decode(packet)
-                except av.FFmpegError:  # errors are normal before the first key frame
-                    frames, fault = [], Fault.DAMAGED if has_started else None
+                except av.FFmpegError:
+                    frames, excused = [], excused - 1
+                    fault = Fault.DAMAGED if has_started or (is_strict and excused < 0) else None
                 for frame in frames:
                     self.lost.update(lost_metadata(frame))
                     stamp = frame.best_effort_timestamp if frame.pts is None else frame.pts
