@@ -1,4 +1,5 @@
 import pytest
+import vapoursynth as vs
 
 from vsfaststab.inference import networks, providers  # which turns onnxruntime's telemetry off before any test loads it
 
@@ -17,3 +18,10 @@ def _shared_sessions():
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(providers, "open_session", open_once)
         yield
+
+
+@pytest.fixture
+def threads():
+    before = vs.core.num_threads
+    yield lambda count: setattr(vs.core, "num_threads", count)
+    vs.core.num_threads = before

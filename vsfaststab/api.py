@@ -47,6 +47,7 @@ def stabilize(
     offset: Sequence[float] | None = Options.offset,
     level: float = Options.level,
     fov: float | None = Options.fov,
+    max_memory: int | None = Options.max_memory,
 ) -> vs.VideoNode:
     """Remove camera shake from `clip`, and return a clip of the same format, size and length.
 
@@ -76,6 +77,7 @@ def analyse(
     device: Device = Options.device,
     device_id: int = Options.device_id,
     model_dir: str | os.PathLike[str] | None = Options.model_dir,
+    max_memory: int | None = Options.max_memory,
 ) -> vs.VideoNode:
     """Measure the motion in `clip` as its frames are requested, and return a motion clip for `stabilize`.
 

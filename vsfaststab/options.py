@@ -22,6 +22,7 @@ USUAL_MAX_SCALE = 0.03
 MAX_SMOOTHING = 30  # seconds
 MAX_FRAME = 2**31 - 1  # VapourSynth numbers frames in 31 bits
 MAX_FOV = 150  # degrees; no lens that keeps lines straight is wider
+MAX_MEMORY = 10**8  # MB; more than any machine has
 MIN_BOX = 0.01  # of the frame; a smaller box would not hold one cell of the flow
 
 
@@ -112,7 +113,7 @@ class Effort:
 QUICK, USUAL, CLOSE = Search(2, 6), Search(2, 4), Search(1, 5, 1)
 PRESETS = {
     "fast": Effort(QUICK, 224 * 128, mask_chain=0, pose_passes=1, iterations=1, fill_radius=12, blends_sides=False),
-    "balanced": Effort(USUAL, 480 * 270, mask_chain=3, pose_passes=1, iterations=2, fill_radius=30, blends_sides=True),
+    "balanced": Effort(USUAL, 480 * 270, mask_chain=2, pose_passes=1, iterations=2, fill_radius=30, blends_sides=True),
     "quality": Effort(
         CLOSE, 720 * 405, mask_chain=5, pose_passes=3, iterations=3, fill_radius=45, blends_sides=True, deblur=1
     ),
@@ -274,6 +275,12 @@ class Options:
     fov: float | None = _option(
         None, Rule(float, "The lens's field of view across the frame, in degrees.", (0, MAX_FOV), unset="estimated")
     )
+    max_memory: int | None = _option(
+        None,
+        Rule(
+            int, "The most memory that held frames may take, in MB.", (1, MAX_MEMORY), unset="follows the free memory"
+        ),
+    )
 
     def __post_init__(self) -> None:
         for option in fields(self):
@@ -293,5 +300,16 @@ RULES: dict[str, Rule] = {option.name: option.metadata["rule"] for option in fie
 _CLIPS_AFTER = {"debug": "mask", "overlays": "motion"}
 ARGUMENTS = "clip", *(name for option in RULES for name in (option, _CLIPS_AFTER.get(option)) if name)
 # Those that bear on measuring. Stored motion keeps the first four.
-ANALYSE_ARGUMENTS = "clip", "preset", "tripod", "edges", "overlays", "mask", "device", "device_id", "model_dir"
+ANALYSE_ARGUMENTS = (
+    "clip",
+    "preset",
+    "tripod",
+    "edges",
+    "overlays",
+    "mask",
+    "device",
+    "device_id",
+    "model_dir",
+    "max_memory",
+)
 RESTORE_ARGUMENTS = "steady", "original", "kernel"

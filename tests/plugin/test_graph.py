@@ -18,7 +18,7 @@ import vapoursynth as vs
 from tests.footage import clip_of, core, film, render, tremor
 from vsfaststab.media.messages import describe
 from vsfaststab.motion import pairs
-from vsfaststab.plugin import arguments, graphs, scheduler
+from vsfaststab.plugin import arguments, budget, scheduler
 
 PICTURES = film(tremor(130), size=(128, 80))
 
@@ -90,7 +90,7 @@ def test_working_ahead_in_a_run_keeps_to_that_reach(threads):
     for n in range(32):
         clip.get_frame(n)
         furthest.append(max(log) - n)
-    assert 135 < max(furthest) <= 140
+    assert 100 < max(furthest) <= 105
 
 
 @pytest.mark.parametrize("props", [{}, {"_FieldBased": 2}], ids=["frames", "fields"])
@@ -108,7 +108,7 @@ def test_a_seek_holds_no_more_frames_than_the_ring(threads):
     source, used = core.std.BlankClip(width=640, height=360, format=vs.GRAYS, length=1000, fpsnum=30), []
     watched = source.std.ModifyFrame(source, lambda n, f: used.append(core.used_cache_size) or f)
     core.faststab.Stabilize(watched).get_frame(500)
-    assert len(used) > 250
+    assert len(used) > 200
     assert (used[-1] - used[20]) / (640 * 360 * 4) < 30  # the ring is made whole at the first frame
 
 
@@ -116,18 +116,13 @@ def test_the_decoder_goes_on_while_the_first_frame_of_a_run_is_analysed(threads)
     threads(2)
     log = []
     core.faststab.Stabilize(logged(clip_of(PICTURES[:100]) * 3, log)).get_frame(0)
-    assert sorted(log) == list(range(141))
+    assert sorted(log) == list(range(106))
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(
-    ("ring", "kept", "count"), [(144, 4, 1), (None, 8, 2)], ids=["too large for the ring", "working ahead"]
-)
-def test_frames_are_asked_for_within_what_a_source_filter_keeps(threads, monkeypatch, ring, kept, count):
-    frame_bytes = PICTURES[0].size * clip_of(PICTURES).format.bytes_per_sample
-    if ring:
-        monkeypatch.setattr(graphs, "MAX_RING_BYTES", ring * frame_bytes)
-    monkeypatch.setattr(graphs, "SOURCE_CACHE_BYTES", kept * frame_bytes)
+@pytest.mark.parametrize("count", [1, 2])
+def test_frames_are_asked_for_within_what_a_source_filter_keeps(threads, monkeypatch, count, kept=8):
+    monkeypatch.setattr(budget, "SOURCE_CACHE_BYTES", kept * budget.frame_bytes(clip_of(PICTURES)))
     threads(count)
     log = []
     clip = core.faststab.Stabilize(logged(clip_of(PICTURES) * 2, log))

@@ -4,8 +4,14 @@ import numpy as np
 import pytest
 
 from tests.footage import camera_after, clip_of, core, film, prop, tremor
+from tests.stabilizer.test_path import sway
+from vsfaststab.core.geometry import Similarity
+from vsfaststab.core.layout import Layout
+from vsfaststab.core.timeline import Motion, Window
+from vsfaststab.motion.bars import Edges
+from vsfaststab.options import Options
 from vsfaststab.stabilizer import path
-from vsfaststab.stabilizer.border import BorderStatistics
+from vsfaststab.stabilizer.border import BorderStatistics, segments_of
 from vsfaststab.stabilizer.risk import risk_of
 
 TIME = np.arange(60)
@@ -46,3 +52,31 @@ def test_the_noise_of_the_flow_is_no_risk_and_a_stirring_body_is(disorder, low, 
 def test_a_scene_that_can_be_filled_keeps_its_whole_view():
     scales = prop(core.faststab.Stabilize(clip_of(film(tremor(60)))), "FastStabScale")
     assert scales == pytest.approx(np.ones(60), abs=0.002)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_on_a_fast_smooth_ride_the_drift_adds_under_half_of_the_sway_that_was_removed(seed):
+    """The ground rushes out of the frame, so every margin is a risk and the scene is busy enough to hide any sway."""
+    rng, time, layout = np.random.default_rng(seed), np.arange(150), Layout.of_frame(480, 272)
+    camera = 25 * np.sin(time / 22 + seed) + 12j * np.sin(time / 17) + 0.25 * (rng.normal(size=(150, 2)) @ [1, 1j])
+    motions = [Motion(Similarity(1, step), 1) for step in np.diff(camera, append=camera[-1]).tolist()]
+    segments, settings = segments_of(layout), path.Settings.of(Options(), 30, 30)
+    busy = 3 + 2.5 * np.sin(time[:, None] / 6 + rng.uniform(0, 7, 4).repeat(5))
+    borders = [BorderStatistics(segments, np.full(20, -8.0), each, each**2 / 150, 0) for each in busy]
+
+    before = camera[:, None] + segments.points / 2
+
+    def sway_after(knows_margins):
+        def solve(key):
+            near = range(max(key - 50, 0), min(key + 50, 150))
+            moved, beyond = (Window(near, each.__getitem__) for each in (motions, borders))
+            unknown, edges = Window(near, {}.get), Window.of([Edges(layout)])
+            return path.solve_window(
+                key, moved, unknown, beyond if knows_margins else None, None, None, edges, settings
+            )
+
+        solved = Window(range(0, 161, hop := settings.times.hop), solve)
+        return sway(np.array([path.blend_windows(n, solved, hop).output_from_source(before[n]) for n in time]))
+
+    plain = sway_after(False)
+    assert plain < sway_after(True) < plain + 0.5 * (sway(before) - plain)

@@ -65,6 +65,28 @@ def test_a_steady_move_is_left_alone():
     assert np.abs(smoothed(intended)[:, 1] - intended).max() < 1e-9
 
 
+def wander(seed, size):
+    """A hand that drifts about every two or three seconds, with no tremble at all."""
+    rng = np.random.default_rng(seed)
+    rates, phases = 2 * np.pi / rng.uniform(45, 100, (2, 3, 1)), rng.uniform(0, 7, (2, 3, 1))
+    return size * np.array([1, 1j]) @ np.sin(rates * TIME + phases).mean(1)
+
+
+def sway(positions):
+    return np.abs(positions[10:] - 2 * positions[5:-5] + positions[:-10]).mean()
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("size", [1.5, 5])
+def test_a_slow_wander_is_removed_though_nothing_trembles(seed, size):
+    assert sway(smoothed(wander(seed, size))[:, 1]) < 0.25 * sway(wander(seed, size))
+
+
+def test_a_steady_pan_that_turns_back_is_no_wander():
+    intended = 8 * np.tanh((TIME - 70) / 15) - 8 * np.tanh((TIME - 130) / 15) + 0j
+    assert np.abs(smoothed(intended)[:, 1] - intended).max() < 1e-9
+
+
 def test_one_bump_of_a_tripod_is_removed():
     bump = 6 * np.exp(-(((TIME - 90) / 2) ** 2)) + 0j
     assert np.abs(smoothed(bump)[:, 1]).max() < 1.5

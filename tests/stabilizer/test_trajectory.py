@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from vsfaststab.core.layout import Layout
+from vsfaststab.options import Options
 from vsfaststab.stabilizer import framing, shake
 from vsfaststab.stabilizer.border import BorderStatistics, segments_of
 from vsfaststab.stabilizer.correction import Goal, Limits
@@ -132,7 +133,11 @@ def test_no_other_drift_costs_less(drift_cost, monkeypatch):
         assert total(drift) < min(total(drift + sign * basis @ nudge) for sign in (-1, 1))
 
 
-def test_deep_margins_all_round_are_met_with_only_a_slight_zoom():
-    cost = framing.DriftCost(np.full((60, 20), 40.0), SEGMENTS, np.full((60, 20, 8), 0.1), LIMITS)
+@pytest.mark.parametrize(
+    ("max_scale", "used", "zoom"), [(0.2, 0, 0.044), (0.03, 0, 0.024), (0.03, 0.015, 0.009), (0.03, 0.05, 0)]
+)
+def test_deep_margins_all_round_are_met_with_only_a_slight_zoom_within_what_the_path_leaves(max_scale, used, zoom):
+    limits = Limits.of(240 + 135j, Options(max_scale=max_scale))
+    cost = framing.DriftCost(np.full((60, 20), 40.0), SEGMENTS, np.full((60, 20, 8), 0.1), limits, used)
     drift = framing.best_drift(cost, np.arange(60) / 30, 5, 5) / cost.lever
-    assert drift == pytest.approx(np.tile([0, 0, 0.055, 0], (60, 1)), abs=0.002)
+    assert drift == pytest.approx(np.tile([0, 0, zoom, 0], (60, 1)), abs=0.002)

@@ -13,13 +13,15 @@ from ..plugin.analyse import analysis_filter
 from ..plugin.motion_clip import parts_of
 from ..stored.file import write_motion
 from .console import warn
+from .memory import host_of
 from .reading import Reading, upright_clip
 
 
 def write_analysis(source: Source, reading: Reading, path: Path) -> int:
     """Returns the number of frames."""
     options = {name: value for name, value in reading.options.items() if name in ANALYSE_ARGUMENTS}
-    analysis, header = analysis_filter(upright_clip(source), reading.upright_mask(source), True, **options)
+    host = host_of(source, is_upright=True, encodes=False)
+    analysis, header = analysis_filter(upright_clip(source), reading.upright_mask(source), host, **options)
     rendering.prepare(source, analysis, range(MAX_LENGTH), header.tripod)
     warn(source.interlacing.warnings)
     with (

@@ -48,20 +48,22 @@ def stabilize_one(path: Path, output: Path, settings: Settings) -> None:
     with stopping_at_once():  # possible only now, while there is nothing to clean up
         from ..plugin.build import build_filter  # loads onnxruntime, which `--help` should not wait for
         from ..plugin.motion_clip import load_motion
+        from .memory import host_of
 
     reading = settings.reading
     motion = load_motion(reading.motion) if reading.motion else None
     with _opened(path, output, settings) as (source, target):
+        host = host_of(source, is_upright=motion is not None or reading.needs_upright, encodes=True)
         if motion is None and reading.needs_upright:
-            stabilizer = build_filter(upright_clip(source), reading.upright_mask(source), True, **reading.options)
+            stabilizer = build_filter(upright_clip(source), reading.upright_mask(source), host, **reading.options)
             steady, tripod = source.tagged_upright(stabilizer.clip), reading.options.get("tripod")
         elif motion is None:
             mask, options = reading.as_stored(source)
-            stabilizer = build_filter(source.clip, mask, True, **options)
+            stabilizer = build_filter(source.clip, mask, host, **options)
             steady, tripod = source.upright(stabilizer.clip), options.get("tripod")
         else:
             check_length(source, motion)
-            stabilizer = build_filter(upright_clip(source)[: motion.num_frames], None, True, motion, **reading.options)
+            stabilizer = build_filter(upright_clip(source)[: motion.num_frames], None, host, motion, **reading.options)
             steady, tripod = source.tagged_upright(stabilizer.clip), None
         rendering.prepare(source, stabilizer, settings.numbers, tripod)
         warn(source.initial_warnings(), settings.subject)

@@ -5,7 +5,7 @@ The plug-in makes a node of each stage. The filter's reach and every cache's siz
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from graphlib import TopologicalSorter
@@ -67,6 +67,15 @@ class Read[T](NamedTuple):
     first: int
     last: int
     is_fixed: bool = False  # if set, `first` and `last` count from the start of the clip instead
+    is_on_demand: bool = False  # see `on_demand`
+
+    def on_demand(self) -> "Read[T]":
+        """For frames too large to hold all at once. The reader gets no window, and its values are `Demanding`."""
+        return self._replace(is_on_demand=True)
+
+
+type Demanding[In, Out] = Generator[int, In, Out]
+"""Yields the number of each frame that it needs, is sent that frame's value, and returns its result."""
 
 
 def per_batch[T](name: str, work: Callable[..., Sequence[T]], *arguments: Any) -> Stage[T]:

@@ -90,7 +90,7 @@ def removal_stage(
     small: Stage[SmallFrame], detections: Stage[Detection], measured: Stage[Edges] | None = None
 ) -> Stage[SmallFrame]:
     """With stored motion, the detections count the lines of the `measured` frames, which may have another size."""
-    reads = small.own(), detections.span(1 - detections.spacing, 0), measured and measured.own()
+    reads = small.own(), detections.span(-detections.spacing, -1), measured and measured.own()
     return per_frame("WithoutOverlays", without_overlays, *reads).batched(small.batch, small.lead_in)
 
 
@@ -98,7 +98,8 @@ def without_overlays(
     frame: int, small: Window[SmallFrame], detections: Window[Detection], measured: Window[Edges] | None
 ) -> SmallFrame:
     """The frame with its overlays filled in smoothly and marked unusable, so that they do not affect the flow."""
-    own, detection = small[frame], detections[frame - frame % detections.frames.step]
+    # The key frame before it, even if it is one itself: its own detection would look further ahead.
+    own, detection = small[frame], detections[max(frame - 1 - (frame - 1) % detections.frames.step, 0)]
     pixels = own.picture.pixels
     if detection.shape != pixels.shape or not detection.has_overlay:
         return own

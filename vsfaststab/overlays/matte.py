@@ -4,14 +4,14 @@ A matte is made about once a second, from the frames in which the nearby key fra
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..core.geometry import Array, lattice, sample, smeared
 from ..core.layout import Bars, Layout
-from ..core.planes import Picture, Plane, SourceFrame
-from ..core.stage import Stage, per_frame
+from ..core.planes import Plane, SourceFrame
+from ..core.stage import Demanding, Stage, per_frame
 from ..core.timeline import Window
 from ..motion.small_picture import SmallFrame
 from . import patches
@@ -56,8 +56,9 @@ def stage(
 ) -> Stage[list[Matte] | None]:
     spacing = detections.spacing
     detected = detections.span(-(BEFORE - 1) * spacing, (AFTER + 1) * spacing)
-    pictures = [each.span(-BEFORE * spacing, AFTER * spacing) for each in (source, small)]
-    return per_frame("Matte", mattes_at, detected, *pictures).every(KEYS * spacing).only_if(_has_marks)
+    span = -BEFORE * spacing, AFTER * spacing
+    mattes: Stage[Any] = per_frame("Matte", mattes_at, detected, small.span(*span), source.span(*span).on_demand())
+    return mattes.every(KEYS * spacing).only_if(_has_marks)
 
 
 def _has_marks(detections: Window[Detection]) -> bool:
@@ -65,8 +66,8 @@ def _has_marks(detections: Window[Detection]) -> bool:
 
 
 def mattes_at(
-    key: int, detections: Window[Detection], source: Window[SourceFrame], small: Window[SmallFrame]
-) -> list[Matte]:
+    key: int, detections: Window[Detection], small: Window[SmallFrame]
+) -> Demanding[SourceFrame, list[Matte]]:
     mattes = []
     for group in _groups(detections):
         needed = 1 if group[0][1].is_text else min(MIN_DETECTIONS, len(detections.frames))
@@ -76,8 +77,7 @@ def mattes_at(
         for frames in _frames_showing(group, small):
             if len(sampled := frames[:: math.ceil(len(frames) / MAX_SAMPLES)]) >= MIN_SAMPLES:
                 footprint = whole_footprint(detected, [small[n].picture for n in sampled])
-                pictures = [source[n].picture for n in sampled]
-                mattes.append(make_matte(pictures, footprint, range(frames[0], frames[-1] + 1)))
+                mattes.append((yield from make_matte(sampled, footprint, range(frames[0], frames[-1] + 1))))
     return [matte for matte in mattes if matte]
 
 
@@ -109,12 +109,15 @@ def _frames_showing(group: _Group, small: Window[SmallFrame]) -> list[list[int]]
     return [*alike.values()]
 
 
-def make_matte(pictures: list[Picture], footprint: Array, frames: range) -> Matte | None:
-    """`footprint` is a boolean map of the small picture. None if no strokes are found there."""
-    layout, is_rgb = pictures[0][0].layout, patches.is_rgb(pictures[0])
+def make_matte(sampled: list[int], footprint: Array, frames: range) -> Demanding[SourceFrame, Matte | None]:
+    """From the `sampled` frames. `footprint` is a boolean map of the small picture. None if it has no strokes."""
+    first = (yield sampled[0]).picture
+    layout, is_rgb = first[0].layout, patches.is_rgb(first)
     footprint = patches.grown(footprint, SOFT_EDGE)
-    patch = patches.patch_around(lattice(footprint.shape, 1)[footprint], layout, CONTEXT)
-    levels = [[*map(patches.levels_of, patches.planes_in(picture, patch))] for picture in pictures]
+    patch, levels = patches.patch_around(lattice(footprint.shape, 1)[footprint], layout, CONTEXT), []
+    for frame in sampled:
+        picture = first if frame == sampled[0] else (yield frame).picture
+        levels.append([*map(patches.levels_of, patches.planes_in(picture, patch))])
     samples = np.array([patches.light_and_colour(each, is_rgb) for each in levels])
     in_patch = sample(footprint.astype(np.float32), 1, patches.points_of(layout.without(patch))) > 0.5
     if in_patch.all() or not in_patch.any():
@@ -128,7 +131,7 @@ def make_matte(pictures: list[Picture], footprint: Array, frames: range) -> Matt
         opacity[is_changing] = 0
     means, hidden = [np.mean(plane, axis=0) for plane in zip(*levels, strict=True)], (opacity > 0) | is_changing
     opacities = [patches.opacity_for(opacity, mean) for mean in means]
-    colours = [_colour(*each, hidden) for each in zip(pictures[0], means, opacities, strict=False)]
+    colours = [_colour(*each, hidden) for each in zip(first, means, opacities, strict=False)]
     return Matte(layout, patch, footprint.shape, np.flatnonzero(footprint), opacities, colours, digits, frames)
 
 

@@ -1,6 +1,5 @@
 """`Analyse`: the measuring stages alone, with a last node that stores their results in a motion clip."""
 
-from dataclasses import replace
 from typing import Any
 
 import vapoursynth as vs
@@ -10,7 +9,7 @@ from ..stored import codec
 from ..stored.header import KEPT_OPTIONS, Header
 from ..stored.record import StoredFrame
 from .arguments import check_names, errors_of, in_fields, mask_input, open_networks
-from .build import mask_chain_for
+from .budget import Host
 from .frames import layouts_for
 from .graph import Recording, measuring, recording
 from .graphs import Filter, Graphs, Plan
@@ -22,11 +21,11 @@ FUNCTION = "Analyse"
 
 
 def analyse(clip: vs.VideoNode, mask: vs.VideoNode | None = None, **given: Any) -> vs.VideoNode:
-    return analysis_filter(clip, mask, False, **given)[0].clip
+    return analysis_filter(clip, mask, None, **given)[0].clip
 
 
 def analysis_filter(
-    clip: vs.VideoNode, mask: vs.VideoNode | None, is_held: bool, /, **given: Any
+    clip: vs.VideoNode, mask: vs.VideoNode | None, host: Host | None, /, **given: Any
 ) -> tuple[Filter, Header]:
     with errors_of(FUNCTION):
         check_names(given, ANALYSE_ARGUMENTS)
@@ -36,7 +35,7 @@ def analysis_filter(
         if mask is not None:
             check_clip("mask", mask)
         networks = open_networks(FUNCTION, options)
-    effort, core = replace(options.effort(), mask_chain=mask_chain_for(clip, options.preset, networks)), vs.core.core
+    effort, core = options.effort(), vs.core.core
     header = Header(
         frames=clip.num_frames,
         width=clip.width,
@@ -54,7 +53,8 @@ def analysis_filter(
         stages = measuring(in_fields(options, per_frame), effort, networks, header.rate * per_frame, mask is not None)
         return Plan(recording(*stages, effort), mask_input(mask, per_frame))
 
-    graphs = Graphs(FUNCTION, clip, [plan(1), plan(2)], layouts_for(clip, effort.analysis_area), header.rate, is_held)
+    layouts = layouts_for(clip, effort.analysis_area)
+    graphs = Graphs(FUNCTION, clip, [plan(1), plan(2)], layouts, header.rate, options.max_memory, host)
     header_bytes = header.to_bytes()
 
     def store(n: int) -> Work[Answer]:

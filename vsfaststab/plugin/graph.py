@@ -72,6 +72,7 @@ class Recording(NamedTuple):
     records: Read[Any]
     analysed: Stage[Any]
     entries: Entries
+    behind: int = 0  # as for a `Pipeline`
 
     @property
     def all(self) -> list[Read[Any]]:
@@ -99,6 +100,11 @@ class Pipeline(NamedTuple):
     @property
     def analysed(self) -> Stage[Any]:
         return self.motions.stage
+
+    @property
+    def behind(self) -> int:
+        """How many earlier source frames a frame needs when frames are rendered in order."""
+        return -self.source.first
 
     @property
     def all(self) -> list[Read[Any]]:

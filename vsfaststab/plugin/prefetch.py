@@ -41,6 +41,12 @@ class ScheduledGraph[R: Pipeline | Recording]:
         """The stages that every frame needs, each after those that it reads."""
         return [stage for stage in in_order(self.reads.prefetched[:1]) if stage.work]
 
+    @cached_property
+    def _samplers(self) -> list[Stage[Any]]:
+        """Those of them that read the source again, once it has been shrunk."""
+        readers = (each for each in self._analysis if any(read.stage is SOURCE for read in each.reads))
+        return [stage for stage in readers if stage is not self._small and not stage.condition]
+
     def has_analysed(self, n: int) -> bool:
         return self.nodes[self.reads.analysed].has(n * self.reader.per_frame) and self.has_shrunk(n)
 
@@ -62,7 +68,8 @@ class ScheduledGraph[R: Pipeline | Recording]:
         ends = {stage: [self._needs.frames(stage, each) for each in fields] for stage in stages}
         starts = {stage: max(first.start, 0) for stage, (first, _) in ends.items()}
         if n == 0 and self._ahead:  # playback starts here, so keep the decoder busy while the last stages run
-            ends[SOURCE] = ends[self._small] = [range(self._small.batch_start(self.reach.after + 1))]
+            whole = [range(self._small.batch_start(self.reach.after + 1))]
+            ends |= dict.fromkeys((SOURCE, self._small, *self._samplers), whole)
         count = self.nodes[SOURCE].extent.count()
         windows = {clip: range(starts[clip], min(ends[clip][-1].stop, count)) for clip in entries}
         longest = max(map(len, windows.values()))
@@ -98,10 +105,12 @@ class ScheduledGraph[R: Pipeline | Recording]:
         for start in range(first, stop, self._at_once):
             end = min(start + self._at_once, stop)
             if (some := node.span(start, end - 1)).missing():
+                # The previous step's frames are sampled meanwhile, before a short ring loses them.
+                spans = [some, *(self.nodes[each].span(start - self._at_once, start - 1) for each in self._samplers)]
                 if end > needed:
                     self._decoded_to = end  # so that no other frame waits for these
-                    return [some]
-                yield [some]
+                    return spans
+                yield spans
         self._decoded_to = stop
         return []
 

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import vapoursynth as vs
 
 from ..core.limits import FrameError
-from ..core.stage import Read, Stage, reach_of
+from ..core.stage import Demanding, Read, Stage, reach_of
 from ..core.text import escaped
 from ..core.timeline import Window
 from .bridge import internal
@@ -97,16 +97,36 @@ class Span(NamedTuple):
 
 class Nodes(dict[Stage[Any], Node]):
     def span(self, read: Read[Any], frames: range) -> Span:
+        """A read that lies wholly before the clip gets its first value."""
         first, last = (0, 0) if read.is_fixed else (frames[0], frames[-1])
-        return self[read.stage].span(first + read.first, last + read.last)
+        return self[read.stage].span(first + read.first, max(last + read.last, 0))
 
     def run[T](self, stage: Stage[T], frames: range) -> Work[Sequence[T]]:
         """Fetch what a stage reads, and do its work."""
         assert stage.work is not None
         if stage.condition and not stage.condition(*(yield [self.span(stage.reads[0], frames)])):
             return cast(list[T], [None] * len(frames))
-        windows = iter((yield [self.span(read, frames) for read in stage.reads]))
-        return stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in stage.arguments))
+        demanded = next((read for read in stage.reads if read.is_on_demand), None)
+        windows = iter((yield [self.span(read, frames) for read in stage.reads if read is not demanded]))
+        given = (each for each in stage.arguments if demanded is None or each is not demanded)
+        values: list[Any] = [
+            *stage.work(frames, *(next(windows) if isinstance(each, Read) else each for each in given))
+        ]
+        if demanded:
+            for n, work in enumerate(values):
+                values[n] = yield from self._supply(work, self[demanded.stage])
+        return values
+
+    @staticmethod
+    def _supply[T](work: Demanding[Any, T], node: Node) -> Work[T]:
+        try:
+            frame = next(work)
+            while True:
+                (window,) = yield [node.span(frame, frame)]
+                frame = work.send(window[frame])
+        except StopIteration as done:
+            result: T = done.value
+            return result
 
 
 def schedule(function: str, reads: Sequence[Read[Any]], clips: Mapping[Stage[Any], Node], extent: Extent) -> Nodes:

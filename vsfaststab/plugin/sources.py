@@ -15,7 +15,7 @@ class Sources:
     The ring can overwrite a frame only once nothing refers to it, so the oldest `spare` frames are not cached.
     """
 
-    def __init__(self, ring: vs.VideoNode, length: Length, size: int, spare: int) -> None:
+    def __init__(self, ring: vs.VideoNode, length: Length, size: int = 1, spare: int = 0) -> None:
         self._slots, self._spare = list[tuple[int, Frame] | None]([None] * size), spare
         self.node = Node.of_clip(ring, 1, lambda frame, _: Frame(frame), length)
 
@@ -27,6 +27,10 @@ class Sources:
             return reader.read(self._kept(n) or self._keep(n, Frame(whole)), number)
 
         return Node.of_clip(self.node.clip, reader.per_frame, read, self.node.extent.length)
+
+    def load_around(self, n: int) -> Work[None]:
+        """Make sure that the ring has the frames from which `n` may be painted. Here the analysis has seen to that."""
+        yield from ()
 
     def fetch(self, numbers: Sequence[int], also: Sequence[Span] = ()) -> Work[list[Frame]]:
         """The frames with these numbers. The spans in `also` are requested at the same time."""
@@ -44,3 +48,21 @@ class Sources:
         size = len(self._slots)
         self._slots[(n + self._spare) % size], self._slots[n % size] = None, (n, frame)
         return frame
+
+
+class SourcesInOrder(Sources):
+    """A ring that the analysis does not fill. It is filled in order, since a step back would cost the decoder a GOP."""
+
+    def __init__(self, ring: vs.VideoNode, length: Length, size: int, radius: int, run: int) -> None:
+        """A frame is painted from those within `radius`. They are requested `run` at a time."""
+        super().__init__(ring, length)
+        self._size, self._radius, self._run, self._loaded = size, radius, run, range(0)
+
+    def load_around(self, n: int) -> Work[None]:
+        first, stop = max(n - self._radius, 0), min(n + self._radius + 1, self.node.extent.count())
+        start = first
+        while (start := max(start, self._loaded.stop if first in self._loaded else first)) < stop:
+            end = min(start + self._run, stop)
+            yield [self.node.span(start, end - 1)]
+            loaded = self._loaded if first in self._loaded else range(first, end)
+            self._loaded, start = range(loaded.start, max(loaded.stop, end))[-self._size :], end

@@ -13,8 +13,9 @@ import numpy as np
 
 from ..core.geometry import Array
 from ..core.statistics import median
+from ..core.turning import bounded, panned
 from .border import BorderStatistics, Segments
-from .correction import AXES, SCALE, Limits, as_axes, from_axes
+from .correction import AXES, KNEE, SCALE, Limits, as_axes, from_axes
 from .risk import DEPTHS
 from .smooth_path import SmoothPath
 from .splines import RIDGE, spline_basis
@@ -22,12 +23,16 @@ from .splines import RIDGE, spline_basis
 KNOT_SHARE = 0.33  # of the smoothing time
 # Costs, as the share of the frame that may be wrong instead:
 SWAY_COST = 2e-3  # of accelerating as much as the picture does anyway
-ZOOM_COST = 0.05  # of the log scale
+ZOOM_COST = 0.08  # of the log scale
 DRIFT_COST = 2e-5  # of each pixel of shift, or of rotation at the edge
+LIMIT_COST = (
+    1e-3  # of each squared pixel of zoom beyond the limit, where the scale's own shake would be clipped with it
+)
 # The acceleration that hides a drift, in pixels for each smoothing time squared:
 PATH_SWAY = 2  # for each of the smooth path's own
 USUAL_SWAY = 1.2  # for each pixel of shake, since no steadied shot has less
 DISORDER_SWAY = 5  # for each pixel of disorder in a smoothing time, since a busy scene hides sway
+REMOVED_SWAY = 0.4  # but at most this share of what the smoothing removed, so that the result beats the input
 # The speed that hides one, in pixels for each smoothing time:
 HELD_SPEED = 0.7  # for each of that acceleration, since a held view should not wander, however evenly
 PAN_SPEED = 0.5  # for each of the smooth path's own
@@ -38,13 +43,14 @@ SETTLED = 0.005  # pixels; a shorter step cannot be seen
 
 
 def reframed(
-    path: SmoothPath, borders: Sequence[BorderStatistics], risk: Array, limits: Limits, fades: Array
+    path: SmoothPath, borders: Sequence[BorderStatistics], risk: Array, limits: Limits, fades: Array, perspective: float
 ) -> SmoothPath:
     """`risk` is as `risk_of` gives it. The drift is scaled by the (frames,) `fades`, and pays for the sway of that."""
     segments = borders[len(borders) // 2].segments
-    shifts, log_linears = from_axes(limits.soft_clip(path.corrections))
-    moved = (segments.points - shifts[:, None]) * np.exp(-log_linears)[:, None] - segments.points
-    cost = DriftCost((moved * segments.normals.conj()).real, segments, risk, limits)
+    shifts, log_linears = from_axes(limits.soft_clip(path.corrections)[:, None])
+    perspectives = bounded(perspective, shifts, limits.radius)
+    moved = panned(segments.points, -shifts, perspectives) * np.exp(-log_linears) - segments.points
+    cost = DriftCost((moved * segments.normals.conj()).real, segments, risk, limits, path.corrections[:, SCALE])
     shift, log_linear = from_axes(best_drift(cost, path.times, *_hidden_motion(path, borders), fades))
 
     log_linear, (shifts, log_linears) = log_linear / cost.lever, from_axes(path.corrections)
@@ -57,16 +63,20 @@ def _hidden_motion(path: SmoothPath, borders: Sequence[BorderStatistics]) -> tup
     speed, acceleration = (median(np.abs(each)) for each in (velocity, np.gradient(velocity, path.times)))
     disorder = median(np.array([each.disorder for each in borders]).mean(1)) / np.diff(path.times).mean()
     sway = math.hypot(PATH_SWAY * acceleration, USUAL_SWAY * path.shake, DISORDER_SWAY * disorder)
-    return math.hypot(HELD_SPEED * sway, PAN_SPEED * speed), sway
+    most_sway = max(REMOVED_SWAY * path.removed_sway, USUAL_SWAY * path.shake)
+    return math.hypot(HELD_SPEED * sway, PAN_SPEED * speed), min(sway, most_sway)
 
 
 class DriftCost:
     """What a drift costs frame by frame: the wrong part of the margins that remain, and its own size.
 
-    `depths` is (frames, segments): the pixels of margin beyond each segment where there is no drift.
+    `depths` is (frames, segments): the pixels of margin beyond each segment where there is no drift. `log_scales`
+    is (frames,): the part of the limit on the scale that the smooth path has used.
     """
 
-    def __init__(self, depths: Array, segments: Segments, risk: Array, limits: Limits) -> None:
+    def __init__(
+        self, depths: Array, segments: Segments, risk: Array, limits: Limits, log_scales: Array | float = 0
+    ) -> None:
         self.lever = float(np.abs(segments.points).mean())  # pixels from the centre to the edge
         moves = np.array([1, 1j, 0, 0]) + np.array([0, 0, 1, 1j]) * segments.points[:, None] / self.lever
         # (segments, AXES): how much of the margin a pixel of drift takes away.
@@ -83,6 +93,7 @@ class DriftCost:
         is_zoom = np.equal(AXES, SCALE)
         self._linear = np.where(is_zoom, ZOOM_COST / self.lever, DRIFT_COST)
         self._quartic = is_zoom * self._linear / (MAX_ZOOM * self.lever) ** 3
+        self._free_zoom = self.lever * np.maximum(KNEE * limits.axes[SCALE] - log_scales, 0)
 
     def __call__(self, drift: Array) -> tuple[float, Array, Array]:
         """The sum over the frames, with its gradient (frames, AXES) and its Hessian (frames, AXES, AXES)."""
@@ -100,7 +111,15 @@ class DriftCost:
         gradient += (self._linear / sizes + 4 * self._quartic * squares) * drift
         # On the diagonal goes an upper bound of the curvature, which keeps the steps from overshooting.
         hessian[:, :: len(AXES) + 1] += self._linear / sizes + 12 * self._quartic * squares
-        return float(margins.sum() + own.sum()), gradient, hessian.reshape(-1, len(AXES), len(AXES))
+
+        excess = np.maximum(drift[:, SCALE] - self._free_zoom, 0)
+        gradient[:, SCALE] += 2 * LIMIT_COST * excess
+        hessian[:, SCALE * (len(AXES) + 1)] += 2 * LIMIT_COST * (excess > 0)
+        return (
+            float(margins.sum() + own.sum() + LIMIT_COST * excess @ excess),
+            gradient,
+            hessian.reshape(-1, len(AXES), len(AXES)),
+        )
 
 
 def best_drift(cost: DriftCost, times: Array, speed: float, sway: float, fades: Array | float = 1) -> Array:

@@ -7,6 +7,7 @@
 5. A frame's correction is a blend of the answers of the three nearest windows.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,8 +27,6 @@ from .framing import reframed
 from .risk import risk_of
 from .smooth_path import PathTimes, smooth_path
 from .zones import Smoothing
-
-INNER = 0.8  # share of a window in which accelerations are read
 
 type Solved = dict[int, Correction]
 
@@ -55,16 +54,19 @@ def stage(
 ) -> Stage[Correction]:
     """With `borders`, the path keeps clear of margins that cannot be filled. With no `goals`, it follows the camera."""
     times = settings.times
-    moved, beyond, held, wanted = (each and each.around(times.radius) for each in (motions, borders, subjects, goals))
+    # One frame less ahead, so that at the usual rate a window ends with a batch and does not wait for the next.
+    whole = -times.radius, times.radius - 1
+    moved, beyond, held, wanted = (each and each.span(*whole) for each in (motions, borders, subjects, goals))
     # Accelerations look further around a frame than motions do, and matter little at the window's ends.
-    checked = accelerations.around(min(max(round(INNER * times.radius), round(2 * _check_sigma(times))), times.radius))
+    checked = accelerations.around(min(math.ceil(2 * _check_sigma(times)) - 1, times.radius - 1))
     windows = per_frame("PathWindow", solve_window, moved, checked, beyond, held, wanted, edges.own(), settings)
     serving = windows.every(times.hop).around(_served(times.hop))
     return per_frame("Path", blend_windows, serving, times.hop).batched(SHORT_BATCH)
 
 
 def _check_sigma(times: PathTimes) -> float:
-    return max(harm.CHECK_SECONDS * times.second, times.hop)
+    """In frames. The harm check reads two sigmas each way, which cover all the frames that a window serves."""
+    return max(harm.CHECK_SECONDS * times.second, (_served(times.hop) + 1) / 2)
 
 
 def _served(hop: int) -> int:
@@ -98,7 +100,7 @@ def solve_window(
     options, smoothing, times, fill_radius = settings
     limits = Limits.of(edges.or_last(key).layout.half_size, options)
 
-    def solve_shot(frames: range, firsts: list[int]) -> tuple[Array, Array]:
+    def solve_shot(frames: range, firsts: list[int], lens: float) -> tuple[Array, Array]:
         """A row for each instant: its AXES, and the gains of a `Correction`. The instants begin at `firsts`."""
         goal = Goal(*map(np.array, zip(*(goals[n] if goals else FOLLOW_CAMERA for n in firsts), strict=True)))
         fades, held = smoothing.fades(np.array(firsts)), np.zeros(len(firsts))
@@ -119,7 +121,7 @@ def solve_window(
         if path and borders:
             beyond = [borders[n] for n in leading_on]
             risk = risk_of(beyond, camera.confidence, round(fill_radius / camera.durations.mean()))
-            path = reframed(path, beyond, risk, limits, fades)
+            path = reframed(path, beyond, risk, limits, fades, lens)
 
         shakiness, matched = path.shakiness if path else 0, harm.matched(moves, times.second)
         gains = harm.Gains(*(matched * each for each in harm.gains(shakiness, measured, _check_sigma(times))))
@@ -134,8 +136,8 @@ def solve_window(
         if frame not in corrections:
             frames = shot(motions, frame, len(motions.frames))
             is_first = [n == frames[0] or not motions[n - 1].repeat for n in frames]
-            solved, gains = solve_shot(frames, [n for n, first in zip(frames, is_first, strict=True) if first])
-            instants = zip(frames, np.cumsum(is_first) - 1, strict=True)
             lens = usual_perspective([motions[n] for n in frames])
+            solved, gains = solve_shot(frames, [n for n, first in zip(frames, is_first, strict=True) if first], lens)
+            instants = zip(frames, np.cumsum(is_first) - 1, strict=True)
             corrections |= {n: Correction.of(solved[i], *gains[i].tolist(), lens) for n, i in instants if n in wanted}
     return corrections

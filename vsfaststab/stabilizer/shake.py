@@ -7,6 +7,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.geometry import Array, smoothstep
+from ..core.statistics import median
 
 SHAKE_SECONDS = 0.25  # a move that turns back within this is not meant
 MEAN_SIGMA = 0.45  # of that radius, so that the Gaussian has died away at the window's end
@@ -14,6 +15,11 @@ TREMBLE_SHARE = 0.75  # the calmest frames, which alone measure the tremble: a p
 TREMBLE_GAIN, BUMP_GAIN = 2, 0.7  # bring the two measures to about the same scale, in pixels
 SWAY_SHARE = 0.8  # of the smoothing time: a hand's slower moves that turn back within this are sway
 MAX_SWAY = 3  # times the shake, so that a tripod's slow moves stay
+SWAY_SECONDS = 1 / 6  # the step at which sway is measured: trembling is faster, and a walk's rocking is slower
+WANDER_SECONDS = 1  # a small move that keeps turning back within this is a hand's, however calm the hand is
+WANDER_NOISE = 0.04  # pixels, by which the summed errors of a still camera's motions wander
+WANDER_GAIN = 3  # of the rest: so small a move costs no margin, and is removed as firmly as a tremble
+MAX_WANDER = 0.004  # of the frame's radius: larger moves that have no tremble may be meant, as a crane's are
 WHIP_SECONDS, WHIP_CONTEXT = 0.15, 5  # a whip pan's speed over this radius stands out from that over 5 times as long
 
 
@@ -22,6 +28,20 @@ def shake_level(path: Array, times: Array, rate: float) -> float:
     radius = min(len(path) - 1, max(2, round(SHAKE_SECONDS * rate)))
     tremble = np.sort(np.abs(high_pass(path, times, radius)))[: max(2, int(TREMBLE_SHARE * len(path)))].mean()
     return float(max(TREMBLE_GAIN * tremble, BUMP_GAIN * _off_median(_around(path, radius)).mean()))
+
+
+def wander_level(path: Array, rate: float, frame_radius: float) -> float:
+    """The size in pixels of a slow, lasting wander. By a median, so that a pan that turns back once has none."""
+    if (radius := round(WANDER_SECONDS * rate)) < 2 or len(path) <= 2 * radius:
+        return 0
+    wander = max(median(_off_median(_around(path, radius))) - WANDER_NOISE, 0)
+    return min(WANDER_GAIN * wander, MAX_WANDER * frame_radius)
+
+
+def sway_of(path: Array, rate: float) -> float:
+    """The mean size of the path's slower accelerations, in pixels a second squared."""
+    step = min(len(path) - 1, max(1, round(SWAY_SECONDS * rate)))
+    return float(np.abs(_around(path, step)[:, ::step] @ (1, -2, 1)).mean() * (rate / step) ** 2)
 
 
 def with_sway(shake: float, path: Array, smoothing: float) -> float:

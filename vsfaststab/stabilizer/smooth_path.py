@@ -12,13 +12,13 @@ import numpy as np
 from ..core.geometry import Array, smoothstep
 from .camera_path import CameraPath
 from .correction import ACROSS, DOWN, ROTATION, SCALE, Goal, Limits, as_axes, from_axes
-from .shake import shake_level, whip_pans, with_sway
+from .shake import shake_level, sway_of, wander_level, whip_pans, with_sway
 from .trajectory import AxisUnits, TrajectorySolver
 from .zones import MIN_SMOOTHING
 
 WINDOW_RADIUS = 1.67  # smoothing times: what lies further off hardly changes the path at a window's middle
 MIN_RADIUS, MAX_RADIUS = 4, 600  # frames: enough to fit a spline to, and a bound on time and memory
-HOPS = 3.34  # to a window's radius, so that only the well-supported middle of each is used
+HOPS = 2.5  # to a window's radius: only the well-supported middle of each is used, and each blend adds some sway
 STEADY, SHAKY = 0.035, 0.1  # pixels of shake between which the correction sets in; less is measuring noise
 TYPICAL_RADIUS = 0.55  # of the corner's: turns rotation and scale into the pixels that a typical point moves
 MIN_SHAKE_SHARE = 0.3  # of the whole shake, granted to both shift and rotation, since a hand shakes in every way
@@ -49,6 +49,7 @@ class SmoothPath(NamedTuple):
     times: Array  # (instants,) in units of the longest smoothing time
     centres: Array  # (instants,) complex pixels: where the middle of the output looks
     shake: float  # of the camera, in pixels
+    removed_sway: float = math.inf  # pixels for each smoothing time squared: how much less the output sways
 
     @property
     def shakiness(self) -> float:
@@ -62,7 +63,10 @@ def smooth_path(
     lever = TYPICAL_RADIUS * limits.radius
     clock, linear_path, shift_path = map(_summed, (camera.durations, camera.log_linears * lever, camera.shifts))
     rate = times.second / camera.durations.mean()  # instants a second
-    linear_shake, shift_shake = (shake_level(path, clock, rate) for path in (linear_path, shift_path))
+    linear_shake, shift_shake = (
+        max(shake_level(path, clock, rate), wander_level(path, rate, limits.radius))
+        for path in (linear_path, shift_path)
+    )
     shake = math.hypot(linear_shake, shift_shake)
     if shake <= STEADY:
         return None
@@ -98,7 +102,8 @@ def smooth_path(
     solver = TrajectorySolver(clock, knot, uncertainty, units)
     correction = solver.solve(trajectory, goal._replace(target=goal.target * pixels), limits.axes * pixels)
     centres, _ = from_axes(trajectory(correction) + correction)
-    return SmoothPath(correction * per_pixel, clock / times.smoothing, centres, shake)
+    removed = (sway_of(shift_path, rate) - sway_of(centres, rate)) * (times.smoothing / times.second) ** 2
+    return SmoothPath(correction * per_pixel, clock / times.smoothing, centres, shake, removed)
 
 
 def _summed(motions: Array) -> Array:

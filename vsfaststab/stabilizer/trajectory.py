@@ -25,8 +25,8 @@ from .correction import ACROSS, AXES, DOWN, Goal
 from .splines import LeastSquares, SparseRows, finite_differences, linear_basis, spline_basis
 
 ORDERS = (1, 2, 3)  # speed, acceleration and jerk, for each of which these have a value:
-PENALTY = (0.5, 0.4, 0.02)  # for each unit; the first makes rests, the second even pans, the third rounds their joins
-QUADRATIC_BELOW = (0.15, 3, 15)  # sizes too small to see, where a square keeps the reweighting stable
+PENALTY = (0.5, 0.3, 0.06)  # for each unit; the first makes rests, the second even pans, the third rounds their joins
+QUADRATIC_BELOW = (0.15, 1, 15)  # sizes too small to see, where a square keeps the reweighting stable
 DELIBERATE_ABOVE = (1, 300, 2000)  # sizes that shake cannot explain, where the penalty tails off
 FIRST_GUESS = 10  # times QUADRATIC_BELOW: the sizes assumed in the first iteration, which is thus a gentle one
 # Rounding a pan's start or stop pulls the rest beside it off its place, which shows as overshoot. So such a rest counts

@@ -23,7 +23,7 @@ from tests.cli.media import (
     stabilize,
 )
 from vsfaststab.media.read.frame_buffer import PipeBuffer
-from vsfaststab.plugin import graphs
+from vsfaststab.plugin import budget
 
 SCRIPT = """
 import vapoursynth as vs
@@ -113,11 +113,15 @@ def test_a_file_goes_down_a_pipe_in_any_format(tmp_path, each_ffmpeg, short_vide
 @pytest.mark.parametrize(
     "flags", first_quick([], ["--tripod", 5, "--frames", "290:"], ["--tripod", 299, "--frames", ":4"])
 )
-def test_a_pipe_equals_a_file_when_frames_do_not_fit_in_memory(tmp_path, piped, monkeypatch, flags):
+def test_a_pipe_equals_a_file_when_frames_do_not_fit_in_memory(tmp_path, piped, monkeypatch, threads, flags):
     source = y4m(tmp_path / "in.y4m", "-s", "48x32", frames=300 if flags else 12)
-    monkeypatch.setattr(graphs, "MAX_RING_BYTES", 8 * 48 * 32 * 1.5)
+    assert stabilize(source, tmp_path / "roomy.mkv", *flags, *LOSSLESS) == 0
+    threads(2)
+    monkeypatch.setattr(budget, "MEGABYTE", 48 * 32 * 1.5)  # so that the budget counts frames
+    flags = [*flags, "--max-memory", 105]
     assert piped(source.read_bytes(), tmp_path / "piped.mkv", *flags, *LOSSLESS) == (0, b"", [])
     assert stabilize(source, tmp_path / "read.mkv", *flags, *LOSSLESS) == 0
+    assert packets(tmp_path / "roomy.mkv", "v")[1] == packets(tmp_path / "read.mkv", "v")[1]
     assert packets(tmp_path / "piped.mkv", "v")[1] == packets(tmp_path / "read.mkv", "v")[1]
 
 

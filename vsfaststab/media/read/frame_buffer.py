@@ -20,6 +20,11 @@ MAX_SKIP = 250  # frames that a cursor may decode to catch up; a seek would land
 MAX_CURSORS = 3  # one each for the analysis, for rendering if frames are decoded twice, and for a tripod's reference
 
 
+def usual_capacity() -> int:
+    """Frames: enough for two cursors, however the threads reorder their requests."""
+    return 2 * (PREROLL + int(vs.core.num_threads))
+
+
 @dataclass(eq=False)
 class _Cursor:
     """An open decoder, and the number of its next frame."""
@@ -33,7 +38,7 @@ class FrameBuffer:
 
     def __init__(self, reader: Reader, convert: Convert) -> None:
         self.reader, self._convert, self.lock = reader, convert, threading.RLock()
-        self.capacity: int | None = 2 * (PREROLL + vs.core.num_threads)
+        self.capacity: int | None = usual_capacity()
         self._held, self._cursors = dict[int, vs.VideoFrame](), list[_Cursor]()
         self._seen = self._keep_from = 0
 

@@ -17,21 +17,38 @@ from ...core.limits import MAX_LENGTH
 from ..ffmpeg import POLL_SECONDS
 from ..messages import SettingError
 from ..timestamps import MAX_REORDERING
-from .frame_buffer import PipeBuffer
+from .frame_buffer import PipeBuffer, usual_capacity
 from .source import Source
 
 if TYPE_CHECKING:
     from ...plugin.graphs import Filter
 
+READ_AHEAD = MAX_REORDERING + 1  # frames beyond the filter's reach that are decoded, to put their timestamps in order
+
+
+def buffered_frames() -> int:
+    """The fewest that the buffer holds beside those of the filter."""
+    return READ_AHEAD + pending_frames()
+
+
+def pending_frames() -> int:
+    """The most output frames that `render` holds."""
+    return 1 + int(vs.core.num_threads)
+
 
 def prepare(source: Source, stabilizer: Filter, numbers: range, tripod: int | None) -> None:
     """Choose what the buffer holds, and check the frame numbers that the user gave."""
-    buffer, (before, after) = source.buffer, stabilizer.reach
+    buffer, (before, after), holding = source.buffer, stabilizer.reach, stabilizer.holding
     if isinstance(buffer, PipeBuffer):
-        buffer.max_in_memory = before + after + 2 * vs.core.num_threads if stabilizer.fits_in_memory else 0
         buffer.pinned = range(0) if tripod is None else range(tripod - before, tripod + after + 1)
-    elif tripod is not None or not stabilizer.fits_in_memory:
-        source.count_frames()  # seeking needs the index
+        # A frame that comes back from the file is held by the filter alone, so the two then share no frames.
+        extra = min(numbers.start, before) + len(buffer.pinned)
+        is_shared = not holding.analysis_ring and extra <= holding.spare
+        buffer.max_in_memory = holding.spare + buffered_frames() + holding.ring * is_shared
+    else:
+        buffer.capacity = min(usual_capacity(), buffered_frames() + holding.spare)
+        if tripod is not None or holding.analysis_ring:
+            source.count_frames()  # seeking needs the index
     if source.reader.length is None:
         buffer.capacity = None
         buffer.forget_before(numbers.start - before)
@@ -48,14 +65,14 @@ def render(clip: vs.VideoNode, source: Source, stabilizer: Filter, numbers: rang
     buffer, pending = source.buffer, deque[concurrent.futures.Future[vs.VideoFrame]]()
     try:
         for n in numbers:
-            buffer.has(n + stabilizer.reach.after + MAX_REORDERING + 1)
+            buffer.has(n + stabilizer.reach.after + READ_AHEAD)
             _check_length(source, stabilizer.clip.num_frames, n + stabilizer.reach.after)
             if source.reader.length is not None:
                 stabilizer.length.frames = source.reader.length
                 if n >= source.reader.length:
                     break
             pending.append(clip.get_frame_async(n))
-            if len(pending) > vs.core.num_threads:
+            if len(pending) >= pending_frames():
                 yield result_of(pending.popleft())
                 buffer.forget_before(n - len(pending) - stabilizer.behind)
         while pending:
