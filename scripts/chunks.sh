@@ -14,12 +14,15 @@ shift 2
 [[ $jobs =~ ^[1-9][0-9]{0,3}$ ]] || fail "JOBS must be a number; got \"$jobs\""
 [ ! -e "$output" ] || fail "$output exists"
 command -v faststab >/dev/null || fail "faststab is not on PATH"
-separator=-- previous= track=
+separator=-- previous= track= options=()
 for word in "$@"; do
     [ "$word" != -- ] || separator=
     [ "$previous" != --track ] || track=--track=$word
     [[ $word != --track=* ]] || track=$word
-    previous=$word
+    # On another host, a job starts in the home folder.
+    case ${separator:+$previous} in --motion | --mask | --model-dir) word=$(absolute "$word") ;; esac
+    case ${separator:+$word} in --motion=* | --mask=* | --model-dir=*) word=${word%%=*}=$(absolute "${word#*=}") ;; esac
+    options+=("$word") previous=$word
 done
 
 frames=$(faststab count ${track:+"$track"} "$input")
@@ -30,7 +33,7 @@ chunks=()
 for ((first = 0; first < frames; first += size)); do chunks+=("$work/$first.mkv"); done
 
 # Every word is passed as a value, and none as part of a command, where {} and ::: are special.
-job=(--overwrite --quiet "$@" $separator -an -sn -dn -copyts)
+job=(--overwrite --quiet ${options[@]+"${options[@]}"} $separator -an -sn -dn -copyts)
 words=$((4 + ${#job[@]}))
 if [[ $(parallel --version 2>/dev/null) == GNU* ]]; then
     runner=(parallel --null -N "$words" --retries 3 --halt now,fail=1 faststab stabilize {})

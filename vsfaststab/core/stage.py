@@ -147,6 +147,7 @@ def last_ready(stages: Iterable[Stage[Any]], clips: Mapping[Stage[Any], int]) ->
     for stage in stages:
         reads = [read for read in stage.reads if read.stage.work or read.stage in clips]
         if reads and all(read.stage in last and not read.is_fixed for read in reads):
-            known = min(last[read.stage] - read.last for read in reads)
+            # A read that lies before the clip gets the first value, and so must wait for that.
+            known = min(last[r.stage] - (r.last if last[r.stage] >= 0 else max(r.last, 0)) for r in reads)
             last[stage] = stage.batch_start(known + 1 - stage.batch) + stage.batch * stage.spacing - 1
     return last

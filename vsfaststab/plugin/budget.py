@@ -12,12 +12,13 @@ import vapoursynth as vs
 from ..core.free_memory import free_memory
 from ..core.stage import SHORT_BATCH, reach_of
 from .graph import SOURCE, Pipeline, Recording
-from .prefetch import PREFETCH, SEEK_RUN
 
 MEGABYTE = 10**6
 ANALYSIS_BYTES = 150 * MEGABYTE  # of the free memory, left for the networks and the stages' results
 FREE_SHARE = 0.6  # of the rest, which is the default budget: the decoders and other filters need frames too
 SOURCE_CACHE_BYTES = 100 * MEGABYTE  # BestSource's cache; a request for an older frame makes it open another decoder
+SEEK_RUN = 16  # most frames requested at once: threads may reorder them, and a source filter caches about this many
+PREFETCH = 5  # frames; painting them takes about as long as analysing a batch
 ANALYSIS_RING = 3 * SHORT_BATCH  # frames: a batch that is decoded, one that is sampled, and one between them
 
 

@@ -60,7 +60,7 @@ class Graphs[R: Pipeline | Recording]:
         reads, self._function, self.length = plans[0].reads, function, Length(clip.num_frames)
         with errors_of(function):
             self._holding = holding_for(reads, clip, max_memory, host)
-        (ring, analysis_ring, prefetch, run, _), self._behind = self._holding, reads.behind
+        (ring, analysis_ring, _, run, _), self._behind = self._holding, reads.behind
 
         def ring_of(source: vs.VideoNode, size: int, copies: bool = host is None) -> vs.VideoNode:
             ring: vs.VideoNode = internal("InternalRing")(source, size, copies)
@@ -81,7 +81,7 @@ class Graphs[R: Pipeline | Recording]:
         def scheduled(plan: Plan[R], per_frame: int) -> ScheduledGraph[R]:
             reader = Reader(layout_of, rate, per_frame)
             clips = {SOURCE: self._analysed.node_for(reader), **plan.clips}
-            return ScheduledGraph(function, plan.reads, reader, clips, prefetch, run)
+            return ScheduledGraph(function, plan.reads, reader, clips, self._holding)
 
         self._frames, self._fields = map(scheduled, plans, (1, 2))
 

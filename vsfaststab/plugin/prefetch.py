@@ -8,33 +8,31 @@ from typing import Any
 import vapoursynth as vs
 
 from ..core.stage import SHORT_BATCH, Needs, Reach, Stage, in_order, last_ready
+from .budget import Holding
 from .frames import Reader
 from .graph import SOURCE, Pipeline, Recording
 from .scheduler import Node, Span, Work, schedule
 
-SEEK_RUN = 16  # most frames requested at once: threads may reorder them, and a source filter caches about this many
 CATCH_UP = 32  # frames; the window that a seek reads ends less than this before the end of the filter's reach
-PREFETCH = 5  # frames; painting them takes about as long as analysing a batch, and the reach stays within 150
 
 
 class ScheduledGraph[R: Pipeline | Recording]:
     def __init__(
-        self, function: str, reads: R, reader: Reader, clips: Mapping[Stage[Any], Node], prefetch: int, run: int
+        self, function: str, reads: R, reader: Reader, clips: Mapping[Stage[Any], Node], holding: Holding
     ) -> None:
-        """The analysis runs `prefetch` frames before the painting. A seek requests `run` frames at once."""
         self.reads, self.reader, source = reads, reader, clips[SOURCE]
-        self._ahead = ahead = prefetch * reader.per_frame
+        self._ahead = ahead = holding.prefetch * reader.per_frame
         self._upcoming = [read.stage.span(read.last + 1, read.last + ahead) for read in reads.prefetched if ahead]
         self._prefetching = threading.Lock()
         self.nodes = schedule(function, [*reads.all, *self._upcoming], clips, source.extent)
         self._needs = Needs(reads.all)
         self._small = reads.entries[SOURCE]
         self.reach = Reach(self._needs.reach[SOURCE].before, self._needs.reach[SOURCE].after + ahead)
-        self._run = run * reader.per_frame
+        self._run, self._has_short_ring = holding.run * reader.per_frame, holding.analysis_ring > 0
         # Where the last prefetches ended, so that most frames need none of their own.
         self._decoded_to = self._prefetched_to = -1
         # Decode only as many frames at once as are painted at once, so that no wait is long.
-        self._at_once = max(min(vs.core.num_threads, run) * reader.per_frame // SHORT_BATCH, 1) * SHORT_BATCH
+        self._at_once = max(min(vs.core.num_threads, holding.run) * reader.per_frame // SHORT_BATCH, 1) * SHORT_BATCH
 
     @cached_property
     def _analysis(self) -> list[Stage[Any]]:
@@ -80,7 +78,8 @@ class ScheduledGraph[R: Pipeline | Recording]:
             )
             ready = last_ready(self._analysis, before) | last_ready(entries.values(), after)
             for clip, entry in entries.items():
-                if not self.nodes[entry].span(before[clip] + 1, after[clip]).missing():
+                # A short ring may have lost a frame by the time that a second thread's request for it has its turn.
+                if self._has_short_ring or not self.nodes[entry].span(before[clip] + 1, after[clip]).missing():
                     starts[clip] = after[clip] + 1
             spans = []
             for stage, last in ready.items():
