@@ -39,6 +39,7 @@ chmod +x path/faststab
 ssh-keygen -q -t ed25519 -N '' -f host_key
 ssh-keygen -q -t ed25519 -N '' -f user_key
 echo "own $(cat host_key.pub)" >known_hosts
+# OpenBLAS's settings change the last bits as another processor would, so the hosts get those of the single run.
 cat >sshd_config <<CONFIG
 ListenAddress 127.0.0.1:$port
 ListenAddress 127.0.0.2:$port
@@ -47,6 +48,7 @@ AuthorizedKeysFile "$work/user_key.pub"
 AuthenticationMethods publickey
 StrictModes no
 PidFile none
+AcceptEnv OPENBLAS_*
 SetEnv "PATH=$work/path:$PATH" "XDG_CACHE_HOME=$work/cache"
 CONFIG
 cat >ssh_config <<CONFIG
@@ -56,6 +58,7 @@ IdentitiesOnly yes
 HostKeyAlias own
 UserKnownHostsFile "$work/known_hosts"
 BatchMode yes
+SendEnv OPENBLAS_*
 CONFIG
 [ "$(id -u)" != 0 ] || mkdir -p /run/sshd # as root, sshd refuses to start without it
 "$(command -v sshd)" -D -f "$work/sshd_config" -E sshd.log &

@@ -48,7 +48,13 @@ def _parser() -> argparse.ArgumentParser:
 
     add = parser.add_argument_group("scaling").add_argument
     add("--scaling", nargs="*", choices=scaling.FIGURES, help="Report these figures (or all) in place of the peers.")
-    add("--cache", type=_count, default=512, metavar="MB", help="The core's cache for `length` (default: %(default)s).")
+    add(
+        "--cache",
+        type=_count,
+        default=512,
+        metavar="MB",
+        help="The core's cache for `size` and `length` (default: %(default)s).",
+    )
     return parser
 
 

@@ -12,15 +12,16 @@ from tqdm import tqdm
 from scripts.benchmark.clips import Clip
 from scripts.benchmark.process import measure
 from scripts.benchmark.quality import COLUMNS, RELATIVE, score
-from scripts.benchmark.stabilizers import PEERS, Stabilizer, faststab, vspipe
+from scripts.benchmark.stabilizers import DECODING, PEERS, Stabilizer, Variant, faststab, variants, vspipe
 from scripts.benchmark.table import print_table, spread
 
 
 @dataclass
 class _Samples:
-    """One stabilizer's results: the first three have an entry a run, `scores` one a clip."""
+    """One stabilizer's results: the first four have an entry a run, `scores` one a clip."""
 
     speeds: list[float] = field(default_factory=list)
+    over_decoding: list[float] = field(default_factory=list)
     fps: list[float] = field(default_factory=list)
     megabytes: list[float] = field(default_factory=list)
     scores: list[dict[str, float]] = field(default_factory=list)
@@ -28,9 +29,10 @@ class _Samples:
     def __add__(self, other: "_Samples") -> "_Samples":
         return _Samples(*(mine + vars(other)[name] for name, mine in vars(self).items()))
 
-    def cells(self) -> list[str]:
-        cells = [spread(self.speeds, "x"), f"{median(self.fps):.1f}", f"{max(self.megabytes):.0f}"]
-        for name in COLUMNS if self.scores else ():
+    def cells(self, quality: bool) -> list[str]:
+        cells = [spread(self.speeds, "x"), spread(self.over_decoding, "x")]
+        cells += [f"{median(self.fps):.1f}", f"{max(self.megabytes):.0f}"]
+        for name in COLUMNS if quality else ():
             values = [scores[name] for scores in self.scores if name in scores]
             average = geometric_mean if name in RELATIVE else fmean
             cells.append(f"{average(values):.3f}" if values else "n/a")
@@ -46,28 +48,40 @@ def report(clips: Sequence[Clip], presets: Sequence[str], peers: Sequence[str], 
     if quality:
         print("Shake, sway and wobble are output over source: lower is better. For the other scores 1 is best.")
 
-    header = ["stabilizer", "speed", "fps", "peak MB", *(COLUMNS if quality else ())]
-    totals = {name: _Samples() for name in stabilizers}
+    header = ["stabilizer", "speed", "time over decoding", "fps", "peak MB", *(COLUMNS if quality else ())]
+    totals = defaultdict[str, _Samples](_Samples)
     for clip in clips:
-        samples = _race(clip, stabilizers, baseline, repeats, quality)
-        print_table(str(clip), header, [[name, *result.cells()] for name, result in samples.items()])
-        totals = {name: total + samples[name] for name, total in totals.items()}
+        samples = _race(clip, stabilizers, variants(clip, presets, peers), baseline, repeats, quality)
+        print_table(str(clip), header, [[name, *result.cells(quality)] for name, result in samples.items()])
+        for name, result in samples.items():
+            totals[name] += result
     if len(clips) > 1:
-        print_table(f"All {len(clips)} clips", header, [[name, *total.cells()] for name, total in totals.items()])
+        print_table(
+            f"All {len(clips)} clips", header, [[name, *total.cells(quality)] for name, total in totals.items()]
+        )
     for preset in presets:
         _print_stages(clips[0], preset)
 
 
 def _race(
-    clip: Clip, stabilizers: dict[str, Stabilizer], baseline: str, repeats: int, quality: bool
+    clip: Clip,
+    stabilizers: dict[str, Stabilizer],
+    others: dict[str, Variant],
+    baseline: str,
+    repeats: int,
+    quality: bool,
 ) -> dict[str, _Samples]:
-    samples = {name: _Samples() for name in stabilizers}
+    measure([each.preparation for each in others.values() if each.preparation], clip.path.parent)
+    passes = {name: each(clip, False) for name, each in stabilizers.items()}
+    passes |= {name: [each.timed] for name, each in others.items()}
+    samples = {name: _Samples() for name in passes}
     for number in tqdm(range(repeats), desc="timing", unit="round", disable=None, leave=False):
         # Alternate rounds run backward, so that a machine that warms up or slows down favours nobody.
-        order = reversed(stabilizers) if number % 2 else iter(stabilizers)
-        runs = {name: measure(stabilizers[name](clip, False), clip.path.parent) for name in order}
+        order = reversed(passes) if number % 2 else iter(passes)
+        runs = {name: measure(passes[name], clip.path.parent) for name in order}
         for name, run in runs.items():
             samples[name].speeds.append(runs[baseline].seconds / run.seconds)
+            samples[name].over_decoding.append(run.seconds / runs[DECODING].seconds)
             samples[name].fps.append(clip.frames / run.seconds)
             samples[name].megabytes.append(run.megabytes)
     if quality:

@@ -2,7 +2,6 @@
 
 import re
 import shutil
-import sys
 import sysconfig
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -10,13 +9,14 @@ from dataclasses import dataclass
 
 from scripts.benchmark.clips import Clip
 from scripts.benchmark.process import Run, measure
-from scripts.benchmark.stabilizers import SCRIPT, vspipe
+from scripts.benchmark.stabilizers import DECODING, SCRIPT, analysis, vspipe
 from scripts.benchmark.table import print_table, spread
 from scripts.sample import H264
 
 type _Rows = Iterator[tuple[str, str]]
 
 _SAMPLES_A_SECOND = 100
+_TIGHT_MEMORY = 2000  # MB: at 4K in 10 bits, just enough for the fill's frames
 
 
 @dataclass(frozen=True)
@@ -78,12 +78,14 @@ def _size(setup: _Setup) -> _Rows:
     small = setup.clip
     doubling = ("-vf", "scale=2*iw:2*ih", "-frames:v", str(small.frames), "-fps_mode", "passthrough", *H264)
     large, deep = small.variant("large", *doubling), small.variant("deep", *doubling, "-pix_fmt", "yuv420p10le")
-    pairs = [(setup.run(small), setup.run(large)) for _ in range(setup.repeats)]
+    pairs = [(setup.run(small, cache=setup.cache), setup.run(large, cache=setup.cache)) for _ in range(setup.repeats)]
+    roomy, tight = (setup.run(deep, cache=setup.cache, **each) for each in ({}, {"max_memory": _TIGHT_MEMORY}))
     small_name, large_name = f"{small.width}x{small.height}", f"{large.width}x{large.height}"
     yield f"time at {large_name} over {small_name}", spread([big.seconds / base.seconds for base, big in pairs], "x")
     yield f"peak memory at {small_name}", f"{max(base.megabytes for base, _ in pairs):.0f} MB"
     yield f"peak memory at {large_name}", f"{max(big.megabytes for _, big in pairs):.0f} MB"
-    yield f"peak memory at {large_name}, 10-bit", f"{setup.run(deep).megabytes:.0f} MB"
+    yield f"peak memory at {large_name}, 10-bit", f"{roomy.megabytes:.0f} MB, {roomy.seconds:.1f} s"
+    yield f"the same with max_memory={_TIGHT_MEMORY}", f"{tight.megabytes:.0f} MB, {tight.seconds:.1f} s"
 
 
 def _length(setup: _Setup) -> _Rows:
@@ -98,18 +100,21 @@ def _seek(setup: _Setup) -> _Rows:
     # Not in a looped copy: BestSource cannot tell repeated frames apart, and would decode from the start.
     clip = setup.clip
     frame = str(clip.frames // 2)
-    runs = [setup.run(clip, "--start", frame, "--end", frame) for _ in range(setup.repeats)]
-    yield "building the graph, with imports", spread([_seconds(run, "Graph built") for run in runs], " s")
-    yield f"cold seek to frame {frame} of {clip.frames}", spread([_seconds(run, "Output") for run in runs], " s")
-    plain = [measure([vspipe(setup.clip, decode_only=1)], clip.path.parent).seconds for _ in runs]
-    yield f"indexing and decoding {setup.clip.frames} frames alone", spread(plain, " s")
+    seek = "--start", frame, "--end", frame
+    rounds = [
+        (setup.run(clip, *seek), measure([vspipe(clip, decode_only=1)], clip.path.parent)) for _ in range(setup.repeats)
+    ]
+    seeks, plain = [_seconds(run, "Output") for run, _ in rounds], [run.seconds for _, run in rounds]
+    yield "building the graph, with imports", spread([_seconds(run, "Graph built") for run, _ in rounds], " s")
+    yield f"cold seek to frame {frame} of {clip.frames}", spread(seeks, " s")
+    yield f"{DECODING}, {clip.frames} frames", spread(plain, " s")
+    yield "the seek's time over that", spread([a / b for a, b in zip(seeks, plain, strict=True)], "x")
 
 
 def _stored(setup: _Setup) -> _Rows:
-    clip, motion = setup.clip, setup.clip.path.with_suffix(".motion")
-    analyse = [sys.executable, "-m", "vsfaststab.cli", "analyse", "--overwrite", "--preset", setup.preset]
-    analysis = measure([[*analyse, str(clip.path), str(motion)]], motion.parent)
-    yield "analysing: time and peak memory", f"{analysis.seconds:.1f} s, {analysis.megabytes:.0f} MB"
+    clip, (analyse, motion) = setup.clip, analysis(setup.clip, setup.preset)
+    analysed = measure([analyse], motion.parent)
+    yield "analysing: time and peak memory", f"{analysed.seconds:.1f} s, {analysed.megabytes:.0f} MB"
     yield "motion file, for each frame", f"{motion.stat().st_size / clip.frames / 1000:.1f} KB"
     # A seek's cost depends on its distance from a key frame, so each round seeks to another place in the middle half.
     places = [str(int(clip.frames * (0.25 + 0.5 * (n + 0.5) / setup.repeats))) for n in range(setup.repeats)]

@@ -22,7 +22,8 @@ clip = core.bs.VideoSource(source, threads=int("alone" in settings), **index)
 start = time.perf_counter()
 if "preset" in settings:
     motion = core.faststab.LoadMotion(settings["motion"]) if "motion" in settings else None
-    clip = core.faststab.Stabilize(clip, preset=settings["preset"], motion=motion)
+    budget = int(settings["max_memory"]) if "max_memory" in settings else None
+    clip = core.faststab.Stabilize(clip, preset=settings["preset"], motion=motion, max_memory=budget)
 elif "decode_only" not in settings:
     motion = core.mv.DepanAnalyse(clip, core.mv.Analyse(core.mv.Super(clip), isb=False))
     clip = core.mv.DepanStabilise(clip, motion, method=1, cutoff=0.5, mirror=15)

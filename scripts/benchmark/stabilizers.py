@@ -1,7 +1,9 @@
 """The command lines of each stabilizer. All run in the clip's folder."""
 
+import sys
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 import vapoursynth as vs
 
@@ -14,6 +16,7 @@ type Stabilizer = Callable[[Clip, bool], list[Command]]
 """Given a clip, its passes. The last writes Y4M to standard output if the flag is set, and otherwise nothing."""
 
 SCRIPT = Path(__file__).with_name("stabilize.vpy")
+DECODING = "indexing and decoding alone"
 
 
 def vspipe(clip: Clip, flags: Sequence[str] = (), y4m: bool = False, **settings: str | int) -> Command:
@@ -33,6 +36,35 @@ def ffmpeg(clip: Clip, graph: str, y4m: bool) -> Command:
 
 def faststab(preset: str) -> Stabilizer:
     return lambda clip, y4m: [vspipe(clip, y4m=y4m, preset=preset)]
+
+
+def command(subcommand: str, preset: str, *words: str | Path) -> Command:
+    return [sys.executable, "-m", "vsfaststab.cli", subcommand, "--quiet", "--preset", preset, *map(str, words)]
+
+
+def analysis(clip: Clip, preset: str) -> tuple[Command, Path]:
+    """The command that writes the clip's motion file, and that file."""
+    motion = clip.path.with_suffix(f".{preset}.motion")
+    return command("analyse", preset, "--overwrite", clip.path, motion), motion
+
+
+class Variant(NamedTuple):
+    """Another way to run a stabilizer, which is timed and not scored."""
+
+    timed: Command
+    preparation: Command | None = None  # run once beforehand
+
+
+def variants(clip: Clip, presets: Sequence[str], peers: Sequence[str]) -> dict[str, Variant]:
+    found = {DECODING: Variant(vspipe(clip, decode_only=1))}
+    for preset in presets:
+        analyse, motion = analysis(clip, preset)
+        found[f"faststab {preset}, the command"] = Variant(command("stabilize", preset, clip.path, "-"))
+        found[f"faststab {preset}, stored motion"] = Variant(vspipe(clip, preset=preset, motion=str(motion)), analyse)
+    if "vidstab" in peers:
+        first, second = PEERS["vidstab"](clip, False)
+        found["vidstab, second pass"] = Variant(second, first)
+    return found
 
 
 PEERS: dict[str, Stabilizer] = {

@@ -18,7 +18,8 @@ def test_every_stabilizer_is_timed_and_scored(tmp_path, capsys):
     assert main([str(tmp_path), "--repeats", "1"]) == 0
     table = rows(capsys.readouterr().out)
     assert {"deshake", "depan"} < table.keys()
-    assert table["vidstab"][0] == "1.00x"
+    assert table["vidstab"][0] == table["indexing and decoding alone"][1] == "1.00x"
+    assert {"faststab balanced, the command", "faststab balanced, stored motion", "vidstab, second pass"} < table.keys()
     ours = dict(zip(table["stabilizer"], table["faststab balanced"], strict=True))
     assert float(ours["shake"]) < 0.7
     assert float(ours["cropping"]) > 0.97
