@@ -17,6 +17,7 @@ from .sampling import SOBEL_GAIN, EdgeMaps
 GAPS = 0.075, 0.03  # the widest gaps between the letters of one mark, across and down
 MIN_SIZE, MAX_THICKNESS = 0.025, 0.22  # the least square root of a mark's area, and the most for its shorter side
 MAX_AT_EDGE = 0.14  # the most for the height of text that touches the frame's edge; a taller strip may be a shore
+MAX_ALONG_EDGE = 0.9  # and so may one that has more than this share of the frame's width
 MIDDLE = 0.22  # share of each side: a group whose centre is this near the picture's centre is the subject
 MIN_CORNERNESS = 0.06  # share of gradient energy in the weaker direction; a straight edge seems fixed in a pan
 MAX_JITTER = 0.45  # in pixels: the apparent motion that the scene passing behind a mark can cause
@@ -90,9 +91,10 @@ def _patches(edges: Array, maps: EdgeMaps) -> tuple[list[Mark], bool]:
             has_long_edge |= 2 * boxes[label, cv2.CC_STAT_WIDTH] > edges.shape[1]
             continue
         pixels = np.flatnonzero(cv2.dilate((labels == label).view(np.uint8), np.ones((5, 5), np.uint8)) & maps.fixed)
-        may_touch = boxes[label, cv2.CC_STAT_HEIGHT] <= MAX_AT_EDGE * side and _is_text(pixels, maps)
+        width, height = boxes[label, 2:4]
+        may_touch = height <= MAX_AT_EDGE * side and width < MAX_ALONG_EDGE * edges.shape[1] and _is_text(pixels, maps)
         if _touches_edge(boxes[label], edges.shape) and not may_touch:
-            has_long_edge |= 2 * boxes[label, cv2.CC_STAT_WIDTH] > edges.shape[1]
+            has_long_edge |= 2 * width > edges.shape[1]
         elif _is_stationary(pixels, maps) and len(pixels) > MIN_DENSITY * cv2.contourArea(_hull(pixels, maps)):
             groups.append(pixels)
     lines = _in_lines(groups, edges.shape[1])
