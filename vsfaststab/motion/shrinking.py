@@ -30,7 +30,7 @@ def grey_and_colours(picture: Picture, whole: Layout) -> tuple[Array, Array]:
     return grey, (np.stack(cells, -1) - zeros) / spans
 
 
-def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: int = 1) -> Array:
+def resample(plane: Array, layout: Layout, shape: tuple[int, int], spacing: float = 1) -> Array:
     """A float32 field of that shape and spacing."""
     if plane.shape != (layout.height, layout.width):
         raise ValueError(f"a plane of shape {plane.shape} does not fit {layout}")

@@ -145,7 +145,7 @@ def measuring(
             border.detail_stage(edges, details),
             detections,
             anchors,
-            lines.stage(small, rate),
+            lines.stage(SOURCE, small, rate),
         ),
         Pictures(small, details, matte.stage(SOURCE, shrunk, detections), None, {SOURCE: shrunk}),
     )
