@@ -82,6 +82,12 @@ def test_a_camera_at_rest_stays_so(scene):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("count", [900, 1300])
+def test_a_camera_at_rest_stays_so_in_a_downpour_that_the_flow_is_sure_of(count):
+    assert travel(STILL, in_rain(STILL, count)) < 0.3
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("scene", [lambda: in_rain(SHAKING, 300), lambda: in_beams(SHAKING)], ids=["rain", "beams"])
 def test_a_camera_that_shakes_is_steadied_there(scene):
     assert shake_left(SHAKING, scene()) < 0.2

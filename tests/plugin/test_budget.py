@@ -51,7 +51,8 @@ def test_the_least_budget_gives_the_same_bits_in_a_run_and_after_a_seek(pictures
 def test_each_frame_is_read_once_or_else_twice_in_two_orderly_passes(frames, reads):
     log, source = [], clip_of(PICTURES)
     render(core.faststab.Stabilize(logged(source, log), max_memory=frames))
-    assert Counter(log) == dict.fromkeys(range(len(PICTURES)), reads)
+    assert log.count(0) <= reads  # the two rings may share the very first
+    assert Counter(log := [n for n in log if n]) == dict.fromkeys(range(1, len(PICTURES)), reads)
     seen, passes = Counter(), [[], []]
     for n in log:
         passes[seen[n]].append(n)

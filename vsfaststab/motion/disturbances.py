@@ -19,6 +19,8 @@ from .small_picture import SmallFrame
 # Matched shares of the texture, under which bands and specks are looked for, and the pictures are aligned directly.
 BANDS_BELOW, SPECKS_BELOW, DIRECT_BELOW = 0.92, 0.75, 0.45
 FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # snow: a speck's most pixels across, least grey levels, and least share
+# Shares of specks: beyond the first the flow may be sure of the rain, and beyond the second even with specks removed.
+DOWNPOUR, ALL_SPECKS = 0.15, 0.4
 MISLED, MISLED_PIXELS = 0.25, 0.5  # a flow is misled if this share of another one differs from it by these pixels
 # The light has changed if the brightness has, by the first share of itself plus DARK, in the last share of the cells.
 RELIT, DARK, RELIT_SHARE = 0.2, 0.05, 0.05
@@ -35,13 +37,22 @@ def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
         # Stripes in the scene move with it, so the two matches then agree.
         if scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found)):
             return scene
-    if share >= SPECKS_BELOW:
+    specks = _speck_share(pair.pixels[0])
+    if share >= SPECKS_BELOW and specks < DOWNPOUR:
         return None
-    cleared, hidden = _behind_specks(pair, found)
-    if cleared or (share < DIRECT_BELOW and (hidden[0] is not None or _is_relit(pair.first, pair.second, found))):
-        rigid = _aligned(Alignment(*map(Detail.of, pair.pixels, hidden)), cleared or found, may_rest)
-        return pair.usable(rigid) if rigid else cleared
-    return None
+    hidden: Sequence[Array | None] = None, None
+    cleared, is_suspect = None, share < DIRECT_BELOW
+    if specks >= MIN_FLAKES:
+        scene, hidden = _behind_specks(pair)
+        is_misled = _misled(found, scene)
+        cleared = scene if is_misled and scene.evidence.sum() > found.evidence.sum() else None
+        is_suspect = is_suspect or bool(cleared) or specks > (DOWNPOUR if is_misled else ALL_SPECKS)
+    elif is_suspect:
+        is_suspect = _is_relit(pair.first, pair.second, found)
+    if not is_suspect:
+        return None
+    rigid = _aligned(Alignment(*map(Detail.of, pair.pixels, hidden)), cleared or found, may_rest)
+    return pair.usable(rigid) if rigid else cleared
 
 
 def _misled(found: Match, scene: Match) -> bool:
@@ -50,17 +61,20 @@ def _misled(found: Match, scene: Match) -> bool:
     return bool(differing > MISLED * scene.evidence.sum() + MIN_EVIDENCE)
 
 
-def _behind_specks(pair: Matcher, found: Match) -> tuple[Match | None, Sequence[Array | None]]:
-    """The match without bright specks if that is better, and the pixels of each picture that they hide if any do."""
-    (first, second), window = pair.pixels, np.ones((FLAKE, FLAKE), np.uint8)
-    earlier = cv2.morphologyEx(first, cv2.MORPH_OPEN, window)
-    if np.mean(first - earlier > FLAKE_LEVELS) < MIN_FLAKES:
-        return None, (None, None)
-    later = cv2.morphologyEx(second, cv2.MORPH_OPEN, window)
-    specks = (each > FLAKE_LEVELS // 2 for each in (first - earlier, second - later))
+def _without_specks(pixels: Array) -> Array:
+    return cv2.morphologyEx(pixels, cv2.MORPH_OPEN, np.ones((FLAKE, FLAKE), np.uint8))
+
+
+def _speck_share(pixels: Array) -> float:
+    return float(np.count_nonzero(pixels - _without_specks(pixels) > FLAKE_LEVELS) / pixels.size)
+
+
+def _behind_specks(pair: Matcher) -> tuple[Match, list[Array]]:
+    """The match without bright specks, and the pixels of each picture that they hide."""
+    cleared = [_without_specks(each) for each in pair.pixels]
+    specks = (own - rest > FLAKE_LEVELS // 2 for own, rest in zip(pair.pixels, cleared, strict=True))
     hidden = [cv2.dilate(each.view(np.uint8), np.ones((3, 3), np.uint8)) > 0 for each in specks]
-    scene = pair.by_pictures(earlier, later)
-    return scene if _misled(found, scene) and scene.evidence.sum() > found.evidence.sum() else None, hidden
+    return pair.by_pictures(*cleared), hidden
 
 
 def _aligned(alignment: Alignment, found: Match, may_rest: bool) -> Match | None:

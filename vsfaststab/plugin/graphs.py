@@ -102,7 +102,7 @@ class Graphs[R: Pipeline | Recording]:
         for graph in (self._frames, self._fields):
             if graph.has_shrunk(graph.window_start(n)):
                 return graph
-        (first,) = yield from self._analysed.fetch([min(self._frames.window_start(n), self._fields.window_start(n))])
+        (first,) = yield from self.sources.fetch([min(self._frames.window_start(n), self._fields.window_start(n))])
         return self._fields if first.is_interlaced else self._frames
 
     def filter(self, name: str, work: Callable[[int], Work[Answer]], like: vs.VideoNode) -> Filter:

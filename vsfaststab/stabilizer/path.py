@@ -28,6 +28,8 @@ from .risk import risk_of
 from .smooth_path import PathTimes, smooth_path
 from .zones import Smoothing
 
+AHEAD = 0.98  # of a window's radius, so that at the usual rate it ends with a batch and does not wait for the next
+
 type Solved = dict[int, Correction]
 
 
@@ -54,11 +56,10 @@ def stage(
 ) -> Stage[Correction]:
     """With `borders`, the path keeps clear of margins that cannot be filled. With no `goals`, it follows the camera."""
     times = settings.times
-    # One frame less ahead, so that at the usual rate a window ends with a batch and does not wait for the next.
-    whole = -times.radius, times.radius - 1
+    whole = -times.radius, round(AHEAD * times.radius)
     moved, beyond, held, wanted = (each and each.span(*whole) for each in (motions, borders, subjects, goals))
     # Accelerations look further around a frame than motions do, and matter little at the window's ends.
-    checked = accelerations.around(min(math.ceil(2 * _check_sigma(times)) - 1, times.radius - 1))
+    checked = accelerations.around(min(math.ceil(2 * _check_sigma(times)) - 1, whole[1]))
     windows = per_frame("PathWindow", solve_window, moved, checked, beyond, held, wanted, edges.own(), settings)
     serving = windows.every(times.hop).around(_served(times.hop))
     return per_frame("Path", blend_windows, serving, times.hop).batched(SHORT_BATCH)

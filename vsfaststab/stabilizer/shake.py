@@ -7,7 +7,6 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
 from ..core.geometry import Array, smoothstep
-from ..core.statistics import median
 
 SHAKE_SECONDS = 0.25  # a move that turns back within this is not meant
 MEAN_SIGMA = 0.45  # of that radius, so that the Gaussian has died away at the window's end
@@ -31,10 +30,11 @@ def shake_level(path: Array, times: Array, rate: float) -> float:
 
 
 def wander_level(path: Array, rate: float, frame_radius: float) -> float:
-    """The size in pixels of a slow, lasting wander. By a median, so that a pan that turns back once has none."""
-    if (radius := round(WANDER_SECONDS * rate)) < 2 or len(path) <= 2 * radius:
+    """The size in pixels of a slow wander. It must last longer than a pan that turns back once seems to wander."""
+    if not 2 <= (radius := round(WANDER_SECONDS * rate)) < len(path):
         return 0
-    wander = max(median(_off_median(_around(path, radius))) - WANDER_NOISE, 0)
+    lasting = np.sort(_off_median(_around(path, radius)))[-1 - max(radius, len(path) // 2)]
+    wander = max(float(lasting) - WANDER_NOISE, 0)
     return min(WANDER_GAIN * wander, MAX_WANDER * frame_radius)
 
 
