@@ -52,7 +52,8 @@ def test_each_frame_is_read_once_or_else_twice_in_two_orderly_passes(frames, rea
     log, source = [], clip_of(PICTURES)
     render(core.faststab.Stabilize(logged(source, log), max_memory=frames))
     assert log.count(0) <= reads  # the two rings may share the very first
-    assert Counter(log := [n for n in log if n]) == dict.fromkeys(range(1, len(PICTURES)), reads)
+    log = [n for n in log if n]
+    assert Counter(log) == dict.fromkeys(range(1, len(PICTURES)), reads)
     seen, passes = Counter(), [[], []]
     for n in log:
         passes[seen[n]].append(n)
@@ -99,7 +100,12 @@ def test_by_default_the_budget_follows_the_free_memory(monkeypatch):
     source = core.std.BlankClip(None, 7680, 4320, vs.YUV420P10, 1000, 30)
     monkeypatch.setattr(budget, "MEGABYTE", 10**6)
     monkeypatch.setattr(budget, "free_memory", lambda: 8 * 10**9)
-    with pytest.raises(vs.Error, match=r"need 7764 MB, and max_memory defaults to 4710 with 8000 MB free"):
+    for options in ({}, {"max_memory": 20000}):
+        with pytest.raises(vs.Error, match=r"need 7764 MB, and decoding needs more, but only 8000 MB are free; lower"):
+            core.faststab.Stabilize(source, **options)
+    monkeypatch.setattr(budget, "free_memory", lambda: 12 * 10**9)
+    with pytest.raises(vs.Error, match=r"need 7764 MB, and max_memory defaults to 7110 with 12000 MB free; raise"):
         core.faststab.Stabilize(source)
+    core.faststab.Stabilize(source, max_memory=7764)
     monkeypatch.setattr(budget, "free_memory", lambda: 16 * 10**9)
     core.faststab.Stabilize(source)

@@ -15,7 +15,10 @@ from .graph import SOURCE, Pipeline, Recording
 
 MEGABYTE = 10**6
 ANALYSIS_BYTES = 150 * MEGABYTE  # of the free memory, left for the networks and the stages' results
-FREE_SHARE = 0.6  # of the rest, which is the default budget: the decoders and other filters need frames too
+FREE_SHARE = 0.6  # of the rest, which is the default budget: other filters and programs need memory too
+DECODER_FRAMES = (
+    20  # about what an H.264 decoder takes. Whatever the budget, they are left free, or the core would abort
+)
 SOURCE_CACHE_BYTES = 100 * MEGABYTE  # BestSource's cache; a request for an older frame makes it open another decoder
 SEEK_RUN = 16  # most frames requested at once: threads may reorder them, and a source filter caches about this many
 PREFETCH = 5  # frames; painting them takes about as long as analysing a batch
@@ -47,36 +50,49 @@ def frame_bytes(clip: vs.VideoNode) -> float:
     return float(clip.width * clip.height * (1 + chroma) * pixel_format.bytes_per_sample)
 
 
+class _Budget(NamedTuple):
+    """In bytes."""
+
+    free: int
+    chosen: float  # by the user, or by default
+    is_default: bool
+
+    def beside(self, decoders: float) -> float:
+        """What frames may take, if the decoders take this much."""
+        return max(min(self.chosen, self.free - ANALYSIS_BYTES - decoders), 0)
+
+    def refusal(self, need: float, decoders: float, remedy: str) -> str:
+        needed = f"need {math.ceil(need / MEGABYTE)} MB"
+        if need > self.free - ANALYSIS_BYTES - decoders:
+            return f"{needed}, and decoding needs more, but only {self.free // MEGABYTE} MB are free; {remedy}"
+        value = f"{self.beside(0) // MEGABYTE:.0f}"
+        limit = f"defaults to {value} with {self.free // MEGABYTE} MB free" if self.is_default else f"is {value}"
+        return f"{needed}, and max_memory {limit}; raise max_memory, or {remedy}"
+
+
 def holding_for(reads: Pipeline | Recording, clip: vs.VideoNode, max_memory: int | None, host: Host | None) -> Holding:
     """`max_memory` is in MB. Raises a ValueError if even the fewest frames that will do exceed it."""
-    host, threads = host or Host(None, 0), vs.core.num_threads
+    host, threads, free = host or Host(None, 0), vs.core.num_threads, free_memory()
     size, length = frame_bytes(clip) * host.size, min(host.length or clip.num_frames, clip.num_frames)
-    free = 0 if max_memory else free_memory()
-    budget = (
-        max_memory * MEGABYTE
-        if max_memory
-        else FREE_SHARE * (free - ANALYSIS_BYTES - min(host.reserved, length) * size)
-    )
-    held, run = min(host.held, length), min(SEEK_RUN, max(1, int(SOURCE_CACHE_BYTES / frame_bytes(clip))))
-    allowed, prefetch = int(budget / size) - held, PREFETCH * (threads > 1)
+    held, reserved, decoder = (min(count, length) for count in (host.held, host.reserved, DECODER_FRAMES))
+    default = FREE_SHARE * (free - ANALYSIS_BYTES - reserved * size)
+    budget = _Budget(free, max_memory * MEGABYTE if max_memory else default, not max_memory)
+    prefetch, run = PREFETCH * (threads > 1), min(SEEK_RUN, max(1, int(SOURCE_CACHE_BYTES / frame_bytes(clip))))
 
-    least = whole = min(reach_of(reads.all)[SOURCE].after + reads.behind + 1 + threads, length)
-    if whole <= allowed:
-        prefetch *= min(whole + prefetch, length) <= allowed
-        ring = min(whole + prefetch, length)
+    least, decoders = min(reach_of(reads.all)[SOURCE].after + reads.behind + 1 + threads, length), decoder * size
+    if least <= (allowed := int(budget.beside(decoders) / size) - held):
+        prefetch *= min(least + prefetch, length) <= allowed
+        ring = min(least + prefetch, length)
         return Holding(ring, 0, prefetch, run, allowed - ring)
-    if isinstance(reads, Pipeline):
-        least = min(2 * reads.source.last + 1 + threads + ANALYSIS_RING, whole)
-        if least <= allowed:
-            # Only a repeat is filled from further back, so those frames are held if there is room.
-            ring = min(reads.behind + reads.source.last + 1 + threads, allowed - ANALYSIS_RING)
-            return Holding(ring, ANALYSIS_RING, prefetch, min(run, SHORT_BATCH), allowed - ring - ANALYSIS_RING)
 
-    need = f"{least + held} frames of {clip.width}x{clip.height} need {math.ceil((least + held) * size / MEGABYTE)} MB"
-    limit = f"max_memory is {max_memory}"
-    if not max_memory:
-        limit = f"max_memory defaults to {max(int(budget / MEGABYTE), 0)} with {free // MEGABYTE} MB free"
     remedy = "analyse a smaller copy"
     if isinstance(reads, Pipeline):
-        remedy = "lower fill_radius, or choose the fast preset or another border"
-    raise ValueError(f"{need}, and {limit}; raise max_memory, or {remedy}")
+        remedy, radius = "lower fill_radius, or choose the fast preset or another border", reads.source.last
+        if (twice := 2 * radius + 1 + threads + ANALYSIS_RING) < least:
+            least, decoders = twice, 2 * decoders
+            if least <= (allowed := int(budget.beside(decoders) / size) - held):
+                # Only a repeat is filled from further back, so those frames are held if there is room.
+                ring = min(reads.behind + radius + 1 + threads, allowed - ANALYSIS_RING)
+                return Holding(ring, ANALYSIS_RING, prefetch, min(run, SHORT_BATCH), allowed - ring - ANALYSIS_RING)
+    frames = f"{least + held} frames of {clip.width}x{clip.height}"
+    raise ValueError(f"{frames} {budget.refusal((least + held) * size, decoders, remedy)}")
