@@ -16,9 +16,9 @@ Border = Literal["fill", "zoom", "mirror", "black"]
 Kernel = Literal["bilinear", "bicubic", "lanczos"]
 Device = Literal["auto", "cpu", "cuda", "tensorrt"]
 
-# The default of `max_scale`. Hand shake along the lens axis changes the scale by less than this.
+# The default of `max_scale`. It has room for hand shake along the lens axis, and for the slight zoom of the fill.
 # A smaller `max_shift` lowers the default, because scaling also shifts the edges of the frame.
-USUAL_MAX_SCALE = 0.03
+USUAL_MAX_SCALE = 0.05
 MAX_SMOOTHING = 30  # seconds
 MAX_FRAME = 2**31 - 1  # VapourSynth numbers frames in 31 bits
 MAX_FOV = 150  # degrees; no lens that keeps lines straight is wider

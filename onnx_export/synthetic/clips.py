@@ -18,6 +18,7 @@ from .camera import Camera, Signal
 from .codec import compressed
 from .genres import moving_object, random_scene
 from .layers import Layer
+from .lighting import Light, lit, random_light
 from .scene import Scene
 from .sensor import Sensor
 from .textures import Split, procedural
@@ -25,7 +26,7 @@ from .weather import Weather
 
 FRAMES = 71  # the first twenty have the whole chain of key frames ahead of them
 KEY_SPACING = frames_in(KEY_SECONDS, USUAL_RATE)
-WEATHER_SHARE = 0.07
+WEATHER_SHARE, LIGHTING_SHARE = 0.08, 0.1  # of the clips
 
 
 @dataclass(frozen=True)
@@ -40,6 +41,7 @@ class LabelledClip:
     long_flow: Array  # from frame 0 to frame KEY_SPACING
     poses: list[Similarity]
     rigid: bool
+    has_moving_light: bool
 
 
 def seeded(split: Split, *numbers: int) -> np.random.Generator:
@@ -59,9 +61,10 @@ def labelled_clip(
     flow, still_flow, moving = (
         np.stack([getattr(t, name) for t in truths]) for name in ("flow", "still_flow", "moving")
     )
+    light = random_light(lights) if (lights := rng.spawn(1)[0]).random() < LIGHTING_SHARE else None
     pictures = [
         normalise(resample(frame, layout, layout.small_shape)).pixels
-        for frame in _filmed(rng, scene, layout, times, flow[seen])
+        for frame in _filmed(rng, scene, light, layout, times, flow[seen])
     ]
     return LabelledClip(
         np.stack(pictures),
@@ -72,10 +75,13 @@ def labelled_clip(
         scene.truth(points[seen], times[0], times[KEY_SPACING]).flow,
         [_dominant_motion(pool(points[seen]), field) for field in pool(still_flow[seen])],
         rigid,
+        light is not None,
     )
 
 
-def _filmed(rng: np.random.Generator, scene: Scene, layout: Layout, times: range, flow: Array) -> Array:
+def _filmed(
+    rng: np.random.Generator, scene: Scene, light: Light | None, layout: Layout, times: range, flow: Array
+) -> Array:
     """The frames as a video file would hold them."""
     sensor = Sensor.random(rng, (layout.height, layout.width))
     weather = Weather.random(rng) if rng.random() < WEATHER_SHARE else None
@@ -83,6 +89,7 @@ def _filmed(rng: np.random.Generator, scene: Scene, layout: Layout, times: range
     frames = []
     for time, velocity in zip(times, velocities, strict=True):
         frame = scene.render(layout, time)
+        frame = lit(frame, light, layout, time) if light else frame
         frame = weather.over(frame, scene.camera, layout, time) if weather else frame
         frames.append(sensor.capture(frame, time, velocity, rng))
     return compressed(np.stack(frames), rng)

@@ -10,7 +10,7 @@ from vsfaststab.core.geometry import Array
 from .camera import Camera, Signal, direction, log_uniform
 from .layers import Ground, Layer
 from .scene import Scene
-from .textures import figure, silhouette, sky, texture, tiled, under_sky, vapour, with_specks
+from .textures import figure, repeating, ripples, silhouette, sky, texture, tiled, under_sky, vapour, with_specks
 
 type Photos = Sequence[Array]
 
@@ -132,12 +132,31 @@ def cloudy(rng: np.random.Generator, photos: Photos, camera: Camera) -> Scene:
     return replace(scene, layers=(scene.layers[0], clouds, *scene.layers[1:3]))
 
 
+def waterside(rng: np.random.Generator, photos: Photos, camera: Camera) -> Scene:
+    """Water that surges to and fro over most of the view, below a shore. The camera is often on a tripod."""
+    surge = Signal.random(rng, log_uniform(rng, 1, 12), log_uniform(rng, 0.1, 2), 0)
+    churn = Signal.random(rng, log_uniform(rng, 0.5, 4), 0, 0.4)
+    water = Layer("moving", *ripples(rng, BACKDROP, shore=rng.uniform(-105, 20)), travel=surge, flex=churn)
+    camera = Camera.random(rng, 0, rigid=True) if rng.random() < 0.4 else camera
+    pan = replace(camera.pan, drift=camera.pan.drift.real)  # a drift up or down would soon lose the shore
+    return Scene(replace(camera, pan=pan), (_backdrop(rng, photos), water))
+
+
+def patterned(rng: np.random.Generator, photos: Photos, camera: Camera) -> Scene:
+    """A fence, tiles or blinds, in which a match that is one period off looks as good as the right one."""
+    scene = everyday(rng, photos, camera)
+    backdrop = replace(scene.layers[0], picture=repeating(rng, scene.layers[0].picture))
+    return replace(scene, layers=(backdrop, *scene.layers[1:3]))
+
+
 GENRES: dict[Callable[[np.random.Generator, Photos, Camera], Scene], float] = {
-    everyday: 0.42,
-    ride: 0.25,
-    crowd: 0.17,
-    lone_subject: 0.07,
-    cloudy: 0.09,
+    everyday: 0.39,
+    ride: 0.24,
+    crowd: 0.16,
+    lone_subject: 0.06,
+    cloudy: 0.07,
+    waterside: 0.04,
+    patterned: 0.04,
 }
 
 

@@ -18,7 +18,7 @@ from ..progress import progress
 from .clips import FRAMES, LabelledClip, labelled_clip, seeded
 from .textures import Split, load_photos, photo_paths
 
-CACHE_VERSION = 6  # raise it when the clips or their fields change, so that older cached clips are rendered again
+CACHE_VERSION = 7  # raise it when the clips or their fields change, so that older cached clips are rendered again
 RIGID_EVERY = 5  # clips: one has an exact pose
 LAYOUTS = {"training": Layout.of_frame(640, 360), "validation": Layout.of_frame(720, 480)}
 
@@ -66,8 +66,9 @@ class Corpus:
             return {name: np.asarray(value) for name, value in vars(clip).items()}
 
         arrays = cached_on_disk(self.path(index), render)
-        poses, rigid = [Similarity(*each) for each in arrays.pop("poses").tolist()], bool(arrays.pop("rigid"))
-        return LabelledClip(**arrays, poses=poses, rigid=rigid)
+        poses = [Similarity(*each) for each in arrays.pop("poses").tolist()]
+        rigid, has_moving_light = bool(arrays.pop("rigid")), bool(arrays.pop("has_moving_light"))
+        return LabelledClip(**arrays, poses=poses, rigid=rigid, has_moving_light=has_moving_light)
 
     def __iter__(self) -> Iterator[LabelledClip]:
         """The missing clips are rendered first, so that each of the two progress bars moves evenly."""

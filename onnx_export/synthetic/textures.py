@@ -9,7 +9,7 @@ from typing import Literal
 import cv2
 import numpy as np
 
-from vsfaststab.core.geometry import Array, smoothstep
+from vsfaststab.core.geometry import Array, lattice, smoothstep
 
 type Split = Literal["training", "validation"]
 
@@ -161,3 +161,24 @@ def vapour(rng: np.random.Generator, side: int) -> tuple[Array, Array]:
     beyond = np.linspace(1, -1, side)[:, None] * rng.uniform(4, 40) + rng.normal(0, 1.5) + _mottle(rng, side, 4)
     alpha = np.rot90(np.uint8(255 * smoothstep(beyond, -0.5, 0.5)), rng.choice([0, 0, 1, 2]))
     return cv2.cvtColor(np.clip(shade, 0, 255).astype(np.uint8), cv2.COLOR_GRAY2RGB), np.ascontiguousarray(alpha)
+
+
+def ripples(rng: np.random.Generator, side: int, shore: float) -> tuple[Array, Array]:
+    """The picture and the opacity of water, which begins `shore` pixels below the middle."""
+    waves = cv2.resize(_mottle(rng, side, 8)[:, : int(side / rng.uniform(1.5, 5))], (side, side))
+    foam = smoothstep(waves + 0.5 * smooth_noise(rng, side, side // 4), 0.8, 1.6) * rng.uniform(0, 130)
+    shade = np.clip(rng.uniform(50, 150) + rng.uniform(10, 40) * waves + foam, 0, 255).astype(np.uint8)
+    alpha = np.zeros((side, side), np.uint8)
+    alpha[round(side / 2 + shore / TEXEL) :] = 255
+    return cv2.cvtColor(shade, cv2.COLOR_GRAY2RGB), cv2.GaussianBlur(alpha, (0, 0), 1.5)
+
+
+def repeating(rng: np.random.Generator, picture: Array) -> Array:
+    """The picture out of focus, behind a mesh or slats."""
+    period, thickness = np.exp(rng.uniform(np.log(8), np.log(50))), rng.uniform(0.1, 0.45)  # texels; a share of that
+    angle = rng.choice([0, np.pi / 4]) + rng.normal(0, 0.05)
+    phases = lattice(picture.shape[:2], 1 / period) * np.exp(1j * angle)
+    from_bar = np.min([np.abs(each % 1 - 0.5) for each in (phases.imag, phases.real)[: rng.choice([1, 2, 2])]], 0)
+    cover = np.clip((thickness / 2 - from_bar) * period + 0.5, 0, 1).astype(np.float32)
+    behind = cv2.GaussianBlur(picture, (0, 0), rng.uniform(0.5, 8))
+    return cv2.blendLinear(np.full_like(picture, rng.uniform(10, 240)), behind, cover, 1 - cover)

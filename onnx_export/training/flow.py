@@ -65,14 +65,15 @@ def _pairs(clip: LabelledClip, unrelated: Array, rng: np.random.Generator) -> It
         yield (keys[0], unrelated), dis_flow(keys[0], unrelated, USUAL), clip.flow[0] + MAX_ERROR
 
 
-def _example(pictures: Pictures, start: Array, truth: Array, is_format1: bool) -> Tensor:
+def _example(pictures: Pictures, start: Array, truth: Array, is_format1: bool, has_moving_light: bool) -> Tensor:
     """(C, h, w): moments, starting flow, visibility, and the flow to learn."""
     starts = [(*pictures, start)]
     inputs = network_inputs(summarise_each(starts), starts)
     moments, *guess = (torch.from_numpy(inputs[name]) for name in ("moments", "initial_flow", "visible"))
     if is_format1:
         moments = format1.cell_moments(*(torch.from_numpy(inputs[name]) for name in ("first", "aligned")))
-    truth = apparent_flow(*pictures, truth)
+    if not has_moving_light:  # the apparent flow would follow it
+        truth = apparent_flow(*pictures, truth)
     truth = start + (truth - start) / np.maximum(1, np.abs(truth - start) / MAX_ERROR)
     return torch.cat([moments, *guess, torch.tensor(as_channels(truth[None]))], 1)[0]
 
@@ -103,7 +104,8 @@ def prepare(corpus: Corpus, device: str) -> Loss:
         unrelated = corpus.clip(corpus.count - 1).pictures[0]
         for clip in clips:
             for pictures, start, truth in _pairs(clip, unrelated, rng):
-                sizes.setdefault(start.size, []).append(_example(pictures, start, truth, is_format1))
+                example = _example(pictures, start, truth, is_format1, clip.has_moving_light)
+                sizes.setdefault(start.size, []).append(example)
             unrelated = clip.pictures[0]
         return [sizes[size] for size in sorted(sizes)]
 

@@ -18,7 +18,7 @@ from ..synthetic.store import CACHE_VERSION, Corpus
 from ..synthetic.textures import photo_paths
 from .loop import Loss, Schedule, score, train
 
-STEPS = {"flow": 26000, "pose": 9000, "smooth": 12000, "outpaint": 10000}
+STEPS = {"flow": 70000, "pose": 9000, "smooth": 12000, "outpaint": 10000}
 CLIPS = 400
 TUNING_STEPS, TUNING_RATE = 2000, 2e-4  # at the rate of a first training, the given weights would soon be forgotten
 STEPS_PER_CLIP = 20  # when fine-tuning, so that a short run does not wait for clips that it would hardly see

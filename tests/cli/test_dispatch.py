@@ -37,7 +37,7 @@ def test_the_help_gives_each_options_real_default(capsys, monkeypatch):
     )
     assert list(defaults) == OPTION_FLAGS and "None" not in defaults.values()
     assert defaults["iterations"] == "1 with fast, 2 with balanced, 3 with quality"
-    assert defaults["max-scale"].startswith("0.03")
+    assert defaults["max-scale"].startswith("0.05")
 
 
 @pytest.mark.parametrize(

@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("genre", [genres.everyday, genres.ride, genres.crowd])
+@pytest.mark.parametrize("genre", [genres.everyday, genres.ride, genres.crowd, genres.waterside, genres.patterned])
 def test_the_true_flow_carries_one_rendered_frame_onto_the_next(genre, seed):
     rng = np.random.default_rng(seed)
     scene, layout = genre(rng, (), Camera.random(rng, 6, rigid=False)), Layout.of_frame(480, 272, area=10**6)

@@ -22,8 +22,8 @@ from .splines import RIDGE, spline_basis
 
 KNOT_SHARE = 0.33  # of the smoothing time
 # Costs, as the share of the frame that may be wrong instead:
-SWAY_COST = 2e-3  # of accelerating as much as the picture does anyway
-ZOOM_COST = 0.08  # of the log scale
+SWAY_COST = 1.5e-3  # of accelerating as much as the picture does anyway
+ZOOM_COST = 0.088  # of the log scale
 DRIFT_COST = 2e-5  # of each pixel of shift, or of rotation at the edge
 LIMIT_COST = (
     1e-3  # of each squared pixel of zoom beyond the limit, where the scale's own shake would be clipped with it
@@ -32,12 +32,12 @@ LIMIT_COST = (
 PATH_SWAY = 2  # for each of the smooth path's own
 USUAL_SWAY = 1.2  # for each pixel of shake, since no steadied shot has less
 DISORDER_SWAY = 5  # for each pixel of disorder in a smoothing time, since a busy scene hides sway
-REMOVED_SWAY = 0.4  # but at most this share of what the smoothing removed, so that the result beats the input
+REMOVED_SWAY = 0.8  # but at most this share of what the smoothing removed, so that the result beats the input
 # The speed that hides one, in pixels for each smoothing time:
 HELD_SPEED = 0.7  # for each of that acceleration, since a held view should not wander, however evenly
 PAN_SPEED = 0.5  # for each of the smooth path's own
 ROUNDED = 0.5  # pixels under which a cost is a square, as Newton's method needs
-MAX_ZOOM = 0.06  # log scale, from where its cost rises steeply: with more the picture would visibly pump
+MAX_ZOOM = 0.045  # log scale, from where its cost rises steeply: with more the picture would visibly pump
 NEWTON_STEPS, HALVINGS = 7, 4  # at most; and tries of a step that gains nothing
 SETTLED = 0.005  # pixels; a shorter step cannot be seen
 

@@ -15,7 +15,7 @@ from .border import BorderStatistics
 DEPTHS = np.array([0, 2, 5, 10, 18, 30, 48, 80], np.float32)  # pixels at which the risk is worked out
 NEIGHBOURS = 7  # tried on each side, ever further apart
 # The odds of a wrong spot at a contrast of 1, for a pixel of summed disorder, one that is unseen, and a unit of blur:
-DISORDER_ODDS, UNSEEN_ODDS, BLUR_ODDS = 24, 4, 10
+DISORDER_ODDS, UNSEEN_ODDS, BLUR_ODDS = 40, 4, 10
 ODDS_POWER = 1.5  # small errors go unnoticed, and large ones do not
 FLOW_NOISE = 0.12  # pixels of disorder that a rigid scene shows too; that is measurement noise, and does not add up
 LOST = 10  # pixels of disorder for a motion that could not be measured
