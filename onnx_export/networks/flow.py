@@ -14,7 +14,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from .layers import Blur, UNet, head, in_half_precision, length, shares, weighted_mean
+from .layers import Blur, UNet, head, in_half_precision, length, precise_sigmoid, shares, weighted_mean
 
 CONFIDENCE_RADIUS = 0.5
 _WINDOWS = (0.7, 1.8)  # Gaussian sigmas in cells
@@ -49,6 +49,10 @@ class _Cells(NamedTuple):
         xx, xy, yy, xt, yt, tt, change, texture, discord, agreement = moments.split(1, 1)
         xx, yy, tt = xx.relu(), yy.relu(), tt.relu()
         xy = torch.minimum(torch.maximum(xy, -torch.sqrt(xx * yy)), torch.sqrt(xx * yy))
+        # No step explains more than the whole difference. Real moments obey that, and others would give wild steps.
+        x, y = solve(torch.cat([xx, xy, yy, xt, yt], 1), 0.01).split(1, 1)
+        possible = torch.sqrt(((tt + 1e-6) / ((x * xt + y * yt).relu() + 1e-6)).clamp(max=1))
+        xt, yt = possible * xt, possible * yt
         step = solve(torch.cat([xx, xy, yy, -xt, -yt], 1), 0.1)
         unexplained = (tt + step[:, :1] * xt + step[:, 1:] * yt).relu()
         energy = xx + yy + 0.01
@@ -92,7 +96,7 @@ class FlowNet(nn.Module):
 
         weights, damping, blend, correction, inertia = (2 * self.choices(features)).split([2, 1, 6, 2, 1], 1)
         # Solving for the flow minus its local mean keeps a wide window from averaging rotation and zoom away.
-        weights = torch.sigmoid(weights - 1)
+        weights = precise_sigmoid(weights - 1)
         system = fine.system * weights[:, :1] + coarse.system * weights[:, 1:]
         damping = 0.01 * torch.exp(4 * torch.tanh(damping / 4))
         anchor = functional.pad(torch.sigmoid(inertia) * detail * damping, (0, 0, 0, 0, 3, 0))

@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from onnx_export import checkpoint
-from onnx_export.synthetic import codec, genres
+from onnx_export.synthetic import codec, genres, lighting
 from onnx_export.synthetic.camera import Camera
 from onnx_export.synthetic.textures import load_photos
 from onnx_export.training import loop
@@ -20,7 +20,7 @@ pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("seed", range(2))
-@pytest.mark.parametrize("genre", [genres.everyday, genres.ride, genres.crowd, genres.waterside, genres.patterned])
+@pytest.mark.parametrize("genre", [genres.everyday, genres.ride, genres.crowd, genres.patterned])
 def test_the_true_flow_carries_one_rendered_frame_onto_the_next(genre, seed):
     rng = np.random.default_rng(seed)
     scene, layout = genre(rng, (), Camera.random(rng, 6, rigid=False)), Layout.of_frame(480, 272, area=10**6)
@@ -33,6 +33,21 @@ def test_the_true_flow_carries_one_rendered_frame_onto_the_next(genre, seed):
     sloping = (np.abs(np.gradient(first, axis=1))[40:-40:3, 40:-40:3] > 4) & (outlines == 0)
     assert np.median(right[sloping]) < 0.3 * np.median(off[sloping])
     assert np.mean(right[sloping] < off[sloping]) > 0.8
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_water_moves_and_is_no_part_of_the_still_scene(seed):
+    rng = np.random.default_rng(seed)
+    truth = genres.waterside(rng, (), Camera.random(rng, 0, rigid=True)).truth(lattice((34, 60), 8), 0, 3)
+    assert 0.35 < truth.moving.mean() < 0.95 and not truth.moving[0].any()
+    assert np.abs(truth.still_flow).max() < 1e-3 < 0.3 < np.abs(truth.flow[truth.moving]).mean()
+
+
+@pytest.mark.parametrize("kind", [lighting.beams, lighting.bands, lighting.shadows])
+def test_a_light_moves_over_a_picture_that_does_not(kind):
+    light, layout = kind(np.random.default_rng(1)), Layout.of_frame(480, 272)
+    first, second = (lighting.lit(np.full((272, 480), 90, np.uint8), light, layout, time) for time in (2, 5))
+    assert first.std() > 2 and np.abs(first - second.astype(int)).mean() > 1
 
 
 def test_x264_freezes_faint_detail_that_moves_and_follows_strong_detail():

@@ -1,6 +1,6 @@
 """A camera that turns behind a wide lens."""
 
-from functools import cache
+from functools import cache, reduce
 
 import cv2
 import numpy as np
@@ -9,7 +9,7 @@ import pytest
 from tests.footage import SIZE, clip_of, core, film, motion, render, tremor
 from tests.panorama import grass, turning, views
 from vsfaststab.core.geometry import Similarity
-from vsfaststab.core.turning import composed, fit_turn, perspective_of, turned
+from vsfaststab.core.turning import composed, fit_turn, perspective_of, roll_of_pans, turned
 from vsfaststab.stabilizer import path
 
 SIDES = np.s_[20:-20, 8:56], np.s_[20:-20, -56:-8]
@@ -42,6 +42,9 @@ def test_a_turn_is_a_rotation_of_the_camera():
     first, second = (fit_turn(points, seen(each), np.ones(3), Similarity(), focal**-2) for each in rotations)
     assert turned(points, first, focal**-2) == pytest.approx(seen(rotations[0]), abs=0.02)
     assert turned(points, first.inverse(), focal**-2) == pytest.approx(seen(rotations[0].T), abs=0.02)
+    pans = np.array([[4 + 1j], [-2 + 5j], [3 - 3j]])
+    whole = reduce(lambda done, pan: composed(Similarity(1, pan), done, focal**-2), pans[:, 0].tolist(), Similarity())
+    assert roll_of_pans(pans, focal**-2) == pytest.approx([np.angle(whole.linear)], rel=0.02)
     both = composed(second, first, focal**-2)
     assert turned(points, both, focal**-2) == pytest.approx(seen(rotations[1] @ rotations[0]), abs=0.05)
 

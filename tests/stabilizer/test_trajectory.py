@@ -134,7 +134,7 @@ def test_no_other_drift_costs_less(drift_cost, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    ("max_scale", "used", "zoom"), [(0.2, 0, 0.044), (0.03, 0, 0.024), (0.03, 0.015, 0.009), (0.03, 0.05, 0)]
+    ("max_scale", "used", "zoom"), [(0.2, 0, 0.031), (0.03, 0, 0.024), (0.03, 0.015, 0.009), (0.03, 0.05, 0)]
 )
 def test_deep_margins_all_round_are_met_with_only_a_slight_zoom_within_what_the_path_leaves(max_scale, used, zoom):
     limits = Limits.of(240 + 135j, Options(max_scale=max_scale))

@@ -6,6 +6,8 @@ there. The sides then move further than the centre. With a perspective of 0, the
 """
 
 import math
+from collections.abc import Sequence
+from itertools import combinations
 from typing import Any
 
 import numpy as np
@@ -50,6 +52,11 @@ def composed(second: Similarity, first: Similarity, perspective: float) -> Simil
     safe = float(bounded(perspective, second.shift * second.linear, abs(first.shift) + 1))
     centre, beside = (turned(turned(point, first, safe), second, safe) for point in (0j, 1 + 0j))
     return Similarity(panned(beside, -centre, safe), centre)
+
+
+def roll_of_pans(shifts: Sequence[Array], perspective: Array) -> Array:
+    """Radians by which small pans and tilts, one after another, roll the picture."""
+    return np.asarray(sum((a * b.conj()).imag for a, b in combinations(shifts, 2)) * perspective / 2)
 
 
 def with_flow_at(points: Array, flow: Array, perspective: Array) -> Array:

@@ -75,6 +75,9 @@ def plan_blends(
     allowed = smoothstep(np.minimum(mesh.depth(points), _clear_of_overlays(mesh)), *CLEAR)
     marks = transform.area.mark_distance
     for reference in chosen:
+        if checker.has_lamps and reference.candidate.exposure.gain > 1:
+            # A lamp clips, so its streak holds more light than its point. That gain would only widen the point.
+            reference = reference._replace(candidate=reference.candidate._replace(exposure=Exposure()))
         flow = flow_to(reference.candidate, frame, pairs, checker.has_lamps)
         agreement = checker.check(reference, small[reference.candidate.frame], flow)
         there = points + sample(agreement.flow, CELL, points)

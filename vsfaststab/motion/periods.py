@@ -18,7 +18,7 @@ from .rough_pose import rough_pose
 REDUCTION = 4  # of the pictures in which the shading is compared
 SHADING_SIGMA = 2.5  # in their pixels: enough to remove a pattern whose period is up to a tenth of the picture
 MIN_PERIOD = 4  # pixels; a finer pattern does not survive in the small picture
-MATCHED = 0.05  # mean confidence; with less, not even a pattern was matched
+MATCHED = 0.05  # mean confidence of the second match; with less, not even a pattern was matched
 MIN_SHADING = 1  # squared grey levels; with less variance the shading tells nothing
 FITTING = 0.02  # share of that variance; with a smaller misfit, no other shift is searched for
 AS_CONFIDENT = 0.9  # of the first match's evidence
@@ -35,15 +35,14 @@ def resolved(pairs: Sequence[Matcher], matches: Sequence[Match]) -> list[Match]:
     shifts = np.array([pose.shift for pose in poses])
     usual = complex(*(np.sort(part)[len(part) // 2] for part in (shifts.real, shifts.imag)))
     for n, pose in enumerate(poses):
-        if matches[n].confidence.mean() < MATCHED:
-            continue
         misfit = _misfit(shadings[n], shadings[n + 1], pose)
         shift = _suggested_shift(shadings[n], shadings[n + 1], pose, misfit, usual)
         if abs(shift - pose.shift) > MIN_PERIOD:
             other = pairs[n].starting_at(Similarity(1, shift).flow(matches[n].points))
             other = pairs[n].starting_at((found := rough_pose(other, other.evidence).pose).flow(other.points))
             if (
-                other.evidence.sum() > AS_CONFIDENT * matches[n].evidence.sum()
+                other.confidence.mean() > MATCHED
+                and other.evidence.sum() > AS_CONFIDENT * matches[n].evidence.sum()
                 and abs(found.shift - pose.shift) > MIN_PERIOD
             ):
                 gain = misfit / _misfit(shadings[n], shadings[n + 1], found)

@@ -13,7 +13,7 @@ from ..inference import Inpainter
 
 EDGE_INSET = 0.5  # pixels inside the edge that are carried on, since the outermost line is often a little off in level
 FOLD = 3  # pixels that are mirrored: a wider strip would copy whole things
-GRAIN = 0.03  # of the range; a larger difference within that strip is an outline
+GRAIN = 0.035  # of the range; a larger difference within that strip is an outline
 LINE_REACH = 24  # pixels for which a line is followed; further out, lines of different slopes would cross
 BACKDROP_SHARE, BACKDROP_DEPTH = 0.35, 20  # of a blur, from this many pixels out, where the streaks would be seen
 LONG_SIDE = 512  # pixels given to a network of free size: what LaMa is commonly exported at

@@ -9,12 +9,14 @@ The first two costs grow alike for all the neighbours on one side as the frames 
 This takes the place of the paper's Algorithm 3, which ranks whole neighbours by the area that they fill.
 """
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
 
 from ..core.geometry import CELL, Array, sample
 from ..core.mesh import Mesh
+from ..core.tempo import USUAL_RATE
 from ..kernels.follow import Paths
 from ..kernels.region import DepthCosts
 from ..kernels.select import SelectSettings, select_neighbours
@@ -43,7 +45,9 @@ def expected_costs(neighbours: Neighbours, sharpness: float, rate: float) -> Arr
     """(neighbours, nodes), before any is aligned. `sharpness` is the frame's own."""
     blur = np.array([max(sharpness - link.detail.sharpness, 0) for link in neighbours.links], np.float32)
     whole = LEAST_COST + TIME_COST / rate * np.abs(neighbours.paths.times) + BLUR_COST * blur
-    costs: Array = UNCERTAINTY_COST * neighbours.paths.uncertainty + whole[:, None]
+    # At a high rate the uncertainty of each step is mostly noise, whose errors partly cancel.
+    per_pixel = UNCERTAINTY_COST * math.sqrt(min(USUAL_RATE / rate, 1))
+    costs: Array = per_pixel * neighbours.paths.uncertainty + whole[:, None]
     return costs
 
 

@@ -34,7 +34,7 @@ USUAL_SWAY = 1.2  # for each pixel of shake, since no steadied shot has less
 DISORDER_SWAY = 5  # for each pixel of disorder in a smoothing time, since a busy scene hides sway
 REMOVED_SWAY = 0.8  # but at most this share of what the smoothing removed, so that the result beats the input
 # The speed that hides one, in pixels for each smoothing time:
-HELD_SPEED = 0.7  # for each of that acceleration, since a held view should not wander, however evenly
+HELD_SPEED = 0.5  # for each of that acceleration, since a held view should not wander, however evenly
 PAN_SPEED = 0.5  # for each of the smooth path's own
 ROUNDED = 0.5  # pixels under which a cost is a square, as Newton's method needs
 MAX_ZOOM = 0.045  # log scale, from where its cost rises steeply: with more the picture would visibly pump

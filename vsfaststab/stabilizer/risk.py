@@ -19,7 +19,7 @@ DISORDER_ODDS, UNSEEN_ODDS, BLUR_ODDS = 40, 4, 10
 ODDS_POWER = 1.5  # small errors go unnoticed, and large ones do not
 FLOW_NOISE = 0.12  # pixels of disorder that a rigid scene shows too; that is measurement noise, and does not add up
 LOST = 10  # pixels of disorder for a motion that could not be measured
-HOLE, HOLE_DEPTH = 0.6, 3  # added for what no frame saw, from these pixels out: even a right guess looks lifeless
+HOLE, HOLE_DEPTH = 1.0, 3  # added for what no frame saw, from these pixels out: even a right guess looks lifeless
 
 
 def risk_of(borders: Sequence[BorderStatistics], confidence: Array, radius: int) -> Array:

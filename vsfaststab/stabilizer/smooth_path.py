@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..core.geometry import Array, smoothstep
+from ..core.turning import roll_of_pans
 from .camera_path import CameraPath
 from .correction import ACROSS, DOWN, ROTATION, SCALE, Goal, Limits, as_axes, from_axes
 from .shake import shake_level, sway_of, wander_level, whip_pans, with_sway
@@ -94,10 +95,15 @@ def smooth_path(
     per_pixel = (limits.axes > 0) / pixels
 
     def trajectory(correction: Array) -> Array:
-        """Once the output is shifted, rotated and scaled, the scene's own rotation and scale also move its centre."""
+        """Once the output is shifted, rotated and scaled, the scene's own rotation and scale also move its centre.
+
+        Behind a wide lens, the shifts also roll it.
+        """
         shift, log_linear = from_axes(correction * per_pixel)
         coupling = np.expm1(camera.log_linears + log_linear[1:] - log_linear[:-1])
-        return as_axes(_summed(np.exp(log_linear[1:]) * camera.shifts - coupling * shift[:-1]), linear_path)
+        rolls = roll_of_pans([-shift[:-1], camera.shifts, shift[1:]], camera.perspectives)
+        shifts = np.exp(log_linear[1:]) * camera.shifts - coupling * shift[:-1]
+        return as_axes(_summed(shifts), linear_path + 1j * lever * _summed(rolls))
 
     solver = TrajectorySolver(clock, knot, uncertainty, units)
     correction = solver.solve(trajectory, goal._replace(target=goal.target * pixels), limits.axes * pixels)
