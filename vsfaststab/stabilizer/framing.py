@@ -23,7 +23,7 @@ from .splines import RIDGE, spline_basis
 KNOT_SHARE = 0.33  # of the smoothing time
 # Costs, as the share of the frame that may be wrong instead:
 SWAY_COST = 1.5e-3  # of accelerating as much as the picture does anyway
-ZOOM_COST = 0.088  # of the log scale
+ZOOM_COST = 0.08  # of the log scale
 DRIFT_COST = 2e-5  # of each pixel of shift, or of rotation at the edge
 LIMIT_COST = (
     1e-3  # of each squared pixel of zoom beyond the limit, where the scale's own shake would be clipped with it
