@@ -54,14 +54,13 @@ def _segments(whole: SourceFrame, bars: Bars) -> Array:
     """Complex (segments, 2): their ends, in pixels of the small picture."""
     light = [plane for plane in between_bars(whole.picture, bars) if plane.role == "light"]
     plane = light[len(light) // 2]  # green, if there are three
-    finer = min(max(1 / plane.layout.step.real, 1), FINER)  # enlarging a small video would show no more
-    rows, columns = (round(finer * side) for side in whole.layout.small_shape)
+    rows, columns = (round(FINER * side) for side in whole.layout.small_shape)
     grey = normalise(
-        resample(plane.samples, plane.layout, (rows, columns), 1 / finer), plane.zero, plane.zero + plane.span
+        resample(plane.samples, plane.layout, (rows, columns), 1 / FINER), plane.zero, plane.zero + plane.span
     )
     found = cv2.createLineSegmentDetector(cv2.LSD_REFINE_STD, scale=1).detect(grey.pixels)[0]
     ends = np.zeros(0, np.float32) if found is None else found  # releases of OpenCV differ
-    return (ends.reshape(-1, 4).view(np.complex64) - complex(columns - 1, rows - 1) / 2) / finer
+    return (ends.reshape(-1, 4).view(np.complex64) - complex(columns - 1, rows - 1) / 2) / FINER
 
 
 def lines_at(key: int, source: Window[SourceFrame], small: Window[SmallFrame]) -> Lines:
