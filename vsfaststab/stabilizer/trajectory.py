@@ -60,7 +60,6 @@ class TrajectorySolver:
     def __init__(self, times: Array, knot: float, uncertainty: Array, units: AxisUnits) -> None:
         steps, self._is_paired = np.gradient(times)[:, None], np.array_equal(*units.smoothing.T[_SHIFT])
         self._spans = steps / units.smoothing
-        self._spans[[0, -1]] /= 2  # as in the trapezoid rule, or the ends would count for more at a low frame rate
         basis, is_uncertain = spline_basis(times / knot), uncertainty > MIN_UNCERTAINTY
         splines = int(basis.columns.max()) + 1
 
