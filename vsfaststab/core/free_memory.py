@@ -18,7 +18,7 @@ _VERSIONS = {
 
 def free_memory() -> int:
     """In bytes."""
-    return max(min(psutil.virtual_memory().available, *_left_by_groups(), *_left_by_ulimit(), sys.maxsize), 0)
+    return max(min([psutil.virtual_memory().available, *_left_by_groups(), *_left_by_ulimit()]), 0)
 
 
 def _left_by_groups() -> Iterator[int]:

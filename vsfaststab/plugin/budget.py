@@ -16,9 +16,7 @@ from .graph import SOURCE, Pipeline, Recording
 MEGABYTE = 10**6
 ANALYSIS_BYTES = 150 * MEGABYTE  # of the free memory, left for the networks and the stages' results
 FREE_SHARE = 0.6  # of the rest, which is the default budget: other filters and programs need memory too
-DECODER_FRAMES = (
-    20  # about what an H.264 decoder takes. Whatever the budget, they are left free, or the core would abort
-)
+DECODER_FRAMES = 20  # about what an H.264 decoder takes; they are left free whatever the budget is
 SOURCE_CACHE_BYTES = 100 * MEGABYTE  # BestSource's cache; a request for an older frame makes it open another decoder
 SEEK_RUN = 16  # most frames requested at once: threads may reorder them, and a source filter caches about this many
 PREFETCH = 5  # frames; painting them takes about as long as analysing a batch

@@ -68,9 +68,8 @@ class Graphs[R: Pipeline | Recording]:
 
         self.sources: Sources
         if analysis_ring and isinstance(reads, Pipeline):
-            uncached = ring_of(
-                clip, 1, copies=False
-            )  # with two readers, the core would cache the clip's frames in vain
+            # With two readers, the core would cache the clip's frames in vain.
+            uncached = ring_of(clip, 1, copies=False)
             self.sources = SourcesInOrder(ring_of(uncached, ring), self.length, ring, reads.source.last, run)
             self._analysed = Sources(ring_of(uncached, analysis_ring), self.length)
         else:

@@ -25,9 +25,7 @@ KNOT_SHARE = 0.33  # of the smoothing time
 SWAY_COST = 1.5e-3  # of accelerating as much as the picture does anyway
 ZOOM_COST = 0.08  # of the log scale
 DRIFT_COST = 2e-5  # of each pixel of shift, or of rotation at the edge
-LIMIT_COST = (
-    1e-3  # of each squared pixel of zoom beyond the limit, where the scale's own shake would be clipped with it
-)
+LIMIT_COST = 1e-3  # of each squared pixel of zoom beyond the limit, which would clip the correction of the scale
 # The acceleration that hides a drift, in pixels for each smoothing time squared:
 PATH_SWAY = 2  # for each of the smooth path's own
 USUAL_SWAY = 1.2  # for each pixel of shake, since no steadied shot has less

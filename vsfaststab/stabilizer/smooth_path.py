@@ -50,7 +50,7 @@ class SmoothPath(NamedTuple):
     times: Array  # (instants,) in units of the longest smoothing time
     centres: Array  # (instants,) complex pixels: where the middle of the output looks
     shake: float  # of the camera, in pixels
-    removed_sway: float = math.inf  # pixels for each smoothing time squared: how much less the output sways
+    removed_sway: float  # pixels for each smoothing time squared: how much less the output sways
 
     @property
     def shakiness(self) -> float:
