@@ -66,6 +66,7 @@ def open_session(model: bytes | Path, chain: list[Provider]) -> ort.InferenceSes
     # VapourSynth's threads supply the parallelism; pools of onnxruntime's own would fight them.
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.enable_cpu_mem_arena = False  # each session's would keep its own peak, and it saves no time
     options.log_severity_level = FATAL_ONLY
     if isinstance(model, Path) and escaped(str(model)) != str(model):
         model = model.read_bytes()

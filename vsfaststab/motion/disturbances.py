@@ -37,13 +37,14 @@ def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
         # Stripes in the scene move with it, so the two matches then agree.
         if scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found)):
             return scene
-    specks = _speck_share(pair.pixels[0])
+    opened = _without_specks(pair.pixels[0])
+    specks = np.count_nonzero(pair.pixels[0] - opened > FLAKE_LEVELS) / opened.size
     if share >= SPECKS_BELOW and specks < DOWNPOUR:
         return None
     hidden: Sequence[Array | None] = None, None
     cleared, is_suspect = None, share < DIRECT_BELOW
     if specks >= MIN_FLAKES:
-        scene, hidden = _behind_specks(pair)
+        scene, hidden = _behind_specks(pair, [opened, _without_specks(pair.pixels[1])])
         is_misled = _misled(found, scene)
         cleared = scene if is_misled and scene.evidence.sum() > found.evidence.sum() else None
         is_suspect = is_suspect or bool(cleared) or specks > (DOWNPOUR if is_misled else ALL_SPECKS)
@@ -65,13 +66,8 @@ def _without_specks(pixels: Array) -> Array:
     return cv2.morphologyEx(pixels, cv2.MORPH_OPEN, np.ones((FLAKE, FLAKE), np.uint8))
 
 
-def _speck_share(pixels: Array) -> float:
-    return float(np.count_nonzero(pixels - _without_specks(pixels) > FLAKE_LEVELS) / pixels.size)
-
-
-def _behind_specks(pair: Matcher) -> tuple[Match, list[Array]]:
-    """The match without bright specks, and the pixels of each picture that they hide."""
-    cleared = [_without_specks(each) for each in pair.pixels]
+def _behind_specks(pair: Matcher, cleared: Sequence[Array]) -> tuple[Match, list[Array]]:
+    """The match by the two pictures without their bright specks, and the pixels of each that the specks hide."""
     specks = (own - rest > FLAKE_LEVELS // 2 for own, rest in zip(pair.pixels, cleared, strict=True))
     hidden = [cv2.dilate(each.view(np.uint8), np.ones((3, 3), np.uint8)) > 0 for each in specks]
     return pair.by_pictures(*cleared), hidden

@@ -21,6 +21,7 @@ SOURCE_CACHE_BYTES = 100 * MEGABYTE  # BestSource's cache; a request for an olde
 SEEK_RUN = 16  # most frames requested at once: threads may reorder them, and a source filter caches about this many
 PREFETCH = 5  # frames; painting them takes about as long as analysing a batch
 ANALYSIS_RING = 3 * SHORT_BATCH  # frames: a batch that is decoded, one that is sampled, and one between them
+SMALLER_FILL = "lower fill_radius, or choose the fast preset or another border"
 
 
 class Host(NamedTuple):
@@ -49,48 +50,57 @@ def frame_bytes(clip: vs.VideoNode) -> float:
 
 
 class _Budget(NamedTuple):
-    """In bytes."""
-
-    free: int
+    free: int  # bytes, as are the next two
     chosen: float  # by the user, or by default
+    frame: float
     is_default: bool
+    held: int  # frames that the host holds, as is the next
+    decoder: int
 
-    def beside(self, decoders: float) -> float:
-        """What frames may take, if the decoders take this much."""
-        return max(min(self.chosen, self.free - ANALYSIS_BYTES - decoders), 0)
+    @classmethod
+    def of(cls, clip: vs.VideoNode, length: int, max_memory: int | None, host: Host) -> "_Budget":
+        free, frame = free_memory(), frame_bytes(clip) * host.size
+        held, reserved, decoder = (min(count, length) for count in (host.held, host.reserved, DECODER_FRAMES))
+        chosen = max_memory * MEGABYTE if max_memory else FREE_SHARE * (free - ANALYSIS_BYTES - reserved * frame)
+        return cls(free, chosen, frame, not max_memory, held, decoder)
 
-    def refusal(self, need: float, decoders: float, remedy: str) -> str:
-        needed = f"need {math.ceil(need / MEGABYTE)} MB"
-        if need > self.free - ANALYSIS_BYTES - decoders:
-            return f"{needed}, and decoding needs more, but only {self.free // MEGABYTE} MB are free; {remedy}"
-        value = f"{self.beside(0) // MEGABYTE:.0f}"
-        limit = f"defaults to {value} with {self.free // MEGABYTE} MB free" if self.is_default else f"is {value}"
-        return f"{needed}, and max_memory {limit}; raise max_memory, or {remedy}"
+    def frames(self, decoders: int) -> int:
+        """How many the filter may hold beside this many decoders."""
+        return int(max(min(self.chosen, self._left_by(decoders)), 0) / self.frame) - self.held
+
+    def refusal(self, frames: int, decoders: int, clip: vs.VideoNode, remedy: str) -> ValueError:
+        need, free = (frames + self.held) * self.frame, f"{self.free // MEGABYTE} MB"
+        needed = f"{frames + self.held} frames of {clip.width}x{clip.height} need {math.ceil(need / MEGABYTE)} MB"
+        if need > self._left_by(decoders):
+            return ValueError(f"{needed}, and decoding needs more, but only {free} are free; {remedy}")
+        value = f"{max(self.chosen, 0) // MEGABYTE:.0f}"
+        limit = f"defaults to {value} with {free} free" if self.is_default else f"is {value}"
+        return ValueError(f"{needed}, and max_memory {limit}; raise max_memory, or {remedy}")
+
+    def _left_by(self, decoders: int) -> float:
+        return self.free - ANALYSIS_BYTES - decoders * self.decoder * self.frame
 
 
 def holding_for(reads: Pipeline | Recording, clip: vs.VideoNode, max_memory: int | None, host: Host | None) -> Holding:
     """`max_memory` is in MB. Raises a ValueError if even the fewest frames that will do exceed it."""
-    host, threads, free = host or Host(None, 0), vs.core.num_threads, free_memory()
-    size, length = frame_bytes(clip) * host.size, min(host.length or clip.num_frames, clip.num_frames)
-    held, reserved, decoder = (min(count, length) for count in (host.held, host.reserved, DECODER_FRAMES))
-    default = FREE_SHARE * (free - ANALYSIS_BYTES - reserved * size)
-    budget = _Budget(free, max_memory * MEGABYTE if max_memory else default, not max_memory)
+    host, threads = host or Host(None, 0), vs.core.num_threads
+    length = min(host.length or clip.num_frames, clip.num_frames)
+    budget = _Budget.of(clip, length, max_memory, host)
     prefetch, run = PREFETCH * (threads > 1), min(SEEK_RUN, max(1, int(SOURCE_CACHE_BYTES / frame_bytes(clip))))
 
-    least, decoders = min(reach_of(reads.all)[SOURCE].after + reads.behind + 1 + threads, length), decoder * size
-    if least <= (allowed := int(budget.beside(decoders) / size) - held):
-        prefetch *= min(least + prefetch, length) <= allowed
-        ring = min(least + prefetch, length)
+    window = min(reach_of(reads.all)[SOURCE].after + reads.behind + 1 + threads, length)
+    if window <= (allowed := budget.frames(decoders=1)):
+        prefetch *= min(window + prefetch, length) <= allowed
+        ring = min(window + prefetch, length)
         return Holding(ring, 0, prefetch, run, allowed - ring)
+    if isinstance(reads, Recording):
+        raise budget.refusal(window, 1, clip, "analyse a smaller copy")
 
-    remedy = "analyse a smaller copy"
-    if isinstance(reads, Pipeline):
-        remedy, radius = "lower fill_radius, or choose the fast preset or another border", reads.source.last
-        if (twice := 2 * radius + 1 + threads + ANALYSIS_RING) < least:
-            least, decoders = twice, 2 * decoders
-            if least <= (allowed := int(budget.beside(decoders) / size) - held):
-                # Only a repeat is filled from further back, so those frames are held if there is room.
-                ring = min(reads.behind + radius + 1 + threads, allowed - ANALYSIS_RING)
-                return Holding(ring, ANALYSIS_RING, prefetch, min(run, SHORT_BATCH), allowed - ring - ANALYSIS_RING)
-    frames = f"{least + held} frames of {clip.width}x{clip.height}"
-    raise ValueError(f"{frames} {budget.refusal((least + held) * size, decoders, remedy)}")
+    ahead = reads.source.last + 1 + threads
+    if (least := reads.source.last + ahead + ANALYSIS_RING) >= window:  # reading twice would save nothing
+        raise budget.refusal(window, 1, clip, SMALLER_FILL)
+    if least > (allowed := budget.frames(decoders=2)):
+        raise budget.refusal(least, 2, clip, SMALLER_FILL)
+    # Only a repeat is filled from further back than the radius, so those frames are held if there is room.
+    ring = min(reads.behind + ahead, allowed - ANALYSIS_RING)
+    return Holding(ring, ANALYSIS_RING, prefetch, min(run, SHORT_BATCH), allowed - ring - ANALYSIS_RING)
