@@ -8,6 +8,12 @@ import pytest
 
 from scripts.ablation.switches import no_masks
 from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, mottle, prop, tremor, view, world
+from vsfaststab.core.geometry import CELL
+from vsfaststab.inference import Networks
+from vsfaststab.motion import periods
+from vsfaststab.motion.levels import normalise
+from vsfaststab.motion.matcher import Matcher
+from vsfaststab.motion.small_picture import SmallFrame
 
 COUNT = 36
 STILL, SHAKING = np.zeros((COUNT, 3)), tremor(COUNT, roll=0)
@@ -102,12 +108,29 @@ def test_rolling_bands_are_not_followed(depth, is_upright):
     assert shake_left(path, [each.T.copy() for each in pictures] if is_upright else pictures) < 0.1
 
 
-@pytest.mark.parametrize("period", [9, pytest.param(13, marks=pytest.mark.slow)])
-def test_a_fence_is_not_matched_a_period_off(period):
+def fence(period):
     y, x = np.mgrid[:768, :768]
     wires = np.clip(1.5 - np.minimum(*(np.abs(each % period - period / 2) for each in (x, y))), 0, 1)
-    fence, path = np.float32(cv2.GaussianBlur(world(), (0, 0), 4) * 0.6 * (1 - wires) + 0.9 * wires), 2.5 * SHAKING
-    assert np.abs(np.diff(camera(path, [view(fence, pose) for pose in path]), 2)).max() < 2
+    return np.float32(cv2.GaussianBlur(world(), (0, 0), 4) * 0.6 * (1 - wires) + 0.9 * wires)
+
+
+@pytest.mark.parametrize(("period", "seed"), [(9, 0), (11, 3), pytest.param(13, 0, marks=pytest.mark.slow)])
+def test_a_fence_is_not_matched_a_period_off(period, seed):
+    scene, path = fence(period), 2.5 * tremor(COUNT, roll=0, seed=seed)
+    assert np.abs(np.diff(camera(path, [view(scene, pose) for pose in path]), 2)).max() < 2
+
+
+def test_a_part_of_a_fence_that_is_a_period_off_is_matched_as_the_rest_is():
+    scene, usable = fence(12), np.ones((SIZE[1] // CELL, SIZE[0] // CELL), bool)
+    first, second = (
+        SmallFrame(normalise(view(scene, (x, 0, 0)), 0, 1), None, usable, None, None, None) for x in (0, 2)
+    )
+    pair, (_, columns) = Matcher(Networks("cpu").flow, first, second), np.indices(usable.shape)
+    split = pair.starting_at(np.complex64(np.where(columns < 13, 10, -2)))
+    (mended,) = periods.resolved([pair], [split], periods.shadings_of(pair.pixels))
+    before, after = (np.average(np.abs(each.flow + 2) > 1, weights=each.evidence) for each in (split, mended))
+    assert before > 0.3
+    assert after < 0.01
 
 
 @pytest.mark.parametrize(("sigma", "spread"), [(0.1, 0.3), (0.1, 0.02), (2, 0.5)], ids=["white", "faint", "soft"])

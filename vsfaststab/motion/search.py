@@ -33,15 +33,16 @@ def find_matches(network: Network, frames: Sequence[SmallFrame], search: Search)
     pairs = [Matcher(network, *pair, search) for pair in pairwise(frames)]
     found = match_each(network, [*zip(pictures, pictures[1:], dis_flows(pictures, search), strict=False)])
     matches = [pair.usable(Match(*fields)) for pair, *fields in zip(pairs, *found, strict=True)]
-    matches = periods.resolved(pairs, matches)
+    shadings = periods.shadings_of(pictures)
+    matches = periods.resolved(pairs, matches, shadings)
 
     improved = [_improved(pair, each, may_rest=True) for pair, each in zip(pairs, matches, strict=True)]
     # Between the steps of a camera that shakes, a very small one is no sign of rest.
-    rests = [n for n, each in enumerate(improved) if each.confidence.any() and not each.flow.any()]
+    rests = [n for n, each in enumerate(improved) if each is not matches[n] and not each.flow.any()]
     if rests and median(np.abs([rough_pose(each, each.evidence).pose.shift for each in improved])) > SHAKING:
         for n in rests:
             improved[n] = _improved(pairs[n], matches[n], may_rest=False)
-    return improved
+    return [*map(periods.unless_off, improved, matches, shadings)]
 
 
 def _improved(pair: Matcher, found: Match, may_rest: bool) -> Match:
