@@ -12,7 +12,9 @@ from vsfaststab.motion.bars import Edges
 from vsfaststab.options import Options
 from vsfaststab.stabilizer import path
 from vsfaststab.stabilizer.border import BorderStatistics, segments_of
-from vsfaststab.stabilizer.risk import risk_of
+from vsfaststab.stabilizer.correction import ACROSS, DOWN, KNEE, Limits
+from vsfaststab.stabilizer.framing import DriftCost, best_drift
+from vsfaststab.stabilizer.risk import DEPTHS, risk_of
 
 TIME = np.arange(60)
 
@@ -80,3 +82,18 @@ def test_on_a_fast_smooth_ride_the_drift_adds_under_half_of_the_sway_that_was_re
 
     plain = sway_after(False)
     assert plain < sway_after(True) < plain + 0.5 * (sway(before) - plain)
+
+
+@pytest.mark.parametrize("axis", [ACROSS, DOWN])
+def test_the_drift_holds_back_where_a_correction_nears_its_limit(axis):
+    """One edge has a margin in every frame, which draws the view the way in which a lurch has used up the limit."""
+    layout, corrections = Layout.of_frame(480, 272), np.zeros((61, 4))
+    segments, limits = segments_of(layout), Limits.of(layout.half_size, Options(max_scale=0, max_angle=0))
+    depths = np.tile(20.0 * (segments.normals == (1, 1j)[axis]), (61, 1))
+    corrections[27:34, axis] = KNEE * limits.axes[axis] - 2
+
+    def beyond_the_knee(used):
+        cost = DriftCost(depths, segments, np.tile(DEPTHS / 100, (*depths.shape, 1)), limits, used)
+        return best_drift(cost, np.arange(61) / 30, 20, 50)[30, axis] - 2
+
+    assert 0 < beyond_the_knee(corrections) < beyond_the_knee(0) / 3  # the limit has a cost, and is no wall

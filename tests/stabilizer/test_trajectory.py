@@ -138,6 +138,7 @@ def test_no_other_drift_costs_less(drift_cost, monkeypatch):
 )
 def test_deep_margins_all_round_are_met_with_only_a_slight_zoom_within_what_the_path_leaves(max_scale, used, zoom):
     limits = Limits.of(240 + 135j, Options(max_scale=max_scale))
-    cost = framing.DriftCost(np.full((60, 20), 40.0), SEGMENTS, np.full((60, 20, 8), 0.1), limits, used)
+    corrections = np.array([0, 0, used, 0])
+    cost = framing.DriftCost(np.full((60, 20), 40.0), SEGMENTS, np.full((60, 20, 8), 0.1), limits, corrections)
     drift = framing.best_drift(cost, np.arange(60) / 30, 5, 5) / cost.lever
     assert drift == pytest.approx(np.tile([0, 0, zoom, 0], (60, 1)), abs=0.002)

@@ -25,7 +25,7 @@ KNOT_SHARE = 0.33  # of the smoothing time
 SWAY_COST = 1.5e-3  # of accelerating as much as the picture does anyway
 ZOOM_COST = 0.08  # of the log scale
 DRIFT_COST = 2e-5  # of each pixel of shift, or of rotation at the edge
-LIMIT_COST = 1e-3  # of each squared pixel of zoom beyond the limit, which would clip the correction of the scale
+LIMIT_COST = 1e-3  # of each squared pixel beyond a limit's knee, where clipping would let the shake through
 # The acceleration that hides a drift, in pixels for each smoothing time squared:
 PATH_SWAY = 2  # for each of the smooth path's own
 USUAL_SWAY = 1.2  # for each pixel of shake, since no steadied shot has less
@@ -48,7 +48,7 @@ def reframed(
     shifts, log_linears = from_axes(limits.soft_clip(path.corrections)[:, None])
     perspectives = bounded(perspective, shifts, limits.radius)
     moved = panned(segments.points, -shifts, perspectives) * np.exp(-log_linears) - segments.points
-    cost = DriftCost((moved * segments.normals.conj()).real, segments, risk, limits, path.corrections[:, SCALE])
+    cost = DriftCost((moved * segments.normals.conj()).real, segments, risk, limits, path.corrections)
     shift, log_linear = from_axes(best_drift(cost, path.times, *_hidden_motion(path, borders), fades))
 
     log_linear, (shifts, log_linears) = log_linear / cost.lever, from_axes(path.corrections)
@@ -68,12 +68,12 @@ def _hidden_motion(path: SmoothPath, borders: Sequence[BorderStatistics]) -> tup
 class DriftCost:
     """What a drift costs frame by frame: the wrong part of the margins that remain, and its own size.
 
-    `depths` is (frames, segments): the pixels of margin beyond each segment where there is no drift. `log_scales`
-    is (frames,): the part of the limit on the scale that the smooth path has used.
+    `depths` is (frames, segments): the pixels of margin beyond each segment where there is no drift. `corrections`
+    is (frames, AXES): those of the smooth path, which share the limits with the drift.
     """
 
     def __init__(
-        self, depths: Array, segments: Segments, risk: Array, limits: Limits, log_scales: Array | float = 0
+        self, depths: Array, segments: Segments, risk: Array, limits: Limits, corrections: Array | float = 0
     ) -> None:
         self.lever = float(np.abs(segments.points).mean())  # pixels from the centre to the edge
         moves = np.array([1, 1j, 0, 0]) + np.array([0, 0, 1, 1j]) * segments.points[:, None] / self.lever
@@ -91,7 +91,8 @@ class DriftCost:
         is_zoom = np.equal(AXES, SCALE)
         self._linear = np.where(is_zoom, ZOOM_COST / self.lever, DRIFT_COST)
         self._quartic = is_zoom * self._linear / (MAX_ZOOM * self.lever) ** 3
-        self._free_zoom = self.lever * np.maximum(KNEE * limits.axes[SCALE] - log_scales, 0)
+        pixels = np.array([1, 1, self.lever, self.lever])  # for each unit of an axis
+        self._unclipped = [way * pixels * np.maximum(KNEE * limits.axes - way * corrections, 0) for way in (-1, 1)]
 
     def __call__(self, drift: Array) -> tuple[float, Array, Array]:
         """The sum over the frames, with its gradient (frames, AXES) and its Hessian (frames, AXES, AXES)."""
@@ -110,14 +111,11 @@ class DriftCost:
         # On the diagonal goes an upper bound of the curvature, which keeps the steps from overshooting.
         hessian[:, :: len(AXES) + 1] += self._linear / sizes + 12 * self._quartic * squares
 
-        excess = np.maximum(drift[:, SCALE] - self._free_zoom, 0)
-        gradient[:, SCALE] += 2 * LIMIT_COST * excess
-        hessian[:, SCALE * (len(AXES) + 1)] += 2 * LIMIT_COST * (excess > 0)
-        return (
-            float(margins.sum() + own.sum() + LIMIT_COST * excess @ excess),
-            gradient,
-            hessian.reshape(-1, len(AXES), len(AXES)),
-        )
+        excess = drift - drift.clip(*self._unclipped)
+        gradient += 2 * LIMIT_COST * excess
+        hessian[:, :: len(AXES) + 1] += 2 * LIMIT_COST * (excess != 0)
+        total = margins.sum() + own.sum() + LIMIT_COST * np.vdot(excess, excess)
+        return float(total), gradient, hessian.reshape(-1, len(AXES), len(AXES))
 
 
 def best_drift(cost: DriftCost, times: Array, speed: float, sway: float, fades: Array | float = 1) -> Array:
