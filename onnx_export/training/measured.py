@@ -90,7 +90,7 @@ def _small_frame(pixels: Array) -> SmallFrame:
 def measure(network: Network, pictures: Array) -> Measurement:
     small, count = Window.of([_small_frame(pixels) for pixels in pictures]), len(pictures) - 1
     pairs = Window(small.frames, lambda frame: pairs_of(range(frame, frame + 1), small, network, EFFORT.search)[0])
-    keys = Window(small.frames, lambda key: key_match(key, small, small, pairs, network, KEY_SPACING))
+    keys = Window(small.frames, lambda key: key_match(key, small, pairs, network, KEY_SPACING))
     regions = []
     for key in range(0, count, KEY_SPACING):
         ahead = Window(

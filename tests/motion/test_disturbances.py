@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from scripts.ablation.switches import no_masks
-from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, mottle, prop, tremor, view, world
+from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, mottle, paste, prop, tremor, view, world
 from vsfaststab.core.geometry import CELL
 from vsfaststab.inference import Networks
 from vsfaststab.motion import periods
@@ -35,21 +35,35 @@ def shake_left(path, pictures):
     return after / before
 
 
+def water(surge, churn=1 / 9):
+    """Worlds of water that moves to and fro as one, while its ripples change by `churn` radians a frame."""
+    ripples = [mottle((300, 400), (1.2, 2.5), seed) for seed in (1, 2)]
+    for n in range(COUNT):
+        waves = 0.5 + 0.12 * (np.cos(churn * n) * ripples[0] + np.sin(churn * n) * ripples[1])
+        yield np.float32(waves), surge * np.array([7 * np.sin(n / 4), 3 * np.cos(n / 5), 0])
+
+
 @cache
-def shore(land_rows, churn=1 / 9):
-    """Water that surges to and fro as one, while its ripples change by `churn` radians a frame."""
-    ripples, pictures = [mottle((300, 400), (1.2, 2.5), seed) for seed in (1, 2)], []
-    for n, land in enumerate(film(STILL)):
-        water = 0.5 + 0.12 * (np.cos(churn * n) * ripples[0] + np.sin(churn * n) * ripples[1])
-        pictures.append(
-            np.where(land_rows > ROWS, land, view(np.float32(water), (7 * np.sin(n / 4), 3 * np.cos(n / 5), 0)))
-        )
-    return pictures
+def shore(land_rows, churn=1 / 9, shake=0):
+    shots = zip(shake * SHAKING, film(shake * SHAKING), water(1, churn), strict=True)
+    return [np.where(land_rows > ROWS, land, view(waves, pose + moved)) for pose, land, (waves, moved) in shots]
 
 
 @pytest.mark.parametrize("land_rows", [28, pytest.param(56, marks=pytest.mark.slow)])
 def test_a_strip_of_land_stays_still_above_surging_water(land_rows):
     assert travel(STILL, shore(land_rows)) < 0.3
+
+
+@pytest.mark.parametrize("shake", [0.3, pytest.param(1, marks=pytest.mark.slow)])
+def test_a_hand_held_shot_is_steadied_on_the_land_and_not_on_the_water(shake):
+    assert travel(shake * SHAKING, shore(48, shake=shake)) < 3
+
+
+def test_a_rocking_boat_is_not_taken_for_the_shore():
+    boat, pictures = world()[300:350, 300:390], []
+    for n, (pose, (waves, _)) in enumerate(zip(SHAKING, water(0), strict=True)):
+        pictures.append(view(paste(waves, boat, 150, 125 + round(8 * np.sin(n / 4))), pose))
+    assert travel(SHAKING, pictures) < 3
 
 
 @pytest.mark.slow

@@ -38,7 +38,7 @@ def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
         if scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found)):
             return scene
     opened = _without_specks(pair.pixels[0])
-    specks = np.count_nonzero(pair.pixels[0] - opened > FLAKE_LEVELS) / opened.size
+    specks = int(np.count_nonzero(pair.pixels[0] - opened > FLAKE_LEVELS)) / opened.size
     if share >= SPECKS_BELOW and specks < DOWNPOUR:
         return None
     hidden: Sequence[Array | None] = None, None

@@ -53,10 +53,15 @@ def ground_at(reference: int, pairs: Window[Pair]) -> Array | None:
     largest, drift = layer(found.evidence)
     second, travel = layer(found.evidence * ~largest)
     evidence = found.evidence * (second & ~largest)
-    span = max(float((evidence.sum(axis) > 0.5).mean()) for axis in (0, 1))
-    if drift < DRIFT_RATIO * travel + MIN_DRIFT or evidence.sum() < MIN_SHARE * found.evidence.sum() or span < MIN_SPAN:
+    is_large = evidence.sum() >= MIN_SHARE * found.evidence.sum() and spans_view(evidence)
+    if drift < DRIFT_RATIO * travel + MIN_DRIFT or not is_large:
         return None
     return cv2.morphologyEx((second & ~largest).view(np.uint8), cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)) > 0
+
+
+def spans_view(evidence: Array) -> bool:
+    """Whether a layer with this (rows, columns) evidence runs most of the way across the frame, or down it."""
+    return any((evidence.sum(axis) > 0.5).mean() >= MIN_SPAN for axis in (0, 1))
 
 
 def is_scene(ground: Window[Array | None], shape: tuple[int, ...]) -> Array:

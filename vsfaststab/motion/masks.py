@@ -4,7 +4,7 @@
 2. From several keys ahead, the mask is warped back key by key. At each, the layer's motion is fitted to the cells that
    the mask favours. The mask rises where cells move with it, falls where they do not, and decays where unmatched.
 3. The same is done frame by frame from a key back to the key before it.
-4. Where the keys show a part at rest and all else only churning, the camera is at rest, however small that part is.
+4. Where the keys show one lasting layer and all else only churning, that layer is the scene, however small it is.
 
 This follows the idea of the paper's Algorithm 1, which intersects the confident regions. Here a mask is the probability
 that a cell belongs to the layer, so it does not shrink to nothing in a pan.
@@ -24,7 +24,7 @@ from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from ..kernels.layer import quadratic_agreement
-from .churn import part_at_rest, without_churn
+from .churn import lasting_layer, without_churn
 from .flow import Match, chained
 from .matcher import Matcher
 from .pairs import Pair
@@ -57,7 +57,7 @@ def spacing_at(rate: float) -> int:
 
 def key_stage(small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, rate: float) -> Stage[Match | None]:
     gap = spacing_at(rate)
-    reads = small.own(), small.span(gap, gap), pairs.span(0, gap - 1)
+    reads = small.span(0, gap), pairs.span(0, gap - 1)
     return per_frame("KeyFlow", key_match, *reads, network, gap).every(gap)
 
 
@@ -67,16 +67,15 @@ def stage(pairs: Stage[Pair], keys: Stage[Match | None], links: int) -> Stage[Sh
     return per_batch("Mask", shared_regions, pairs.own(), near).batched(keys.spacing)
 
 
-def key_match(
-    key: int, start: Window[SmallFrame], end: Window[SmallFrame], pairs: Window[Pair], network: Network, gap: int
-) -> Match | None:
+def key_match(key: int, small: Window[SmallFrame], pairs: Window[Pair], network: Network, gap: int) -> Match | None:
     """The flow from a key to the next, found from the flows between them. None where the shot ends first."""
     frames = range(key, key + gap)
     if any(pairs.or_last(frame).tags.ends_shot for frame in frames):
         return None
     guess = chained([pairs[frame].match for frame in frames]).flow
-    pair = Matcher(network, start[key], end[key + gap])
-    return without_churn(quantised(pair.starting_at(guess)), *pair.pixels, pairs[key].match.evidence)
+    found = Matcher(network, small[key], small[key + gap]).starting_at(guess)
+    pictures = [small[frame].picture.pixels for frame in (*frames, key + gap)]
+    return quantised(without_churn(found, pictures, pairs[key].match.evidence))
 
 
 def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:
@@ -85,12 +84,22 @@ def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None
     chain: list[Any] = list(takewhile(bool, (each for key, each in near.items() if key >= frames.stop)))
     # The last frames of a shot have no key match of their own, and go by the one before.
     known = [each for key, each in near.items() if each and key < frames.stop]
-    if known and (part := part_at_rest(known[-1], [*known, *chain])) is not None:
-        at_rest = SharedRegion(np.where(part, MAX_MASK, MIN_MASK).astype(np.float32), Similarity(), is_at_rest=True)
+    if known and (layer := lasting_layer(known[-1], [*known, *chain])) is not None:
         count = next((n + 1 for n, frame in enumerate(frames) if pairs[frame].tags.ends_shot), len(frames))
-        return [at_rest] * count + _back_propagate(matches[count:], None, PAIR_NOISE, PAIR_ODDS)
+        held = _held_on(layer, matches[:count], is_at_rest=not known[-1].flow[layer].any())
+        return held + _back_propagate(matches[count:], None, PAIR_NOISE, PAIR_ODDS)
     ahead = _back_propagate(chain, None, KEY_NOISE, KEY_ODDS)
     return _back_propagate(matches, ahead[0] if ahead else None, PAIR_NOISE, PAIR_ODDS)
+
+
+def _held_on(layer: Array, matches: Sequence[Match], is_at_rest: bool) -> list[SharedRegion]:
+    """The regions of consecutive frames, from the boolean (rows, columns) layer of the first."""
+    regions, share = [], layer.astype(np.float32)
+    for found in matches:
+        pose = Similarity() if is_at_rest else rough_pose(found, found.evidence * share).pose
+        regions.append(SharedRegion(share.clip(MIN_MASK, MAX_MASK), pose, is_at_rest))
+        share = sample(share, CELL, pose.inverse()(found.points))
+    return regions
 
 
 def _back_propagate(

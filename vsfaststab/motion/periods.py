@@ -25,7 +25,7 @@ MATCHED = 0.05  # mean confidence of the second match; with less, not even a pat
 MIN_SHADING = 1  # squared grey levels; with less variance the shading tells nothing
 EXACT = 0.005  # share of that variance; a smaller misfit is too small for a match that is MIN_PERIOD off
 AS_CONFIDENT = 0.9  # of the first match's evidence
-SPLIT = 0.25  # share of the evidence; if this much moves otherwise than the rest, it could mislead the pose
+SPLIT = 0.2  # share of the texture; if this much surely moves otherwise than the rest, it could mislead the pose
 CLEARLY = 1.3  # times by which one match's shading must fit better, to decide
 NOISE = 0.05  # squared grey levels, added to each misfit
 
@@ -77,7 +77,7 @@ def _resolved(pair: Matcher, found: Match, pose: Similarity, shadings: Shadings,
 
     rigid = pose.flow(found.points)
     is_apart = np.abs(found.flow - rigid) > MIN_PERIOD
-    if found.evidence[is_apart].sum() > SPLIT * found.evidence.sum():
+    if found.evidence[is_apart].sum() > SPLIT * found.texture.sum():
         other = pair.starting_at(rigid)
         # A subject that really moves otherwise is not matched again from there.
         if is_as_confident(other) and other.evidence[is_apart].sum() > AS_CONFIDENT * found.evidence[is_apart].sum():
