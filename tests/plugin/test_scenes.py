@@ -128,6 +128,13 @@ def test_jello_is_removed_although_the_path_is_steady(waves, is_upright, left):
     assert wobble(output) < left * wobble(pictures)
 
 
+def test_a_slow_shear_is_removed_too():
+    """As a rolling shutter makes it while the camera rocks. The short window alone leaves over a quarter."""
+    rows = np.linspace(-1, 1, 144)[:, None]
+    pictures = [view(world(), pose, row_shift=1.5 * np.sin(np.pi * n / 6) * rows) for n, pose in enumerate(tremor(40))]
+    assert wobble(stabilized(pictures)[4:-4:4]) < 0.17 * wobble(pictures[4:-4:4])
+
+
 def scales_of(pictures, **options):
     """The magnification of each output frame against the first, from its pixels."""
     x, y = np.meshgrid(np.linspace(-64, 64, 5), np.linspace(-36, 36, 5))

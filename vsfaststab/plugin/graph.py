@@ -26,6 +26,7 @@ from ..stabilizer import (
     flow_smoothing,
     levelling,
     path,
+    slow_warp,
     transform,
     tripod,
     view,
@@ -219,6 +220,8 @@ def pipeline(
         shake = flow_smoothing.stage(residuals, motions, networks.smooth, rate)
         warps = fine_warp.stage(shake, terms, warps)
         residuals = fixed_point.warp_stage(after_pose, warps, motions, rate)
+    if warps:  # not in the paper: the part of the warp that bends nothing removes slower motion too
+        warps = slow_warp.stage(warps, shake, after_pose, motions, settings.smoothing, rate)
 
     # Both corrections are composed into one map, which leaves bars and overlays where they are.
     painted = pictures.mattes, pictures.layouts

@@ -34,6 +34,14 @@ def perspective_terms(shape: tuple[int, ...]) -> Array:
     return as_pairs(np.array([*linear, points * points.real, points * points.imag])).reshape(8, -1)
 
 
+def fitted_perspectives(fields: Array, weights: Array) -> Array:
+    """The changes of perspective nearest to complex fields, by weighted least squares. All are (N, rows, columns)."""
+    terms, wanted = perspective_terms(fields.shape[1:]), as_pairs(fields).reshape(len(fields), 1, -1)
+    weighted = terms * weights.repeat(2).reshape(wanted.shape)
+    fits = np.linalg.solve(weighted @ terms.T, weighted @ wanted.mT).mT @ terms
+    return as_complex(fits.reshape(*fields.shape, 2))
+
+
 def stage(warps: Fields, subjects: Subjects) -> Fields:
     return per_batch("Bend", limited_warps, warps.own(), subjects.own())
 
@@ -63,15 +71,11 @@ def limit_bend(warps: Array) -> Array:
 
     A change of perspective keeps lines straight.
     """
-    limit, terms = MAX_BEND * COARSE * math.hypot(*warps.shape[1:]), perspective_terms(warps.shape[1:])
-    wanted = as_pairs(warps).reshape(len(warps), 1, -1)
-    weights = np.ones_like(wanted)
+    limit, weights = MAX_BEND * COARSE * math.hypot(*warps.shape[1:]), np.ones(warps.shape, np.float32)
     for _ in range(BEND_FITS):
-        weighted = terms * weights
-        fits = np.linalg.solve(weighted @ terms.T, weighted @ wanted.mT).mT @ terms
-        bends = as_complex((wanted - fits).reshape(*warps.shape, 2))
+        bends = warps - fitted_perspectives(warps, weights)
         sizes = np.abs(bends) / limit
-        weights = (1 / (sizes + UNBENT_SHARE)).repeat(2).reshape(wanted.shape)
+        weights = 1 / (sizes + UNBENT_SHARE)
     limited: Array = warps - bends * (1 - 1 / np.sqrt(np.hypot(1, sizes**2)))
     return limited
 

@@ -17,7 +17,7 @@ from ..core.timeline import Motion, Window, cadence, shot
 from ..kernels.warp import sum_resampled
 from .zones import Smoothing
 
-SIGMA_SECONDS = 0.09  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
+SIGMA_SECONDS = 0.075  # of the window: wobble is quick, and a longer one would bend the picture to undo true parallax
 SIGMA_SHARE = 3  # the window is at most one part in this many of the smoothing time
 MIN_SIGMA, MAX_SIGMA = 0.8, 27  # frames: enough to fit a line to, and a bound on the cost beyond 240 a second
 RADIUS = 2.6  # sigmas, beyond which the window is negligible
@@ -35,9 +35,9 @@ class Terms(NamedTuple):
     weights: Array
 
 
-def sigma_of(smoothing: float, rate: float) -> float:
-    """In frames, for a smoothing time in seconds."""
-    return min(max(min(SIGMA_SECONDS, smoothing / SIGMA_SHARE) * rate, MIN_SIGMA), MAX_SIGMA)
+def sigma_of(smoothing: float, rate: float, longest: float = SIGMA_SECONDS) -> float:
+    """In frames. The smoothing time and the longest sigma are in seconds."""
+    return min(max(min(longest, smoothing / SIGMA_SHARE) * rate, MIN_SIGMA), MAX_SIGMA)
 
 
 def radius_of(sigma: float) -> int:
@@ -47,13 +47,16 @@ def radius_of(sigma: float) -> int:
 def terms_stage(motions: Stage[Motion], smoothing: Smoothing, rate: float) -> Stage[Terms]:
     """What all iterations share."""
     radius = radius_of(sigma_of(smoothing.longest, rate))
+    return per_batch("WarpTerms", terms_by_zone, motions.around(radius), smoothing, rate, radius, SIGMA_SECONDS)
 
-    def terms_by_zone(frames: range, motions: Window[Motion]) -> list[Terms]:
-        sigmas = [sigma_of(seconds, rate) for seconds in smoothing.seconds(np.array(frames)).tolist()]
-        terms = {sigma: terms_of(frames, motions, sigma, radius) for sigma in set(sigmas)}
-        return [terms[sigma][index] for index, sigma in enumerate(sigmas)]
 
-    return per_batch("WarpTerms", terms_by_zone, motions.around(radius))
+def terms_by_zone(
+    frames: range, motions: Window[Motion], smoothing: Smoothing, rate: float, radius: int, longest: float
+) -> list[Terms]:
+    """As `terms_of`, with the sigma that each frame's smoothing time allows, up to `longest` seconds."""
+    sigmas = [sigma_of(seconds, rate, longest) for seconds in smoothing.seconds(np.array(frames)).tolist()]
+    terms = {sigma: terms_of(frames, motions, sigma, radius) for sigma in set(sigmas)}
+    return [terms[sigma][index] for index, sigma in enumerate(sigmas)]
 
 
 def stage(shake: Fields, terms: Stage[Terms], earlier: Fields | None) -> Fields:
