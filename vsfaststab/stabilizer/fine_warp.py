@@ -91,6 +91,7 @@ def terms_of(frames: range, motions: Window[Motion], sigma: float, radius: int) 
     is_known = (near == wanted) & ((near == own) | ~np.append(False, is_repeat)[near])
 
     repeats = np.array([[cadence(motions[n] for n in each)] for each in shots]) if is_repeat.any() else 1
+    repeats = np.minimum(repeats, sigma / MIN_SIGMA)  # a line needs as many pictures, however often each is shown
     weights = acceleration_weights((times[near] - times[own]) * repeats, sigma, is_known) / repeats
     weights[np.abs(weights) <= MIN_WEIGHT] = 0
     # A term is as sure as the weakest motion on the way to it.
