@@ -174,6 +174,8 @@ def test(arguments: list[str]) -> NoReturn:
     if is_quick:
         arguments = ["-m", "not slow", *(each for each in arguments if each != "--quick")]
     folders = ["vsfaststab"] if is_quick else []  # the others import torch or the build tools
+    for name in ("OPENBLAS_NUM_THREADS", "OPENCV_FOR_THREADS_NUM"):  # their pools would spin beside the other worker
+        os.environ.setdefault(name, "1")
     leave_ctrl_c_to_children()
     # mypy takes up to a minute on one core, so it runs beside the tests.
     with subprocess.Popen([python, "-m", "mypy", *folders], stdin=subprocess.DEVNULL) as mypy:

@@ -47,10 +47,10 @@ def test_the_least_budget_gives_the_same_bits_in_a_run_and_after_a_seek(pictures
     assert not np.array_equal(roomy, pictures)
 
 
-@pytest.mark.parametrize(("frames", "reads"), [(FILL_FRAMES, 2), (140, 2), (141, 1)])
-def test_each_frame_is_read_once_or_else_twice_in_two_orderly_passes(frames, reads):
+@pytest.mark.parametrize(("frames", "level", "reads"), [(FILL_FRAMES, 0, 2), (140, 0, 2), (141, 0, 1), (140, 1, 2)])
+def test_each_frame_is_read_once_or_else_twice_in_two_orderly_passes(frames, level, reads):
     log, source = [], clip_of(PICTURES)
-    render(core.faststab.Stabilize(logged(source, log), max_memory=frames))
+    render(core.faststab.Stabilize(logged(source, log), max_memory=frames, level=level))
     assert log.count(0) <= reads  # the two rings may share the very first
     log = [n for n in log if n]
     assert Counter(log) == dict.fromkeys(range(1, len(PICTURES)), reads)
