@@ -9,7 +9,7 @@ from vsfaststab.core.timeline import Motion, Window, cadence, shot, walk
 from vsfaststab.overlays.area import Area
 from vsfaststab.stabilizer.bending import limit_bend, refined, unwarp
 from vsfaststab.stabilizer.correction import Correction
-from vsfaststab.stabilizer.fine_warp import Terms, acceleration_weights, radius_of, sums, terms_of
+from vsfaststab.stabilizer.fine_warp import MIN_SIGMA, Terms, acceleration_weights, radius_of, sums, terms_of
 from vsfaststab.stabilizer.transform import Transform
 
 NODES = lattice((17, 30), COARSE)
@@ -58,7 +58,7 @@ def test_terms_are_those_of_a_walk_through_the_shot(sigma, cuts, repeats):
     motions = Window.of(motions, 7)
     for frame, terms in zip(motions.frames, terms_of(motions.frames, motions, sigma, radius_of(sigma)), strict=True):
         track = [(frame, 0, Similarity(), 1), *walk(motions, frame, radius, -1), *walk(motions, frame, radius, 1)]
-        stretch = cadence(motions[n] for n in shot(motions, frame, radius))
+        stretch = min(cadence(motions[n] for n in shot(motions, frame, radius)), sigma / MIN_SIGMA)
         weights = acceleration_weights(np.array([each[1] * stretch for each in track]), sigma) / stretch
         wanted = {n: (*pose, w * sure) for (n, _, pose, sure), w in zip(track, weights, strict=True) if abs(w) > 1e-3}
         found = {n: rest for n, *rest in zip(*terms, strict=True) if rest[2]}
