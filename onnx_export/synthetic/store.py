@@ -18,7 +18,7 @@ from ..progress import progress
 from .clips import FRAMES, LabelledClip, labelled_clip, seeded
 from .textures import Split, load_photos, photo_paths
 
-CACHE_VERSION = 7  # raise it when the clips or their fields change, so that older cached clips are rendered again
+CACHE_VERSION = 8  # raise it when the clips or their fields change, so that older cached clips are rendered again
 RIGID_EVERY = 5  # clips: one has an exact pose
 LAYOUTS = {"training": Layout.of_frame(640, 360), "validation": Layout.of_frame(720, 480)}
 

@@ -19,6 +19,7 @@ from vsfaststab.inference.model import Model
 from vsfaststab.inference.networks import SHIPPED
 from vsfaststab.inference.signatures import SIGNATURES
 from vsfaststab.motion.bars import Edges
+from vsfaststab.motion.churn import layer_at
 from vsfaststab.motion.flow import Match
 from vsfaststab.motion.levels import SmallPicture
 from vsfaststab.motion.masks import SharedRegion, key_match, shared_regions
@@ -90,14 +91,14 @@ def _small_frame(pixels: Array) -> SmallFrame:
 def measure(network: Network, pictures: Array) -> Measurement:
     small, count = Window.of([_small_frame(pixels) for pixels in pictures]), len(pictures) - 1
     pairs = Window(small.frames, lambda frame: pairs_of(range(frame, frame + 1), small, network, EFFORT.search)[0])
-    keys = Window(small.frames, lambda key: key_match(key, small, pairs, network, KEY_SPACING))
+    spaced = small.frames[::KEY_SPACING]
+    keys = Window(spaced, lambda key: key_match(key, small, pairs, network, KEY_SPACING))
+    layers = Window(spaced, lambda key: layer_at(key, small, pairs, keys, KEY_SPACING))
     regions = []
     for key in range(0, count, KEY_SPACING):
-        ahead = Window(
-            range(max(key - KEY_SPACING, 0), min(key + (EFFORT.mask_chain + 1) * KEY_SPACING, count), KEY_SPACING),
-            keys.__getitem__,
-        )
-        regions += shared_regions(range(key, min(key + KEY_SPACING, count)), pairs, ahead)
+        near = range(key, min(key + (EFFORT.mask_chain + 1) * KEY_SPACING, count), KEY_SPACING)
+        known = Window(near[1:], keys.__getitem__), Window(near, layers.__getitem__)
+        regions += shared_regions(range(key, min(key + KEY_SPACING, count)), pairs, *known)
     return Measurement([pairs[frame] for frame in range(count)], regions)
 
 

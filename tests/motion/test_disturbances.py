@@ -1,23 +1,18 @@
 """Motion that is not the camera's: water, rain, light, repeated patterns and noise."""
 
-from functools import cache
-
 import cv2
 import numpy as np
 import pytest
 
 from scripts.ablation.switches import no_masks
-from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, mottle, paste, prop, tremor, view, world
+from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, paste, prop, tremor, view, world
+from tests.motion.scenes import COLUMNS, COUNT, ROWS, SHAKING, STILL, shore, water
 from vsfaststab.core.geometry import CELL
 from vsfaststab.inference import Networks
 from vsfaststab.motion import periods
 from vsfaststab.motion.levels import normalise
 from vsfaststab.motion.matcher import Matcher
 from vsfaststab.motion.small_picture import SmallFrame
-
-COUNT = 36
-STILL, SHAKING = np.zeros((COUNT, 3)), tremor(COUNT, roll=0)
-ROWS, COLUMNS = np.mgrid[: SIZE[1], : SIZE[0]]
 
 
 def camera(path, pictures):
@@ -35,28 +30,14 @@ def shake_left(path, pictures):
     return after / before
 
 
-def water(surge, churn=1 / 9):
-    """Worlds of water that moves to and fro as one, while its ripples change by `churn` radians a frame."""
-    ripples = [mottle((300, 400), (1.2, 2.5), seed) for seed in (1, 2)]
-    for n in range(COUNT):
-        waves = 0.5 + 0.12 * (np.cos(churn * n) * ripples[0] + np.sin(churn * n) * ripples[1])
-        yield np.float32(waves), surge * np.array([7 * np.sin(n / 4), 3 * np.cos(n / 5), 0])
-
-
-@cache
-def shore(land_rows, churn=1 / 9, shake=0):
-    shots = zip(shake * SHAKING, film(shake * SHAKING), water(1, churn), strict=True)
-    return [np.where(land_rows > ROWS, land, view(waves, pose + moved)) for pose, land, (waves, moved) in shots]
-
-
 @pytest.mark.parametrize("land_rows", [28, pytest.param(56, marks=pytest.mark.slow)])
 def test_a_strip_of_land_stays_still_above_surging_water(land_rows):
     assert travel(STILL, shore(land_rows)) < 0.3
 
 
-@pytest.mark.parametrize("shake", [0.3, pytest.param(1, marks=pytest.mark.slow)])
-def test_a_hand_held_shot_is_steadied_on_the_land_and_not_on_the_water(shake):
-    assert travel(shake * SHAKING, shore(48, shake=shake)) < 3
+@pytest.mark.parametrize(("land_rows", "shake"), [(48, 0.3), (24, 0.6), pytest.param(48, 1, marks=pytest.mark.slow)])
+def test_a_hand_held_shot_is_steadied_on_the_land_and_not_on_the_water(land_rows, shake):
+    assert travel(shake * SHAKING, shore(land_rows, shake=shake)) < 1
 
 
 def test_a_rocking_boat_is_not_taken_for_the_shore():
@@ -128,10 +109,13 @@ def fence(period):
     return np.float32(cv2.GaussianBlur(world(), (0, 0), 4) * 0.6 * (1 - wires) + 0.9 * wires)
 
 
-@pytest.mark.parametrize(("period", "seed"), [(9, 0), (11, 3), pytest.param(13, 0, marks=pytest.mark.slow)])
+FENCES = (5, 2), (9, 0), (11, 3), (13, 0)
+
+
+@pytest.mark.parametrize(("period", "seed"), [(7, 1), *(pytest.param(*row, marks=pytest.mark.slow) for row in FENCES)])
 def test_a_fence_is_not_matched_a_period_off(period, seed):
     scene, path = fence(period), 2.5 * tremor(COUNT, roll=0, seed=seed)
-    assert np.abs(np.diff(camera(path, [view(scene, pose) for pose in path]), 2)).max() < 2
+    assert np.abs(np.diff(camera(path, [view(scene, pose) for pose in path]), 2)).max() < 1
 
 
 def test_a_part_of_a_fence_that_is_a_period_off_is_matched_as_the_rest_is():
@@ -141,7 +125,7 @@ def test_a_part_of_a_fence_that_is_a_period_off_is_matched_as_the_rest_is():
     )
     pair, (_, columns) = Matcher(Networks("cpu").flow, first, second), np.indices(usable.shape)
     split = pair.starting_at(np.complex64(np.where(columns < 13, 10, -2)))
-    (mended,) = periods.resolved([pair], [split], periods.shadings_of(pair.pixels))
+    mended = periods.checks_of([pair], [split])[0].resolved(split)
     before, after = (np.average(np.abs(each.flow + 2) > 1, weights=each.evidence) for each in (split, mended))
     assert before > 0.3
     assert after < 0.01

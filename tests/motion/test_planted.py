@@ -141,12 +141,20 @@ def test_a_mask_rises_on_the_layer_and_falls_off_it_but_is_never_certain(match):
 @pytest.mark.parametrize("shape", [(64, 80), (67, 131)])
 def test_normalising(shape):
     grey = np.float32(40 + 90 * view(world(), (0, 0, 0), shape[::-1]))
-    spots = np.sort(grey[3::7, 3::7], axis=None)
+    spots = np.sort(grey[np.ix_(*map(levels._spots_along, shape))], axis=None)
     low, high = spots[len(spots) // 50], spots[-1 - len(spots) // 50]
     pixels, floor, level, is_blank = levels.normalise(grey, 16, 235)
     assert (219 * level, 16 + 219 * (floor + 128 * level)) == pytest.approx(((high - low) / 200, (high + low) / 2))
     assert pixels == pytest.approx(np.clip(((grey - 16) / 219 - floor) / level, 0, 255), abs=0.501)
     assert not is_blank
+
+
+@pytest.mark.parametrize("period", [5, 7, 14])
+def test_a_fence_has_one_contrast_wherever_its_wires_fall(period):
+    wires = np.arange(300) % period < 2
+    grey = np.where(wires[:, None] | wires, 200, 40 + 30 * world()[:300, :300])
+    found = [levels.normalise(grey[shift:, shift:][:144, :256]).level for shift in range(period)]
+    assert max(found) < 1.1 * min(found)
 
 
 def test_a_flat_picture_is_blank_and_a_planet_in_grain_is_not_clipped():

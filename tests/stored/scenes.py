@@ -7,6 +7,7 @@ import numpy as np
 import vapoursynth as vs
 
 from tests.footage import clip_of, film, tremor
+from tests.motion.scenes import shore
 from tests.panorama import town, turning, views
 
 PATH = tremor(33, size=4)
@@ -34,6 +35,11 @@ def captioned():
 @cache
 def tilted_and_wide():
     return clip_of(views(town(), WIDE_TURNS, 100))
+
+
+def before_water():
+    """Hand-held, with a narrow shore."""
+    return clip_of(shore(24, shake=0.6)[:25])
 
 
 def everything(clip):

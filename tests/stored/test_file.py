@@ -11,13 +11,15 @@ import pytest
 import vapoursynth as vs
 
 import vsfaststab
-from tests.footage import clip_of, core, film, prop, render, shake, tremor
-from tests.stored.scenes import BAR, WIDE_TURNS, captioned, everything, lettering, tilted_and_wide
+from tests.footage import camera_after, clip_of, core, film, prop, render, shake, tremor
+from tests.motion.scenes import SHAKING
+from tests.stored.scenes import BAR, WIDE_TURNS, before_water, captioned, everything, lettering, tilted_and_wide
 from vsfaststab.plugin.motion_clip import MotionClip, parts_of
 from vsfaststab.stored.file import write_motion
 
 VERSION_1 = Path(__file__).with_name("version1.motion")  # of `captioned`, with tripod=16. Never write it again
 VERSION_2 = Path(__file__).with_name("version2.motion")  # the same of `tilted_and_wide`, with tripod=10
+VERSION_3 = Path(__file__).with_name("version3.motion")  # the same of `before_water`
 
 
 def save(motion, path):
@@ -76,6 +78,11 @@ def test_a_file_of_version_2_still_levels_the_view_and_holds_its_sides():
     assert np.abs(frames - frames[10])[:, 20:-20, 10:50].mean() < 0.006
 
 
+def test_a_file_of_version_3_still_holds_the_shore_and_not_the_water():
+    steady = core.faststab.Stabilize(before_water(), motion=core.faststab.LoadMotion(VERSION_3), border="black")
+    assert np.ptp(camera_after(0.6 * SHAKING[:25], steady.frames())[:, :2], axis=0).max() < 1
+
+
 def test_a_frame_takes_under_8_kb_even_in_noise(tmp_path):
     noise = np.random.default_rng(0).normal(0, 0.03, (12, 270, 480))
     path = save(core.faststab.Analyse(clip_of(film(tremor(12, size=8), size=(480, 270)) + noise)), tmp_path / "m")
@@ -109,7 +116,7 @@ def written(path, data):
         (lambda path: zipped(path, {"manifest.json": "[" * 4000}), "has no valid header"),
         (lambda path: zipped(path, {"manifest.json": " " * 10**7}, zipfile.ZIP_DEFLATED), "an impossible size"),
         (lambda path: zipped(path, members(VERSION_1), zipfile.ZIP_LZMA), "an impossible size or compression"),
-        (lambda path: with_manifest(path, version=3), "has version 3 of the motion format.*upgrade vsfaststab"),
+        (lambda path: with_manifest(path, version=4), "has version 4 of the motion format.*upgrade vsfaststab"),
         (lambda path: with_manifest(path, frames=10**9), "is damaged: it lacks frames/40"),
         (lambda path: with_manifest(path, width=10**400), "is damaged: in its header"),
         (lambda path: with_manifest(path, tripod=33), "tripod is 33, but there are 33 frames"),

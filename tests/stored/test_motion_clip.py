@@ -9,7 +9,7 @@ import vapoursynth as vs
 
 import vsfaststab
 from tests.footage import clip_of, core, film, prop, psnr, render, shake, tremor, view, world
-from tests.stored.scenes import BAR, captioned, everything, lettering
+from tests.stored.scenes import BAR, before_water, captioned, everything, lettering
 from vsfaststab.motion import flow
 
 PICTURES = film(tremor(24), size=(128, 80))
@@ -60,6 +60,7 @@ CASES = {  # the clip, the options of the analysis, and the others
     "fields and frames": (lambda: interlaced([0] * 7 + [2] * 7 + [0] * 6), {}, {}),
     "two aspects": (with_two_aspects, {}, {}),
     "wild floats": (with_wild_floats, {}, {}),
+    "water": (before_water, {}, {}),
     "one frame": (lambda: clip_of(PICTURES[:1]), {}, {}),
 }
 

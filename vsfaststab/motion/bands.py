@@ -46,3 +46,11 @@ def without_bands(picture: SmallPicture) -> Array:
     changes = np.sort(np.diff(rows[:, ::2], axis=0))
     rows[1:] -= changes[:, changes.shape[1] // 2].cumsum()[:, None]
     return normalise(np.exp(logs - logs.max()), 0, 1).pixels
+
+
+def without_row_means(values: Array) -> Array:
+    """Of a float (height, width) picture. Cruder than `without_bands`, but a fine pattern does not upset it."""
+    rest = values.copy()
+    rows = _along_rows(rest)
+    rows -= rows.mean(1, keepdims=True)
+    return rest

@@ -2,22 +2,32 @@
 
 In both, a small part of the picture moves in one way and the rest moves as one in another. But a street looks the same
 a third of a second later, and water does not. So if one rigid layer has lasted from one key frame to the next, and
-nothing that moves otherwise has, that layer is the scene. The key match then keeps its confidence only there.
+nothing that moves otherwise has, that layer is the scene. Its motion is then measured on its own pixels, since the
+water drags the flow of a narrow strip along.
 """
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
 from ..core.geometry import CELL, Array, Similarity, depth_inside, lattice, sample
+from ..core.stage import Stage, per_frame
 from ..core.statistics import median
+from ..core.timeline import Window
+from .bands import has_bands
+from .direct import Alignment, Detail
 from .flow import Match
-from .ground import spans_view
+from .ground import closed, spans_view
+from .pairs import Pair
 from .rough_pose import rough_pose
+from .small_picture import SmallFrame
 
 MOVING = 1.5  # pixels between key frames, over which a cell moves otherwise than the layer
 AT_REST = 0.2  # pixels from a key frame to most of those after it; noise and changes of light give less
+MAX_DRAG = 2  # pixels a frame, by which water may drag the flow of the layer
 MIN_LAYER = 3  # cells' worth of evidence; less may be chance
 MIN_MOVING = 0.2  # share of the cells; less cannot outvote the scene anyway
 MAX_TRAVEL = 40  # pixels between key frames; over more, blur and perspective change a solid scene too
@@ -26,10 +36,44 @@ LASTING = 0.91  # correlation, which the best parts of a solid scene exceed
 BEST = 0.1  # share of the moving evidence that must exceed it
 
 
-def without_churn(found: Match, pictures: Sequence[Array], matched: Array) -> Match:
-    """`found` leads from the first of the uint8 pictures to the last. `matched` is the evidence to the second."""
+class Layer(NamedTuple):
+    """The only part of a key frame that lasts."""
+
+    cells: Array  # boolean (rows, columns) at CELL spacing
+    steps: list[Similarity]  # its motion from each frame to the next, up to the next key frame or the shot's end
+
+
+def stage(small: Stage[SmallFrame], pairs: Stage[Pair], keys: Stage[Match | None]) -> Stage[Layer | None]:
+    gap = keys.spacing
+    reads = small.span(-gap, gap), pairs.span(-gap, gap - 1), keys.span(-gap, 0)
+    return per_frame("Layer", layer_at, *reads, gap).every(gap)
+
+
+def layer_at(
+    key: int, small: Window[SmallFrame], pairs: Window[Pair], keys: Window[Match | None], gap: int
+) -> Layer | None:
+    """The last frames of a shot have no key match of their own, and follow the layer of the key frame before."""
+    start = key if keys[key] or key - gap not in keys.frames else key - gap
+    if not (found := keys[start]):
+        return None
+    stop = next((n for n in range(key, key + gap) if pairs.or_last(n).tags.ends_shot), key + gap)
+    pictures = [small[n].picture.pixels for n in range(start, stop + 1)]
+    lasting = _lasting(found, pictures[: gap + 1], pairs[start].match.evidence)
+    if not lasting or has_bands(small[start].picture):  # under rolling bands, a solid scene seems to churn
+        return None
+    cells, is_at_rest = lasting
+    matches = [pairs[n].match for n in range(start, stop)]
+    steps = [Similarity()] * len(matches) if is_at_rest else _steps_of(cells, pictures, matches)
+    return None if steps is None else Layer(cells, steps[key - start :])
+
+
+def _lasting(found: Match, pictures: Sequence[Array], matched: Array) -> tuple[Array, bool] | None:
+    """The layer's cells, and whether it is at rest.
+
+    `found` leads from the first of the uint8 pictures to the last. `matched` is the evidence to the second.
+    """
     if (np.abs(found.flow) > MOVING).mean() < MIN_MOVING:
-        return found
+        return None
     first, last, points = _detail(pictures[0]), _detail(pictures[-1]), lattice(pictures[0].shape, 1)
     lasts = _correlation(first, sample(last, 1, points + sample(found.flow, CELL, points))) > LASTING
     stays = depth_inside(found.points + found.flow, complex(*first.shape[::-1]) / 2) > CELL
@@ -45,31 +89,38 @@ def without_churn(found: Match, pictures: Sequence[Array], matched: Array) -> Ma
         layer = _correlation(first, sample(last, 1, pose(points))) > LASTING
         return layer if matched[layer].sum() >= MIN_LAYER else None
 
-    layer = layer_of(pose := Similarity())
-    if layer is None or not _rests_throughout(layer, first, pictures[1:]):
-        layer = layer_of(pose := rough_pose(found, matched * lasts).pose)
-        if layer is None or not spans_view(layer):  # a boat lasts too, but it rocks
-            return found
-    return Match(np.where(layer, pose.flow(found.points), found.flow), layer.astype(np.float32), found.texture)
+    if (layer := layer_of(Similarity())) is not None and _rests_throughout(layer, first, pictures[1:]):
+        return layer, True
+    layer = layer_of(rough_pose(found, matched * lasts).pose)
+    return (layer, False) if layer is not None and spans_view(closed(layer)) else None  # a boat lasts too, but it rocks
+
+
+def _steps_of(cells: Array, pictures: Sequence[Array], matches: Sequence[Match]) -> list[Similarity] | None:
+    """The motion of the first picture's cells, from each picture to the next. None if their flow says otherwise."""
+    outside = ~_pixels_of(cells)
+    first, poses, points = Detail.of(pictures[0], outside), [Similarity()], matches[0].points
+    for picture, found in zip(pictures[1:], matches, strict=True):
+        moved = sample(cells.astype(np.float32), CELL, poses[-1].inverse()(points))
+        guess = rough_pose(found, found.evidence * moved).pose @ poses[-1]
+        hidden = sample(outside.view(np.uint8), 1, guess.inverse()(lattice(picture.shape, 1))) > 0
+        pose, _ = Alignment(first, Detail.of(picture, hidden)).fit(guess)  # to the first, so that no error adds up
+        if not np.abs(pose(points) - guess(points))[cells].mean() < MAX_DRAG:
+            return None
+        poses.append(pose)
+    return [later @ earlier.inverse() for earlier, later in pairwise(poses)]
+
+
+def _pixels_of(cells: Array) -> Array:
+    return cells.repeat(CELL, 0).repeat(CELL, 1)
 
 
 def _rests_throughout(layer: Array, first: Array, pictures: Sequence[Array]) -> bool:
     """A camera that shakes may be back where it was at the next key frame. `first` is that key's own detail."""
-    pixels = layer.repeat(CELL, 0).repeat(CELL, 1)
+    pixels = _pixels_of(layer)
     slopes = np.transpose([each[pixels] for each in np.gradient(first)])
     changes = np.transpose([(_detail(each) - first)[pixels] for each in pictures])
     shifts, *_ = np.linalg.lstsq(slopes, changes)  # one Lucas-Kanade step to each picture
     return median(np.hypot(*shifts)) < AT_REST
-
-
-def lasting_layer(own: Match, nearby: Sequence[Match]) -> Array | None:
-    """Boolean (rows, columns), if `without_churn` has left only that in this key match and in most of those nearby."""
-
-    def is_layer_only(found: Match) -> bool:
-        is_layer = found.confidence == 1
-        return bool(is_layer.any() and (~is_layer).mean() >= MIN_MOVING and not found.confidence[~is_layer].any())
-
-    return own.confidence > 0 if is_layer_only(own) and 2 * sum(map(is_layer_only, nearby)) > len(nearby) else None
 
 
 def _detail(pixels: Array) -> Array:

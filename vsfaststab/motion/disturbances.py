@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from ..core.geometry import COARSE, Array, Similarity, lattice, pool, sample
-from . import bands
+from . import bands, periods
 from .direct import Alignment, Detail
 from .flow import Match
 from .matcher import MIN_EVIDENCE, Matcher
@@ -34,26 +34,20 @@ def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
     share = pair.share(found)
     if share < BANDS_BELOW and bands.has_bands(pair.first.picture):
         scene = pair.by_pictures(bands.without_bands(pair.first.picture), bands.without_bands(pair.second.picture))
-        # Stripes in the scene move with it, so the two matches then agree.
-        if scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found)):
+        # Stripes in the scene move with it, so the two matches then agree, unless one is a period off.
+        differs = scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found))
+        shadings = [bands.without_row_means(periods.shading_of(each)) for each in pair.pixels]
+        if differs and not periods.is_off(scene, found, shadings):
             return scene
     opened = _without_specks(pair.pixels[0])
     specks = int(np.count_nonzero(pair.pixels[0] - opened > FLAKE_LEVELS)) / opened.size
     if share >= SPECKS_BELOW and specks < DOWNPOUR:
         return None
-    hidden: Sequence[Array | None] = None, None
-    cleared, is_suspect = None, share < DIRECT_BELOW
-    if specks >= MIN_FLAKES:
-        scene, hidden = _behind_specks(pair, [opened, _without_specks(pair.pixels[1])])
-        is_misled = _misled(found, scene)
-        cleared = scene if is_misled and scene.evidence.sum() > found.evidence.sum() else None
-        is_suspect = is_suspect or bool(cleared) or specks > (DOWNPOUR if is_misled else ALL_SPECKS)
-    elif is_suspect:
-        is_suspect = _is_relit(pair.first, pair.second, found)
-    if not is_suspect:
-        return None
-    rigid = _aligned(Alignment(*map(Detail.of, pair.pixels, hidden)), cleared or found, may_rest)
-    return pair.usable(rigid) if rigid else cleared
+    if specks >= MIN_FLAKES and not periods.is_regular(pair.pixels[0]):  # the wires of a fence look like specks too
+        return _behind_specks(pair, found, [opened, _without_specks(pair.pixels[1])], specks, may_rest)
+    if share < DIRECT_BELOW and _is_relit(pair.first, pair.second, found):
+        return _aligned(pair, (None, None), found, may_rest)
+    return None
 
 
 def _misled(found: Match, scene: Match) -> bool:
@@ -66,15 +60,21 @@ def _without_specks(pixels: Array) -> Array:
     return cv2.morphologyEx(pixels, cv2.MORPH_OPEN, np.ones((FLAKE, FLAKE), np.uint8))
 
 
-def _behind_specks(pair: Matcher, cleared: Sequence[Array]) -> tuple[Match, list[Array]]:
-    """The match by the two pictures without their bright specks, and the pixels of each that the specks hide."""
-    specks = (own - rest > FLAKE_LEVELS // 2 for own, rest in zip(pair.pixels, cleared, strict=True))
-    hidden = [cv2.dilate(each.view(np.uint8), np.ones((3, 3), np.uint8)) > 0 for each in specks]
-    return pair.by_pictures(*cleared), hidden
+def _behind_specks(pair: Matcher, found: Match, opened: Sequence[Array], specks: float, may_rest: bool) -> Match | None:
+    """`opened` are the two pictures without their bright specks, which cover the share `specks` of the first."""
+    scene = pair.by_pictures(*opened)
+    is_misled = _misled(found, scene)
+    best = scene if is_misled and scene.evidence.sum() > found.evidence.sum() else None
+    if best or pair.share(found) < DIRECT_BELOW or specks > (DOWNPOUR if is_misled else ALL_SPECKS):
+        bright = (own - rest > FLAKE_LEVELS // 2 for own, rest in zip(pair.pixels, opened, strict=True))
+        hidden = [cv2.dilate(each.view(np.uint8), np.ones((3, 3), np.uint8)) > 0 for each in bright]
+        return _aligned(pair, hidden, best or found, may_rest) or best
+    return None
 
 
-def _aligned(alignment: Alignment, found: Match, may_rest: bool) -> Match | None:
+def _aligned(pair: Matcher, hidden: Sequence[Array | None], found: Match, may_rest: bool) -> Match | None:
     """The match by one pose, if that fits better than the flow, or if the camera is at rest and the flow is noise."""
+    alignment = Alignment(*map(Detail.of, pair.pixels, hidden))
     starts = Similarity(), rough_pose(found, found.evidence).pose
     pose, score = max(map(alignment.fit, starts), key=lambda fit: fit[1])
     at_rest = alignment.score_of_flow(np.zeros_like(found.flow))
@@ -84,7 +84,7 @@ def _aligned(alignment: Alignment, found: Match, may_rest: bool) -> Match | None
     if not pose.is_plausible() or score <= max(needed, BEYOND_CHANCE * alignment.chance(pose)):
         return None
     rigid = alignment.as_match(pose)
-    return rigid if is_at_rest or _misled(found, rigid) else None
+    return pair.usable(rigid) if is_at_rest or _misled(found, rigid) else None
 
 
 def _is_relit(first: SmallFrame, second: SmallFrame, found: Match) -> bool:

@@ -56,7 +56,12 @@ def ground_at(reference: int, pairs: Window[Pair]) -> Array | None:
     is_large = evidence.sum() >= MIN_SHARE * found.evidence.sum() and spans_view(evidence)
     if drift < DRIFT_RATIO * travel + MIN_DRIFT or not is_large:
         return None
-    return cv2.morphologyEx((second & ~largest).view(np.uint8), cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)) > 0
+    return closed(second & ~largest)
+
+
+def closed(cells: Array) -> Array:
+    """A boolean (rows, columns) layer with its small gaps filled, where it is blank or was not matched."""
+    return cv2.morphologyEx(cells.view(np.uint8), cv2.MORPH_CLOSE, np.ones((5, 5), np.uint8)) > 0
 
 
 def spans_view(evidence: Array) -> bool:

@@ -1,5 +1,6 @@
 """Stretching the small picture's contrast, so that dark, HDR and flickering frames look alike."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import cv2
@@ -14,6 +15,7 @@ EXTREMES = 50  # one pixel in this many, at each end, lies outside the usual ran
 ALL_GRAIN = (0.08, 0.16)  # of the usual range: with such noise it holds nothing else, and the extremes are the subject
 BLANK_RANGE = 3  # grey levels; a flatter frame would agree with any flow at all
 SPOT_STEP, BLANK_STEP = 7, 4  # pixels between those that are read for the range, and for that test
+GOLDEN_RATIO = (1 + 5**0.5) / 2  # its multiples spread most evenly between whole numbers
 GRAIN_STEP = 2  # pixels over which a difference is taken for grain
 
 
@@ -24,11 +26,18 @@ class SmallPicture(NamedTuple):
     is_blank: bool = False
 
 
+@lru_cache(maxsize=16)
+def _spots_along(length: int) -> Array:
+    """One place in each SPOT_STEP pixels. They are uneven, or all might fall between the wires of a fence."""
+    strata = np.arange(length // SPOT_STEP)
+    return (SPOT_STEP * (strata + (strata + 1) * GOLDEN_RATIO % 1)).astype(np.intp)
+
+
 def normalise(grey: Array, black: float = 0, white: float = 255) -> SmallPicture:
     """From (height, width) grey levels, whose black and white are given."""
-    grey, first = np.ascontiguousarray(grey, np.float32), SPOT_STEP // 2
-    spots = grey[first::SPOT_STEP, first::SPOT_STEP]
-    beside = grey[first::SPOT_STEP, first - GRAIN_STEP : -GRAIN_STEP : SPOT_STEP]
+    grey = np.ascontiguousarray(grey, np.float32)
+    rows, columns = grey[_spots_along(len(grey))], _spots_along(grey.shape[1])
+    spots, beside = rows.take(columns, 1), rows.take(np.abs(columns - GRAIN_STEP), 1)
     ordered, tail = np.sort(spots, axis=None), spots.size // EXTREMES
     low, high, grain = float(ordered[tail]), float(ordered[-1 - tail]), median(np.abs(spots - beside))
     if share := smoothstep(grain / (high - low + 1e-20), *ALL_GRAIN):

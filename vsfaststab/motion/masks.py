@@ -24,7 +24,7 @@ from ..core.tempo import frames_in
 from ..core.timeline import Window
 from ..inference import Network
 from ..kernels.layer import quadratic_agreement
-from .churn import lasting_layer, without_churn
+from .churn import Layer
 from .flow import Match, chained
 from .matcher import Matcher
 from .pairs import Pair
@@ -47,7 +47,7 @@ OUTLIER_ODDS = 0.04  # the factor on the odds of a cell that disagrees
 class SharedRegion(NamedTuple):
     mask: Array  # (rows, columns) at CELL spacing: the probability that a cell belongs to the layer
     pose: Similarity  # the rough motion of that region
-    is_at_rest: bool = False  # the region does not move, and the rest of the picture only churns
+    is_aligned: bool = False  # the rest of the picture only churns, and the pose is from the region's own pixels
 
 
 def spacing_at(rate: float) -> int:
@@ -61,10 +61,13 @@ def key_stage(small: Stage[SmallFrame], pairs: Stage[Pair], network: Network, ra
     return per_frame("KeyFlow", key_match, *reads, network, gap).every(gap)
 
 
-def stage(pairs: Stage[Pair], keys: Stage[Match | None], links: int) -> Stage[SharedRegion]:
+def stage(
+    pairs: Stage[Pair], keys: Stage[Match | None], layers: Stage[Layer | None], links: int
+) -> Stage[SharedRegion]:
     """The masks look `links` key frames ahead."""
-    near = keys.span(-keys.spacing, 1 + (links - 1) * keys.spacing) if links else None
-    return per_batch("Mask", shared_regions, pairs.own(), near).batched(keys.spacing)
+    last = 1 + (links - 1) * keys.spacing
+    near = (keys.span(1, last), layers.span(0, last)) if links else (None, None)
+    return per_batch("Mask", shared_regions, pairs.own(), *near).batched(keys.spacing)
 
 
 def key_match(key: int, small: Window[SmallFrame], pairs: Window[Pair], network: Network, gap: int) -> Match | None:
@@ -73,33 +76,30 @@ def key_match(key: int, small: Window[SmallFrame], pairs: Window[Pair], network:
     if any(pairs.or_last(frame).tags.ends_shot for frame in frames):
         return None
     guess = chained([pairs[frame].match for frame in frames]).flow
-    found = Matcher(network, small[key], small[key + gap]).starting_at(guess)
-    pictures = [small[frame].picture.pixels for frame in (*frames, key + gap)]
-    return quantised(without_churn(found, pictures, pairs[key].match.evidence))
+    return quantised(Matcher(network, small[key], small[key + gap]).starting_at(guess))
 
 
-def shared_regions(frames: range, pairs: Window[Pair], keys: Window[Match | None] | None) -> list[SharedRegion]:
-    """The region of each frame from one key frame to the next. `keys` starts at the key frame before that one."""
-    matches, near = [pairs[frame].match for frame in frames], {key: keys[key] for key in keys.frames} if keys else {}
-    chain: list[Any] = list(takewhile(bool, (each for key, each in near.items() if key >= frames.stop)))
-    # The last frames of a shot have no key match of their own, and go by the one before.
-    known = [each for key, each in near.items() if each and key < frames.stop]
-    if known and (layer := lasting_layer(known[-1], [*known, *chain])) is not None:
-        count = next((n + 1 for n, frame in enumerate(frames) if pairs[frame].tags.ends_shot), len(frames))
-        held = _held_on(layer, matches[:count], is_at_rest=not known[-1].flow[layer].any())
-        return held + _back_propagate(matches[count:], None, PAIR_NOISE, PAIR_ODDS)
+def shared_regions(
+    frames: range, pairs: Window[Pair], keys: Window[Match | None] | None, layers: Window[Layer | None] | None
+) -> list[SharedRegion]:
+    """The region of each frame from one key frame to the next. `layers` starts at the first, and `keys` after it."""
+    matches = [pairs[frame].match for frame in frames]
+    chain: list[Any] = list(takewhile(bool, (keys[key] for key in keys.frames))) if keys else []
+    if layers and (layer := _confirmed([layers[key] for key in layers.frames][: len(chain) + 1])):
+        held = _regions_of(layer)
+        return held + _back_propagate(matches[len(held) :], None, PAIR_NOISE, PAIR_ODDS)
     ahead = _back_propagate(chain, None, KEY_NOISE, KEY_ODDS)
     return _back_propagate(matches, ahead[0] if ahead else None, PAIR_NOISE, PAIR_ODDS)
 
 
-def _held_on(layer: Array, matches: Sequence[Match], is_at_rest: bool) -> list[SharedRegion]:
-    """The regions of consecutive frames, from the boolean (rows, columns) layer of the first."""
-    regions, share = [], layer.astype(np.float32)
-    for found in matches:
-        pose = Similarity() if is_at_rest else rough_pose(found, found.evidence * share).pose
-        regions.append(SharedRegion(share.clip(MIN_MASK, MAX_MASK), pose, is_at_rest))
-        share = sample(share, CELL, pose.inverse()(found.points))
-    return regions
+def _confirmed(layers: Sequence[Layer | None]) -> Layer | None:
+    """The first of consecutive keys' layers, if most of those keys have one."""
+    return layers[0] if 2 * sum(map(bool, layers)) > len(layers) else None
+
+
+def _regions_of(layer: Layer) -> list[SharedRegion]:
+    mask = layer.cells.astype(np.float32).clip(MIN_MASK, MAX_MASK)  # it moves too little between keys to matter
+    return [SharedRegion(mask, step, is_aligned=True) for step in layer.steps]
 
 
 def _back_propagate(

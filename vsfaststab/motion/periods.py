@@ -2,87 +2,135 @@
 
 Two things suggest another start: the coarse shading of the picture, which does not repeat, and the steps before and
 after. A second match that is as confident as the first shows that the picture repeats. The coarse shading then chooses
-between them, and where there is none, the steps around do. A part of the picture may be a period off too. It is then
-matched as well from the motion of the rest.
+between them, and where there is none, the steps around do. Shading that fits one match far better decides alone.
+A part of the picture may be a period off too. It is then matched as well from the motion of the rest.
 """
 
 import math
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import NamedTuple
 
 import cv2
 import numpy as np
 
-from ..core.geometry import Array, Similarity, depth_inside, lattice, sample
+from ..core.geometry import CELL, Array, Similarity, depth_inside, lattice, sample
+from ..core.statistics import median
+from .bands import without_row_means
 from .flow import Match
 from .matcher import Matcher
 from .rough_pose import rough_pose
 
 REDUCTION = 4  # of the pictures in which the shading is compared
 SHADING_SIGMA = 2.5  # in their pixels: enough to remove a pattern whose period is up to a tenth of the picture
-MIN_PERIOD = 4  # pixels; a finer pattern does not survive in the small picture
+MIN_PERIOD = 4  # pixels; two matches that are nearer may differ by parallax alone
+FINEST_PERIOD = 2  # pixels, in place of that where the picture is known to repeat; no finer pattern survives in it
+MIDDLE = 128  # pixels each way, in which a pattern is looked for
+PEAKS, REGULAR = 0.005, 0.5  # in a pattern, this share of the frequencies holds over this share of the power
 MATCHED = 0.05  # mean confidence of the second match; with less, not even a pattern was matched
 MIN_SHADING = 1  # squared grey levels; with less variance the shading tells nothing
 EXACT = 0.005  # share of that variance; a smaller misfit is too small for a match that is MIN_PERIOD off
+CLOSE, BY_FAR = 0.02, 4  # the shading decides alone if its misfit is under this share, and this many times less
 AS_CONFIDENT = 0.9  # of the first match's evidence
-SPLIT = 0.2  # share of the texture; if this much surely moves otherwise than the rest, it could mislead the pose
+SPLIT = 0.15  # share of the cells; if this many move otherwise than the rest, they could mislead the pose or the warp
+WELL_MATCHED = 0.8  # share of the texture, which a picture that moves as one exceeds
 CLEARLY = 1.3  # times by which one match's shading must fit better, to decide
 NOISE = 0.05  # squared grey levels, added to each misfit
 
-type Shadings = tuple[Array, Array]  # of two consecutive pictures, at 1 / REDUCTION of their size
 
+class Check(NamedTuple):
+    """For the matches of one pair of frames."""
 
-def shadings_of(pictures: Sequence[Array]) -> list[Shadings]:
-    """For each pair of consecutive uint8 (height, width) pictures."""
-    reduced = (cv2.pyrDown(cv2.pyrDown(each)).astype(np.float32) for each in pictures)
-    return [*pairwise(cv2.GaussianBlur(each, (0, 0), SHADING_SIGMA) for each in reduced)]
+    pair: Matcher
+    shadings: tuple[Array, Array]  # of the two pictures, at 1 / REDUCTION of their size
+    usual: complex  # pixels: the median shift of the steps around
+    is_regular: bool  # as the function of that name finds for the first of those steps
 
+    def resolved(self, found: Match) -> Match:
+        """The match, or a better one if all or a part of it was a period off."""
+        pose = _pose_of(found)
+        if other := self._from_another_start(found, pose):
+            found, pose = other, _pose_of(other)
+        return self._as_one(found, pose) or found
 
-def resolved(pairs: Sequence[Matcher], matches: Sequence[Match], shadings: Sequence[Shadings]) -> list[Match]:
-    """The matches of consecutive pairs of frames, with those that were a period off replaced."""
-    poses = [rough_pose(each, each.evidence).pose for each in matches]
-    shifts = np.array([pose.shift for pose in poses])
-    usual = complex(*(np.sort(part)[len(part) // 2] for part in (shifts.real, shifts.imag)))
-    return [_resolved(*each, usual) for each in zip(pairs, matches, poses, shadings, strict=True)]
+    def _twice_from(self, pose: Similarity) -> Match:
+        """The first match only corrects the pose, which may be a pixel or two off."""
+        points = lattice(self.pair.first.usable.shape, CELL)
+        return self.pair.starting_at(_pose_of(self.pair.starting_at(pose.flow(points))).flow(points))
 
+    def _from_another_start(self, found: Match, pose: Similarity) -> Match | None:
+        misfit, variance = _misfit(*self.shadings, pose), float(self.shadings[0].var())
+        if variance < MIN_SHADING:
+            shift = self.usual
+        elif misfit < EXACT * variance and not self.is_regular:
+            return None
+        else:
+            shift = _suggested_shift(*self.shadings, pose, misfit)
+        period = FINEST_PERIOD if self.is_regular else MIN_PERIOD
+        if abs(shift - pose.shift) <= period:
+            return None
+        other = self._twice_from(Similarity(1, shift))
+        if abs((its_pose := _pose_of(other)).shift - pose.shift) <= period:
+            return None
+        its_misfit = _misfit(*self.shadings, its_pose)
+        if _is_certain(self.shadings[0], its_misfit, misfit):
+            return other  # a fine pattern aliases, so its right match may be the less confident one
+        is_smoother = abs(its_pose.shift - self.usual) < abs(pose.shift - self.usual)
+        fits = misfit / its_misfit > (1 / CLEARLY if is_smoother else CLEARLY)
+        return other if fits and _is_as_confident(other, found) else None
 
-def unless_off(later: Match, earlier: Match, shadings: Shadings) -> Match:
-    """The match from a later guess, unless it lies a period from the earlier one, which the shading fits exactly.
-
-    A lesser fit proves nothing, since rain or light that misled the earlier match is in the shading too.
-    """
-    if later is earlier:
-        return later
-    new, old = (rough_pose(each, each.evidence).pose for each in (later, earlier))
-    if abs(new.shift - old.shift) <= MIN_PERIOD:
-        return later
-    is_exact = _misfit(*shadings, old) < min(EXACT * shadings[0].var(), _misfit(*shadings, new) / CLEARLY)
-    return earlier if is_exact else later
-
-
-def _resolved(pair: Matcher, found: Match, pose: Similarity, shadings: Shadings, usual: complex) -> Match:
-    """`pose` is that of `found`, and `usual` is the median shift of the steps around."""
-
-    def is_as_confident(other: Match) -> bool:
-        return bool(other.confidence.mean() > MATCHED and other.evidence.sum() > AS_CONFIDENT * found.evidence.sum())
-
-    misfit = _misfit(*shadings, pose)
-    if abs((shift := _suggested_shift(*shadings, pose, misfit, usual)) - pose.shift) > MIN_PERIOD:
-        other = pair.starting_at(Similarity(1, shift).flow(found.points))
-        other = pair.starting_at((its_pose := rough_pose(other, other.evidence).pose).flow(found.points))
-        if is_as_confident(other) and abs(its_pose.shift - pose.shift) > MIN_PERIOD:
-            is_smoother = abs(its_pose.shift - usual) < abs(pose.shift - usual)
-            if misfit / _misfit(*shadings, its_pose) > (1 / CLEARLY if is_smoother else CLEARLY):
-                return other
-
-    rigid = pose.flow(found.points)
-    is_apart = np.abs(found.flow - rigid) > MIN_PERIOD
-    if found.evidence[is_apart].sum() > SPLIT * found.texture.sum():
-        other = pair.starting_at(rigid)
+    def _as_one(self, found: Match, pose: Similarity) -> Match | None:
+        """The match from the motion of most of the picture, which in a pattern is a better start than DIS finds."""
+        is_apart = np.abs(found.flow - pose.flow(found.points)) > MIN_PERIOD
+        if is_apart.mean() <= SPLIT and not self.is_regular:
+            return None
+        other = self._twice_from(pose)
         # A subject that really moves otherwise is not matched again from there.
-        if is_as_confident(other) and other.evidence[is_apart].sum() > AS_CONFIDENT * found.evidence[is_apart].sum():
-            return other
-    return found
+        is_matched = other.evidence[is_apart].sum() >= AS_CONFIDENT * found.evidence[is_apart].sum()
+        return other if is_matched and self.pair.share(other) > WELL_MATCHED else None
+
+
+def checks_of(pairs: Sequence[Matcher], matches: Sequence[Match]) -> list[Check]:
+    """For consecutive pairs of frames, given their first matches."""
+    pictures = pairs[0].pixels[0], *(pair.pixels[1] for pair in pairs)
+    shifts = np.array([_pose_of(each).shift for each in matches])
+    usual = complex(median(shifts.real), median(shifts.imag))
+    repeats = is_regular(pictures[0])
+    return [Check(*each, usual, repeats) for each in zip(pairs, pairwise(map(shading_of, pictures)), strict=True)]
+
+
+def is_regular(pixels: Array) -> bool:
+    """Whether the middle of a (height, width) picture repeats, so that a few frequencies hold most of its detail."""
+    top, left = (max(side - MIDDLE, 0) // 2 for side in pixels.shape)
+    middle = without_row_means(pixels.astype(np.float32))[top : top + MIDDLE, left : left + MIDDLE]
+    # The Laplacian weakens coarse shapes, which have few frequencies too.
+    power = np.sort(np.square(cv2.dft(cv2.Laplacian(middle, -1), flags=cv2.DFT_COMPLEX_OUTPUT)).sum(2), axis=None)
+    return bool(power[-round(PEAKS * len(power)) :].sum() > REGULAR * power.sum())
+
+
+def is_off(found: Match, rival: Match, shadings: Sequence[Array]) -> bool:
+    """Whether a match lies periods away from a rival for which the shading of the two pictures is certain."""
+    own, its_pose = _pose_of(found), _pose_of(rival)
+    first, second = shadings
+    is_apart = abs(own.shift - its_pose.shift) > MIN_PERIOD
+    return is_apart and _is_certain(first, _misfit(first, second, its_pose), _misfit(first, second, own))
+
+
+def shading_of(pixels: Array) -> Array:
+    """float32, at 1 / REDUCTION of the size of a uint8 (height, width) picture."""
+    return cv2.GaussianBlur(cv2.pyrDown(cv2.pyrDown(pixels)).astype(np.float32), (0, 0), SHADING_SIGMA)
+
+
+def _is_certain(shading: Array, misfit: float, rival: float) -> bool:
+    return bool(misfit < min(CLOSE * shading.var(), rival / BY_FAR))
+
+
+def _pose_of(found: Match) -> Similarity:
+    return rough_pose(found, found.evidence).pose
+
+
+def _is_as_confident(other: Match, found: Match) -> bool:
+    return bool(other.confidence.mean() > MATCHED and other.evidence.sum() > AS_CONFIDENT * found.evidence.sum())
 
 
 def _misfit(first: Array, second: Array, pose: Similarity) -> float:
@@ -96,12 +144,8 @@ def _misfit(first: Array, second: Array, pose: Similarity) -> float:
     return NOISE + float((gain * moved - own).var())
 
 
-def _suggested_shift(first: Array, second: Array, pose: Similarity, misfit: float, usual: complex) -> complex:
-    """The one that fits the shading best, if that is much better. With no shading to go by, it is the usual one."""
-    if (variance := float(first.var())) < MIN_SHADING:
-        return usual
-    if misfit < EXACT * variance:
-        return pose.shift
+def _suggested_shift(first: Array, second: Array, pose: Similarity, misfit: float) -> complex:
+    """The one that fits the shading best, if that is much better than `pose`, which has this misfit."""
     reach = min(first.shape) // 4
     scores = cv2.matchTemplate(second, first[reach:-reach, reach:-reach], cv2.TM_CCOEFF_NORMED)
     column, row = cv2.minMaxLoc(scores)[3]

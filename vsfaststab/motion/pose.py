@@ -126,8 +126,8 @@ def measure_motions(
                 motions.append(Motion(Similarity(), 0, cut=True))
             elif cuts.is_repeat(pairs, frame):
                 motions.append(Motion(Similarity(), float(pair.matched > 0), repeat=True))
-            elif regions[frame].is_at_rest:
-                motions.append(Motion(Similarity(), 1, duration))
+            elif regions[frame].is_aligned:
+                motions.append(Motion(regions[frame].pose, 1, duration))
             else:
                 accepted, confidence = (pose, support) if pose.is_plausible() else (Similarity(), 0)
                 motions.append(

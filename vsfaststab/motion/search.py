@@ -33,29 +33,36 @@ def find_matches(network: Network, frames: Sequence[SmallFrame], search: Search)
     pairs = [Matcher(network, *pair, search) for pair in pairwise(frames)]
     found = match_each(network, [*zip(pictures, pictures[1:], dis_flows(pictures, search), strict=False)])
     matches = [pair.usable(Match(*fields)) for pair, *fields in zip(pairs, *found, strict=True)]
-    shadings = periods.shadings_of(pictures)
-    matches = periods.resolved(pairs, matches, shadings)
+    checks = periods.checks_of(pairs, matches)
+    matches = [check.resolved(each) for check, each in zip(checks, matches, strict=True)]
+    return [
+        scene or _improved(check, each)
+        for check, each, scene in zip(checks, matches, _scenes_behind(pairs, matches), strict=True)
+    ]
 
-    improved = [_improved(pair, each, may_rest=True) for pair, each in zip(pairs, matches, strict=True)]
+
+def _scenes_behind(pairs: Sequence[Matcher], matches: Sequence[Match]) -> list[Match | None]:
+    """The scene's match for each one that was misled."""
+    scenes = [scene_behind(pair, each, may_rest=True) for pair, each in zip(pairs, matches, strict=True)]
     # Between the steps of a camera that shakes, a very small one is no sign of rest.
-    rests = [n for n, each in enumerate(improved) if each is not matches[n] and not each.flow.any()]
-    if rests and median(np.abs([rough_pose(each, each.evidence).pose.shift for each in improved])) > SHAKING:
+    rests = [n for n, scene in enumerate(scenes) if scene and not scene.flow.any()]
+    best = [scene or each for scene, each in zip(scenes, matches, strict=True)]
+    if rests and median(np.abs([rough_pose(each, each.evidence).pose.shift for each in best])) > SHAKING:
         for n in rests:
-            improved[n] = _improved(pairs[n], matches[n], may_rest=False)
-    return [*map(periods.unless_off, improved, matches, shadings)]
+            scenes[n] = scene_behind(pairs[n], matches[n], may_rest=False)
+    return scenes
 
 
-def _improved(pair: Matcher, found: Match, may_rest: bool) -> Match:
-    if scene := scene_behind(pair, found, may_rest):
-        return scene
-    if pair.share(found) < POOR_MATCH:
+def _improved(check: periods.Check, found: Match) -> Match:
+    pair = check.pair
+    if (share := pair.share(found)) < POOR_MATCH:
         # DIS may have missed a long shift, or wandered in noise.
         guess = far_shift(*pair.pixels)
         start = dis_flow(*pair.pixels, pair.search, guess) if abs(guess.shift) > FAR_SHIFT else guess.flow(found.points)
         found = _best_of(found, pair.starting_at(start))
     for _ in range(pair.search.refinements or pair.share(found) < FAIR_MATCH):
         found = _best_of(found, pair.starting_at(found.flow))
-    return found
+    return check.resolved(found) if share < FAIR_MATCH else found
 
 
 def _best_of(one: Match, other: Match) -> Match:

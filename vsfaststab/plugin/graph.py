@@ -10,7 +10,7 @@ from ..core.timeline import MAX_REPEATS
 from ..deblur import blending
 from ..inference import Networks
 from ..level import lines, vertical
-from ..motion import anchor, detail, ground, lens, masks, pairs, pose, small_picture
+from ..motion import anchor, churn, detail, ground, lens, masks, pairs, pose, small_picture
 from ..motion.bars import Edges
 from ..motion.flow import Match
 from ..options import Effort, Options
@@ -49,6 +49,7 @@ class Measured(NamedTuple):
     pairs: Stage[pairs.Pair]
     scene: Stage[pairs.Pair]  # the same, but in tripod mode confident only on the ground
     key_matches: Stage[Match | None]
+    layers: Stage[churn.Layer | None]
     edges: Stage[Edges]
     border_details: Stage[border.BorderDetail]
     detections: Stage[detection.Detection]
@@ -142,6 +143,7 @@ def measuring(
             flows,
             scene,
             keys,
+            churn.stage(small, scene, keys),
             edges,
             border.detail_stage(edges, details),
             detections,
@@ -153,7 +155,8 @@ def measuring(
 
 
 def recording(measured: Measured, pictures: Pictures, effort: Effort) -> Recording:
-    at_keys = measured.key_matches if effort.mask_chain else None, measured.detections, measured.anchors, measured.lines
+    keys, layers = (measured.key_matches, measured.layers) if effort.mask_chain else (None, None)
+    at_keys = keys, measured.detections, measured.anchors, measured.lines, layers
     records = recording_stage(measured.pairs, measured.edges, measured.border_details, *at_keys)
     return Recording(records.own(), measured.pairs, pictures.entries)
 
@@ -167,6 +170,7 @@ def recalling(options: Options, fitting: Fitting, rate: float) -> tuple[Measured
         scene = ground.stage(flows, ground.read(flows, options.tripod, rate))
         anchors = part_stage("Anchor", recalled, lambda each: each.anchor, anchor.spacing_at(rate))
     keys = part_stage("KeyFlow", recalled, lambda each: each.record.key_match, masks.spacing_at(rate))
+    layers = part_stage("Layer", recalled, lambda each: each.record.layer, keys.spacing)
     edges = part_stage("Edges", recalled, lambda each: each.record.edges)
     border_details = part_stage("BorderDetail", recalled, lambda each: each.record.detail)
     detections = part_stage("Detection", recalled, lambda each: each.detection, detection.spacing_at(rate))
@@ -180,7 +184,7 @@ def recalling(options: Options, fitting: Fitting, rate: float) -> tuple[Measured
     mattes = matte.stage(SOURCE, fitted, detections) if header.has_marks else None
     layouts = part_stage("Layout", recalled, lambda each: each.layout_in(fitting.width, fitting.height))
     return (
-        Measured(flows, scene, keys, edges, border_details, detections, anchors, found_lines),
+        Measured(flows, scene, keys, layers, edges, border_details, detections, anchors, found_lines),
         Pictures(small, detail.stage(small), mattes, layouts, {SOURCE: shrunk, MOTION: recalled}, header.has_repeats),
     )
 
@@ -191,7 +195,7 @@ def pipeline(
     flows, scene, edges, small = measured.pairs, measured.scene, measured.edges, pictures.small
 
     # Section 4.1: the regions that frames share.
-    shared = masks.stage(scene, measured.key_matches, effort.mask_chain)
+    shared = masks.stage(scene, measured.key_matches, measured.layers, effort.mask_chain)
 
     # Section 4.2: the coarse-scale stabilizer moves each frame rigidly. Section 3: iterations towards the fixed point.
     # Not in the paper: it turns the camera instead, where the lens is wide enough for that to fit the flow better.

@@ -74,7 +74,7 @@ def stage(pairs: Stage[Pair], regions: Stage[SharedRegion], motions: Stage[Motio
 def accelerations_of(
     frames: range, pairs: Window[Pair], motions: Window[Motion], regions: Window[SharedRegion], span: int
 ) -> list[Acceleration | None]:
-    """None for a repeat, at either end of a shot, and where only water moves."""
+    """None for a repeat, at either end of a shot, and where water would outweigh the scene."""
     passages = {n: found for n in frames if (found := _passage(n, pairs, motions, regions[n], span))}
     known: dict[int, Acceleration] = {}
     for run in same_shapes(passages, lambda frame: passages[frame].mask.shape):
@@ -90,7 +90,7 @@ def _passage(
     last = frames[-1] + (not motions[frames[-1]].cut)
     after = [n for n in range(frame, min(last, frame + span + MAX_REPEATS)) if not motions[n].repeat]
     count = min(len(before), len(after))
-    if not count or before[-1] != frame - 1 or region.is_at_rest:
+    if not count or before[-1] != frame - 1 or region.is_aligned:
         return None
 
     def move(numbers: list[int]) -> Move:

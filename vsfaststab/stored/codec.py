@@ -2,7 +2,7 @@
 
 A frame is FRAME, and then one or two records. A record is RECORD, its level steps, its match, and then the key match,
 the detection and the anchor if it has them. From version 2 it goes on with ADDED, and then the anchor's landmarks and
-the lines if it has them.
+the lines if it has them. From version 3 it ends with LAYER, and then the layer's cells and steps if it has one.
 
 Decoding trusts nothing: each size and each index is checked.
 """
@@ -22,6 +22,7 @@ from ..core.planes import Scan, Tags, parity_of
 from ..level.lines import NO_LINES, Lines
 from ..motion.anchor import BLOCKS, Anchor, Landmarks
 from ..motion.bars import Edges, LevelStep
+from ..motion.churn import Layer
 from ..motion.flow import Match
 from ..motion.pairs import Pair
 from ..motion.quantising import from_integers, to_integers
@@ -54,6 +55,8 @@ DETECTION = np.dtype([("frames", "<u4", 2), ("bars", "<u2", 5), ("has", "u1", 2)
 MARK = np.dtype([("pixels", "<u4"), ("footprint", "<u4"), ("is_text", "u1")])
 ANCHOR = np.dtype([("pose", "<c16", 2), ("confidence", "<f8")])
 ADDED = np.dtype([("has_landmarks", "u1"), ("lines", "<u2")])  # three float32 arrays of that many lines come last
+LAYER = np.dtype([("has_layer", "u1"), ("steps", "<u2")])
+STEP = np.dtype([("pose", "<c16", 2)])
 LANDMARKS = np.dtype([("points", "<c16", BLOCKS**2), ("targets", "<c16", BLOCKS**2), ("weights", "<f8", BLOCKS**2)])
 
 
@@ -67,7 +70,7 @@ def encode(frame: StoredFrame) -> bytes:
 
 
 def _record_parts(record: Record) -> Iterator[Array]:
-    pair, edges, detail, key_match, detection, anchor, found_lines = record
+    pair, edges, detail, key_match, detection, anchor, found_lines, layer = record
     tags, steps, has = pair.tags, sorted(edges.level_steps), [each is not None for each in record[3:6]]
     of_pair = pair.rough_pose, pair[3:], tags.duration, (tags.starts_shot, tags.ends_shot)
     yield np.array((*of_pair, (edges.dark, edges.crisp), *detail, len(steps), has), RECORD)
@@ -85,6 +88,10 @@ def _record_parts(record: Record) -> Iterator[Array]:
         yield np.array(tuple(landmarks), LANDMARKS)
     if len(lines.angles):
         yield _by_byte(np.array(lines, "<f4"))
+    yield np.array((layer is not None, len(layer.steps) if layer else 0), LAYER)
+    if layer:
+        yield np.packbits(layer.cells)
+        yield np.array([(step,) for step in layer.steps], STEP)
 
 
 def _packed(found: Match) -> Array:
@@ -163,7 +170,11 @@ def decode(data: bytes, header: Header) -> StoredFrame:
     records = []
     for field, layout in fields.items():
         record = _record(parts, whole.small_shape, layout, field)
-        records.append(_with_added(parts, record) if header.version >= 2 else record)
+        if header.version >= 2:
+            record = _with_added(parts, record)
+        if header.version >= 3:
+            record = record._replace(layer=_layer(parts, record.pair.match.flow.shape))
+        records.append(record)
     parts.finish()
     return StoredFrame(number, aspect, SCANS[scan], records)
 
@@ -198,6 +209,17 @@ def _with_added(parts: _Parts, record: Record) -> Record:
     lines = Lines(*parts.take_by_byte("<f4", 3, count))
     _require((np.abs(lines) <= MAX_VALUE).all() and (lines.lengths > 0).all(), "line")
     return record._replace(lines=lines)
+
+
+def _layer(parts: _Parts, shape: tuple[int, ...]) -> Layer | None:
+    has_layer, count = parts.take_fields(LAYER).values()
+    if not has_layer:
+        return None
+    size = math.prod(shape)
+    cells = np.unpackbits(parts.take(np.uint8, -(-size // 8)), count=size).view(bool).reshape(shape)
+    steps = [Similarity(*parts.take_fields(STEP)["pose"]) for _ in range(count)]
+    _require(all(step.is_plausible() for step in steps), "layer")
+    return Layer(cells, steps)
 
 
 def _match(parts: _Parts, shape: tuple[int, int]) -> Match:

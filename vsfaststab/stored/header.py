@@ -9,7 +9,7 @@ from ..core.limits import MAX_ASPECT, MAX_LENGTH, MAX_SIDE, MIN_SIDE, FrameError
 from ..core.tempo import USUAL_RATE
 from ..options import RULES, Preset, Rule, Sides
 
-FORMAT, VERSION = "faststab-motion", 2
+FORMAT, VERSION = "faststab-motion", 3
 MAX_BYTES = 4096  # a header takes about 300
 KEPT_OPTIONS = "preset", "tripod", "edges", "overlays"
 _OPTIONAL = "tripod", "edges"

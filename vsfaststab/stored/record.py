@@ -13,6 +13,7 @@ from ..core.timeline import Window
 from ..level.lines import Lines
 from ..motion.anchor import Anchor
 from ..motion.bars import Edges
+from ..motion.churn import Layer
 from ..motion.flow import Match
 from ..motion.pairs import Pair, last_of_shot
 from ..overlays.detection import Detection
@@ -20,7 +21,7 @@ from ..stabilizer.border import SEGMENT_COUNT, BorderDetail
 
 
 class Record(NamedTuple):
-    """Of a progressive frame or of a field. The last four exist only at their stages' key frames.
+    """Of a progressive frame or of a field. The last five exist only at their stages' key frames.
 
     A key frame that lies beyond the clip's end has its values in the clip's last record.
     """
@@ -32,6 +33,7 @@ class Record(NamedTuple):
     detection: Detection | None = None
     anchor: Anchor | None = None
     lines: Lines | None = None  # from version 2 of the format
+    layer: Layer | None = None  # from version 3
 
 
 class StoredFrame(NamedTuple):
@@ -75,7 +77,7 @@ class Recalled(NamedTuple):
 def recording_stage(
     pairs: Stage[Pair], edges: Stage[Edges], details: Stage[BorderDetail], *at_keys: Stage[Any] | None
 ) -> Stage[Record]:
-    """`at_keys` are the stages of a record's last four fields. One that is not measured is None."""
+    """`at_keys` are the stages of a record's last five fields. One that is not measured is None."""
     up_to_next_key = [each and each.span(0, each.spacing - 1) for each in at_keys]
     reads = pairs.span(0, 1), edges.own(), details.own(), *up_to_next_key
     return per_frame("Record", record_at, *reads).batched(SHORT_BATCH)
