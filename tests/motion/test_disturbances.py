@@ -9,7 +9,8 @@ from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, paste
 from tests.motion.scenes import COLUMNS, COUNT, ROWS, SHAKING, STILL, shore, water
 from vsfaststab.core.geometry import CELL
 from vsfaststab.inference import Networks
-from vsfaststab.motion import periods
+from vsfaststab.motion import churn, periods
+from vsfaststab.motion.flow import Match
 from vsfaststab.motion.levels import normalise
 from vsfaststab.motion.matcher import Matcher
 from vsfaststab.motion.small_picture import SmallFrame
@@ -38,6 +39,14 @@ def test_a_strip_of_land_stays_still_above_surging_water(land_rows):
 @pytest.mark.parametrize(("land_rows", "shake"), [(48, 0.3), (24, 0.6), pytest.param(48, 1, marks=pytest.mark.slow)])
 def test_a_hand_held_shot_is_steadied_on_the_land_and_not_on_the_water(land_rows, shake):
     assert travel(shake * SHAKING, shore(land_rows, shake=shake)) < 1
+
+
+def test_a_layer_is_aligned_where_its_flow_is_dragged_and_given_up_where_its_flow_says_otherwise():
+    pictures = [normalise(view(world(), (2 * n, 0, 0)), 0, 1).pixels for n in range(3)]
+    cells, ones = ROWS[::CELL, ::CELL] < 3 * CELL, np.ones(ROWS[::CELL, ::CELL].shape, np.float32)
+    dragged, other = ([Match(np.complex64(flow * ones), ones, ones)] * 2 for flow in (-2 + 0.8j, -2 + 3j))
+    assert [step.shift for step in churn._steps_of(cells, pictures, dragged)] == pytest.approx([-2, -2], abs=0.05)
+    assert churn._steps_of(cells, pictures, other) is None
 
 
 def test_a_rocking_boat_is_not_taken_for_the_shore():

@@ -24,13 +24,13 @@ def _logs(picture: SmallPicture, pixels: Array) -> Array:
     return logs
 
 
-def _along_rows(pixels: Array) -> Array:
+def along_rows(pixels: Array) -> Array:
     """A sensor's rows run along the picture's longer side."""
     return pixels if pixels.shape[1] >= len(pixels) else pixels.T
 
 
 def has_bands(picture: SmallPicture) -> bool:
-    rows = _along_rows(picture.pixels)
+    rows = along_rows(picture.pixels)
     steps = cv2.resize(rows.astype(np.float32), (rows.shape[1], len(rows) // STEP), interpolation=cv2.INTER_AREA)
     strips = cv2.resize(steps, (STRIPS, len(steps)), interpolation=cv2.INTER_AREA)
     changes, own = (np.diff(_logs(picture, each), axis=0) for each in (strips, steps[:, :: len(steps[0]) // STRIPS]))
@@ -42,7 +42,7 @@ def has_bands(picture: SmallPicture) -> bool:
 def without_bands(picture: SmallPicture) -> Array:
     """The uint8 pixels, with each row's gain taken out."""
     logs = _logs(picture, picture.pixels)
-    rows = _along_rows(logs)
+    rows = along_rows(logs)
     changes = np.sort(np.diff(rows[:, ::2], axis=0))
     rows[1:] -= changes[:, changes.shape[1] // 2].cumsum()[:, None]
     return normalise(np.exp(logs - logs.max()), 0, 1).pixels
@@ -51,6 +51,6 @@ def without_bands(picture: SmallPicture) -> Array:
 def without_row_means(values: Array) -> Array:
     """Of a float (height, width) picture. Cruder than `without_bands`, but a fine pattern does not upset it."""
     rest = values.copy()
-    rows = _along_rows(rest)
+    rows = along_rows(rest)
     rows -= rows.mean(1, keepdims=True)
     return rest

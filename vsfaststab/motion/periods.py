@@ -16,7 +16,7 @@ import numpy as np
 
 from ..core.geometry import CELL, Array, Similarity, depth_inside, lattice, sample
 from ..core.statistics import median
-from .bands import without_row_means
+from .bands import along_rows, without_row_means
 from .flow import Match
 from .matcher import Matcher
 from .rough_pose import rough_pose
@@ -32,7 +32,7 @@ MIN_SHADING = 1  # squared grey levels; with less variance the shading tells not
 EXACT = 0.005  # share of that variance; a smaller misfit is too small for a match that is MIN_PERIOD off
 CLOSE, BY_FAR = 0.02, 4  # the shading decides alone if its misfit is under this share, and this many times less
 AS_CONFIDENT = 0.9  # of the first match's evidence
-SPLIT = 0.15  # share of the cells; if this many move otherwise than the rest, they could mislead the pose or the warp
+SPLIT = 0.2  # share of the texture; if this much surely moves otherwise than the rest, it could mislead the pose
 WELL_MATCHED = 0.8  # share of the texture, which a picture that moves as one exceeds
 CLEARLY = 1.3  # times by which one match's shading must fit better, to decide
 NOISE = 0.05  # squared grey levels, added to each misfit
@@ -82,7 +82,7 @@ class Check(NamedTuple):
     def _as_one(self, found: Match, pose: Similarity) -> Match | None:
         """The match from the motion of most of the picture, which in a pattern is a better start than DIS finds."""
         is_apart = np.abs(found.flow - pose.flow(found.points)) > MIN_PERIOD
-        if is_apart.mean() <= SPLIT and not self.is_regular:
+        if not self.is_regular and found.evidence[is_apart].sum() <= SPLIT * found.texture.sum():
             return None
         other = self._twice_from(pose)
         # A subject that really moves otherwise is not matched again from there.
@@ -101,8 +101,9 @@ def checks_of(pairs: Sequence[Matcher], matches: Sequence[Match]) -> list[Check]
 
 def is_regular(pixels: Array) -> bool:
     """Whether the middle of a (height, width) picture repeats, so that a few frequencies hold most of its detail."""
-    top, left = (max(side - MIDDLE, 0) // 2 for side in pixels.shape)
-    middle = without_row_means(pixels.astype(np.float32))[top : top + MIDDLE, left : left + MIDDLE]
+    wide = along_rows(pixels)
+    top, left = (max(side - MIDDLE, 0) // 2 for side in wide.shape)
+    middle = without_row_means(wide[top : top + MIDDLE, left : left + MIDDLE].astype(np.float32))
     # The Laplacian weakens coarse shapes, which have few frequencies too.
     power = np.sort(np.square(cv2.dft(cv2.Laplacian(middle, -1), flags=cv2.DFT_COMPLEX_OUTPUT)).sum(2), axis=None)
     return bool(power[-round(PEAKS * len(power)) :].sum() > REGULAR * power.sum())

@@ -225,7 +225,7 @@ def pipeline(
         warps = fine_warp.stage(shake, terms, warps)
         residuals = fixed_point.warp_stage(after_pose, warps, motions, rate)
     if warps:  # not in the paper: the part of the warp that bends nothing removes slower motion too
-        warps = slow_warp.stage(warps, shake, after_pose, motions, settings.smoothing, rate)
+        warps = slow_warp.stage(warps, shake, terms, after_pose, settings.smoothing, rate)
 
     # Both corrections are composed into one map, which leaves bars and overlays where they are.
     painted = pictures.mattes, pictures.layouts

@@ -60,7 +60,7 @@ def terms_by_zone(
 
 
 def stage(shake: Fields, terms: Stage[Terms], earlier: Fields | None) -> Fields:
-    (motions,) = terms.reads
+    motions = terms.reads[0]
     return per_batch("Warp", warps_of, shake.around(motions.last), terms.own(), earlier and earlier.own())
 
 

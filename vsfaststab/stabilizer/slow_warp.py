@@ -20,23 +20,22 @@ BASE_WEIGHT = 0.02  # added to each cell's evidence, so that the fit does not ru
 
 
 def stage(
-    warps: Fields, shake: Fields, measured: Accelerations, motions: Stage[Motion], smoothing: Smoothing, rate: float
+    warps: Fields, shake: Fields, short: Stage[Terms], measured: Accelerations, smoothing: Smoothing, rate: float
 ) -> Fields:
-    """Adds to `warps`, whose last iteration has summed the same `shake` under the short window."""
-    radius = fine_warp.radius_of(fine_warp.sigma_of(smoothing.longest, rate, SIGMA_SECONDS))
-    terms = per_batch("SlowTerms", further_terms, motions.around(radius), smoothing, rate, radius)
+    """Adds to `warps`, whose last iteration has summed the same `shake` with the terms of the `short` window."""
+    radius, (motions,) = fine_warp.radius_of(fine_warp.sigma_of(smoothing.longest, rate, SIGMA_SECONDS)), short.reads
+    terms = per_batch("SlowTerms", further_terms, motions.stage.around(radius), short.own(), smoothing, rate, radius)
     return fine_warp.stage(per_batch("Perspective", perspectives_of, shake.own(), measured.own()), terms, warps)
 
 
 def further_terms(
-    frames: range, motions: Window[Motion], smoothing: Smoothing, rate: float, radius: int
+    frames: range, motions: Window[Motion], short: Window[Terms], smoothing: Smoothing, rate: float, radius: int
 ) -> list[Terms]:
     """What the long window sums, less what the short one has summed."""
-    long, short = (
-        fine_warp.terms_by_zone(frames, motions, smoothing, rate, radius, seconds)
-        for seconds in (SIGMA_SECONDS, fine_warp.SIGMA_SECONDS)
-    )
-    return [own._replace(weights=own.weights - done.weights) for own, done in zip(long, short, strict=True)]
+    long = fine_warp.terms_by_zone(frames, motions, smoothing, rate, radius, SIGMA_SECONDS)
+    done = np.array([short[frame].weights for frame in frames])
+    done = np.pad(done, [(0, 0), (radius - done.shape[1] // 2,) * 2])
+    return [own._replace(weights=own.weights - weights) for own, weights in zip(long, done, strict=True)]
 
 
 def perspectives_of(
