@@ -2,8 +2,10 @@
 
 Two things suggest another start: the coarse shading of the picture, which does not repeat, and the steps before and
 after. A second match that is as confident as the first shows that the picture repeats. The coarse shading then chooses
-between them, and where there is none, the steps around do. Shading that fits one match far better decides alone.
-A part of the picture may be a period off too. It is then matched as well from the motion of the rest.
+between them, and where there is none, the steps around do. A part of the picture may be a period off too. It is then
+matched as well from the motion of the rest.
+
+Where the spectrum shows a pattern, nearer matches count as a period apart, and the shading may decide alone.
 """
 
 import math
@@ -73,7 +75,7 @@ class Check(NamedTuple):
         if abs((its_pose := _pose_of(other)).shift - pose.shift) <= period:
             return None
         its_misfit = _misfit(*self.shadings, its_pose)
-        if _is_certain(self.shadings[0], its_misfit, misfit):
+        if self.is_regular and _is_certain(self.shadings[0], its_misfit, misfit):
             return other  # a fine pattern aliases, so its right match may be the less confident one
         is_smoother = abs(its_pose.shift - self.usual) < abs(pose.shift - self.usual)
         fits = misfit / its_misfit > (1 / CLEARLY if is_smoother else CLEARLY)
