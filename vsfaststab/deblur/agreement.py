@@ -1,10 +1,11 @@
-"""Finding the patches in which an aligned reference frame shows the same as the frame, only sharper. Four tests:
+"""Finding the patches in which an aligned reference frame shows the same as the frame, only sharper. Five tests:
 
 1. After a blur stronger than that of shake, both pictures match in brightness and colour. This rejects ghosts.
 2. The reference has all the frame's fine detail, so that no small object is erased.
 3. The two differ by little more than the detail that the reference adds. This rejects objects that have moved or
    changed shape, and blank or defocused patches, which keep their own grain.
 4. The alignment hardly strains the reference. At a moving outline it squeezes a wide strip into a few fine lines.
+5. Neither small picture clips. Where one does, the other tests could not see a small object that is brighter still.
 """
 
 from typing import NamedTuple
@@ -38,6 +39,7 @@ KEPT = 0.3, 0.6  # shares of the frame's detail that the reference must have, in
 BENEFIT = 0.4, 1.2  # ratios of added detail to difference, in test 3; pure blur gives at least 1
 OWN_MOTION = 0.2, 0.4  # shares of the camera's speed: a patch fades out as its own motion passes these
 STRAIN = 0.12, 0.3  # pixels per pixel by which the flow may stretch or shear the reference, in test 4
+CLIPPING = 0.01  # share of the range at either end, within which an interpolated pixel may have clipped
 PASSING_SHARE = 0.1, 0.3  # of the reference's added detail that must pass; a few patches would only add wobble
 MIN_SLOWING = 0.15  # log of the speed ratio that a reference needs to replace a lamp's streak, in place of test 3
 
@@ -59,12 +61,14 @@ class AgreementCheck:
         self._tail = max(TAIL_SHARE * self._sigma, WIDE_WINDOW)
         self._best = _blurred(self._energy, self._tail)
         self._lamps = near_lamps(own.picture, PATCH)
+        self._clips = _clipping(self._pixels / 255)
         self.has_lamps = bool(self._lamps.any())
         self._streaks = self._lamps.astype(np.float32)  # the share of each streak that is not yet replaced
 
     def check(self, reference: Reference, theirs: SmallFrame, flow: Array) -> Agreement:
         """`flow` leads from the frame to the reference: complex (rows, columns) at CELL spacing, in pixels."""
-        own, lamps, pixels = self._energy, self._lamps, self._aligned(reference, theirs, flow)
+        warped = warp_back(theirs.picture.pixels, flow)
+        own, lamps, pixels = self._energy, self._lamps, self._in_own_levels(reference, theirs, warped)
         detail = _band_pass(pixels)
         their_energy, common = _patch_means(detail * detail), _patch_means(detail * self._detail)
         quietest = np.partition(np.minimum(own, their_energy), index := own.size * QUIETEST // 100, axis=None)[index]
@@ -82,15 +86,16 @@ class AgreementCheck:
         share = similarity * kept * benefit * self._same_tint(reference, theirs, flow)
         is_unstrained = self._is_unstrained(reference, flow + step)
         share *= is_unstrained * self._is_static(reference, flow)
+        share *= lamps | ~(self._clips | _clipping(warped))  # a lamp always clips
         available = is_unstrained * np.where(lamps, self._streaks * own, np.maximum(added, 0))
         share *= smoothstep(float(np.vdot(share, available)) / (float(available.sum()) + 1e-9), *PASSING_SHARE)
         self._best, self._streaks = self._best + share * added, self._streaks * (1 - share)
         return Agreement(share, brightness * ~lamps * self._own.picture.level, flow + step)
 
-    def _aligned(self, reference: Reference, theirs: SmallFrame, flow: Array) -> Array:
-        """(height, width): the reference's small picture, warped onto the frame and scaled to its grey levels."""
+    def _in_own_levels(self, reference: Reference, theirs: SmallFrame, warped: Array) -> Array:
+        """(height, width): the reference's small picture, which `warped` has from 0 to 1, in the frame's grey levels."""
         own, other, (gain, offsets) = self._own.picture, theirs.picture, reference.candidate.exposure
-        pixels = warp_back(other.pixels, flow) * (255 * other.level * gain / own.level)
+        pixels = warped * (255 * other.level * gain / own.level)
         pixels += (other.floor * gain + offsets[0] - own.floor) / own.level
         return np.clip(pixels, 0, 255, out=pixels)
 
@@ -143,6 +148,11 @@ class AgreementCheck:
 def _blurred(values: Array, sigma: float) -> Array:
     side = 2 * round(2.2 * sigma) + 1  # beyond 2.2 sigmas lies under 3% of the weight
     return cv2.GaussianBlur(values, (side, side), sigma)
+
+
+def _clipping(shares: Array) -> Array:
+    """Test 5, as a boolean for each patch. `shares` is a (height, width) small picture, from 0 to 1."""
+    return block_means((np.minimum(shares, 1 - shares) < CLIPPING).view(np.uint8), PATCH) > 0
 
 
 def _band_pass(pixels: Array) -> Array:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-import cv2
 import numpy as np
 
 from ..core.geometry import COARSE, Array, Similarity
@@ -48,8 +47,9 @@ def cues_at(frame: int, small: Window[SmallFrame], motions: Window[Motion]) -> B
     # Where the camera reverses, the two motions cancel, but it does not stand still for the whole exposure.
     squared = (np.mean(np.abs(velocities.mean(axis=0)) ** 2) + np.mean(np.abs(velocities) ** 2)) / 2
     speed, direction = math.sqrt(squared), float(np.angle(np.sum(velocities**2))) / 2
-    pixels, floor, level, _ = own.picture
-    mean, highlights = (max(floor + level * grey, 0) + SHADOW for grey in (cv2.mean(pixels)[0], 128 + USUAL_LEVELS / 2))
+    # The mean is that of the colours, since the small picture clips lamps in some frames and not in others.
+    top = own.picture.floor + own.picture.level * (128 + USUAL_LEVELS / 2)
+    mean, highlights = (max(each, 0) + SHADOW for each in (float(own.colours[..., 0].mean()), top))
     return BlurCues(speed, direction, math.log(mean), highlights, structure_tensor(own.picture))
 
 
