@@ -93,7 +93,7 @@ class AgreementCheck:
         return Agreement(share, brightness * ~lamps * self._own.picture.level, flow + step)
 
     def _in_own_levels(self, reference: Reference, theirs: SmallFrame, warped: Array) -> Array:
-        """(height, width): the reference's small picture, which `warped` has from 0 to 1, in the frame's grey levels."""
+        """(height, width): the reference's `warped` small picture, from 0 to 1, in the frame's grey levels."""
         own, other, (gain, offsets) = self._own.picture, theirs.picture, reference.candidate.exposure
         pixels = warped * (255 * other.level * gain / own.level)
         pixels += (other.floor * gain + offsets[0] - own.floor) / own.level
