@@ -135,7 +135,7 @@ def test_a_part_of_a_fence_that_is_a_period_off_is_matched_as_the_rest_is():
     pair, (_, columns) = Matcher(Networks("cpu").flow, first, second), np.indices(usable.shape)
     split = pair.starting_at(np.complex64(np.where(columns < 13, 10, -2)))
     mended = periods.checks_of([pair], [split])[0].resolved(split)
-    before, after = (np.average(np.abs(each.flow + 2) > 1, weights=each.evidence) for each in (split, mended))
+    before, after = (np.mean(np.abs(each.flow + 2) > 1) for each in (split, mended))
     assert before > 0.3
     assert after < 0.01
 

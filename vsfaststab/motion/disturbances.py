@@ -21,6 +21,7 @@ BANDS_BELOW, SPECKS_BELOW, DIRECT_BELOW = 0.92, 0.75, 0.45
 FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # snow: a speck's most pixels across, least grey levels, and least share
 # Shares of specks: beyond the first the flow may be sure of the rain, and beyond the second even with specks removed.
 DOWNPOUR, ALL_SPECKS = 0.15, 0.4
+ENOUGH = 2 * MIN_EVIDENCE  # cells; a second match with less evidence cannot show whether the first was misled
 MISLED, MISLED_PIXELS = 0.25, 0.5  # a flow is misled if this share of another one differs from it by these pixels
 # The light has changed if the brightness has, by the first share of itself plus DARK, in the last share of the cells.
 RELIT, DARK, RELIT_SHARE = 0.2, 0.05, 0.05
@@ -35,7 +36,7 @@ def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
     if share < BANDS_BELOW and bands.has_bands(pair.first.picture):
         scene = pair.by_pictures(bands.without_bands(pair.first.picture), bands.without_bands(pair.second.picture))
         # Stripes in the scene move with it, so the two matches then agree, unless one is a period off.
-        differs = scene.evidence.sum() > 2 * MIN_EVIDENCE and (_misled(found, scene) or _misled(scene, found))
+        differs = scene.evidence.sum() > ENOUGH and (_misled(found, scene) or _misled(scene, found))
         shadings = [bands.without_row_means(periods.shading_of(each)) for each in pair.pixels]
         if differs and not periods.is_off(scene, found, shadings):
             return scene
@@ -65,7 +66,8 @@ def _behind_specks(pair: Matcher, found: Match, opened: Sequence[Array], specks:
     scene = pair.by_pictures(*opened)
     is_misled = _misled(found, scene)
     best = scene if is_misled and scene.evidence.sum() > found.evidence.sum() else None
-    if best or pair.share(found) < DIRECT_BELOW or specks > (DOWNPOUR if is_misled else ALL_SPECKS):
+    may_be_misled = is_misled or scene.evidence.sum() <= ENOUGH
+    if best or pair.share(found) < DIRECT_BELOW or specks > (DOWNPOUR if may_be_misled else ALL_SPECKS):
         bright = (own - rest > FLAKE_LEVELS // 2 for own, rest in zip(pair.pixels, opened, strict=True))
         hidden = [cv2.dilate(each.view(np.uint8), np.ones((3, 3), np.uint8)) > 0 for each in bright]
         return _aligned(pair, hidden, best or found, may_rest) or best

@@ -86,7 +86,7 @@ def shared_regions(
     matches = [pairs[frame].match for frame in frames]
     chain: list[Any] = list(takewhile(bool, (keys[key] for key in keys.frames))) if keys else []
     if layers and (layer := _confirmed([layers[key] for key in layers.frames][: len(chain) + 1])):
-        held = _regions_of(layer)
+        held = _regions_of(layer)[: len(matches)]  # a damaged file may have more
         return held + _back_propagate(matches[len(held) :], None, PAIR_NOISE, PAIR_ODDS)
     ahead = _back_propagate(chain, None, KEY_NOISE, KEY_ODDS)
     return _back_propagate(matches, ahead[0] if ahead else None, PAIR_NOISE, PAIR_ODDS)

@@ -19,6 +19,7 @@ import numpy as np
 from ..core.geometry import CELL, Array, Similarity, depth_inside, lattice, sample
 from ..core.statistics import median
 from .bands import along_rows, without_row_means
+from .direct import Alignment, Detail
 from .flow import Match
 from .matcher import Matcher
 from .rough_pose import rough_pose
@@ -87,6 +88,10 @@ class Check(NamedTuple):
         if not self.is_regular and found.evidence[is_apart].sum() <= SPLIT * found.texture.sum():
             return None
         other = self._twice_from(pose)
+        if self.is_regular and self.pair.share(other) <= WELL_MATCHED:
+            # The network doubts even the right flow where the pattern aliases at half the size.
+            alignment = Alignment(*(Detail.of(each, None) for each in self.pair.pixels))
+            other = self.pair.usable(alignment.as_match(alignment.fit(_pose_of(other))[0]))
         # A subject that really moves otherwise is not matched again from there.
         is_matched = other.evidence[is_apart].sum() >= AS_CONFIDENT * found.evidence[is_apart].sum()
         return other if is_matched and self.pair.share(other) > WELL_MATCHED else None
