@@ -112,6 +112,19 @@ def test_rolling_bands_are_not_followed(depth, is_upright):
     assert shake_left(path, [each.T.copy() for each in pictures] if is_upright else pictures) < 0.1
 
 
+@pytest.mark.parametrize(
+    ("depth", "contrast", "blur"),
+    [(0.1, 0.3, 2), (0.3, 0.5, 3), (0.6, 0.5, 3), (0.3, 0.5, 8)],
+    ids=["faint bands", "bands that the flow is sure of", "deep bands", "a wall with hardly any detail"],
+)
+def test_nor_are_they_on_a_plain_wall_with_a_door(depth, contrast, blur):
+    wall = np.float32(0.5 + contrast * (cv2.GaussianBlur(world(), (0, 0), blur) - 0.5))
+    wall[:, 420:470] = 0.1
+    gains = [1 - depth * (0.5 + 0.5 * np.tanh(3 * np.sin(ROWS / 7 + 0.7 * n))) for n in range(COUNT)]
+    pictures = [view(wall, pose) * gain for pose, gain in zip(SHAKING, gains, strict=True)]
+    assert shake_left(SHAKING, pictures) < (0.1 if blur < 5 else 0.25)
+
+
 def fence(period):
     y, x = np.mgrid[:768, :768]
     wires = np.clip(1.5 - np.minimum(*(np.abs(each % period - period / 2) for each in (x, y))), 0, 1)

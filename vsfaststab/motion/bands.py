@@ -15,6 +15,7 @@ STEP = 4  # rows that are averaged, so that a change of gain stands out from the
 MIN_CHANGE = 0.005  # of the log brightness from one such step to the next; fainter bands do not mislead the flow
 DOMINANT = 0.6  # nor do those under this share of the usual change in a column, such as the crossings of a fence
 MIN_ROWS = 0.12  # share of the rows that must grow brighter so, and darker too; a sky or a shelf has only one or a few
+MIN_ROLLING_ROWS = 0.05  # the same in the change between two pictures, in which a sky or a shelf mostly cancels
 AGREEING = 0.8  # share of the strips that must show it
 BLACK = 0.02  # share of white that is added, since the log of black is mostly noise
 
@@ -30,13 +31,28 @@ def along_rows(pixels: Array) -> Array:
 
 
 def has_bands(picture: SmallPicture) -> bool:
+    return _banded_share(_changes(picture)) > MIN_ROWS
+
+
+def pair_has_bands(first: SmallPicture, second: SmallPicture) -> bool:
+    """Of consecutive pictures. Faint bands show only in the change from one to the other, as they roll."""
+    before, after = _changes(first), _changes(second)
+    return _banded_share(before) > MIN_ROWS or _banded_share(after - before) > MIN_ROLLING_ROWS
+
+
+def _changes(picture: SmallPicture) -> Array:
+    """(2, steps, STRIPS): of the log brightness from step to step, in each strip and in one column of it."""
     rows = along_rows(picture.pixels)
     steps = cv2.resize(rows.astype(np.float32), (rows.shape[1], len(rows) // STEP), interpolation=cv2.INTER_AREA)
-    strips = cv2.resize(steps, (STRIPS, len(steps)), interpolation=cv2.INTER_AREA)
-    changes, own = (np.diff(_logs(picture, each), axis=0) for each in (strips, steps[:, :: len(steps[0]) // STRIPS]))
-    least, spare = max(MIN_CHANGE, DOMINANT * median(np.abs(own))), round((1 - AGREEING) * STRIPS)
-    changes.sort()
-    return bool(min(np.mean(changes[:, spare] > least), np.mean(changes[:, -1 - spare] < -least)) > MIN_ROWS)
+    sizes = (cv2.resize(steps, (STRIPS, len(steps)), interpolation=way) for way in (cv2.INTER_AREA, cv2.INTER_NEAREST))
+    return np.diff(_logs(picture, np.stack(list(sizes))), axis=1)
+
+
+def _banded_share(changes: Array) -> float:
+    """The share of the steps in which most strips grow brighter, or that in which they grow darker if it is less."""
+    strips, columns = np.sort(changes[0]), changes[1]
+    least, spare = max(MIN_CHANGE, DOMINANT * median(np.abs(columns))), round((1 - AGREEING) * STRIPS)
+    return float(min(np.mean(strips[:, spare] > least), np.mean(strips[:, -1 - spare] < -least)))
 
 
 def without_bands(picture: SmallPicture) -> Array:
@@ -48,8 +64,14 @@ def without_bands(picture: SmallPicture) -> Array:
     return normalise(np.exp(logs - logs.max()), 0, 1).pixels
 
 
+def without_row_gains(picture: SmallPicture, shading: Array) -> Array:
+    """Of the picture's shading, in grey levels. Cruder than `without_bands`, but a fine pattern does not upset it."""
+    logs = _logs(picture, shading)
+    return without_row_means(logs * float(np.exp(logs.mean()) / picture.level))
+
+
 def without_row_means(values: Array) -> Array:
-    """Of a float (height, width) picture. Cruder than `without_bands`, but a fine pattern does not upset it."""
+    """Of a float (height, width) picture."""
     rest = values.copy()
     rows = along_rows(rest)
     rows -= rows.mean(1, keepdims=True)

@@ -16,8 +16,8 @@ from .matcher import MIN_EVIDENCE, Matcher
 from .rough_pose import rough_pose
 from .small_picture import SmallFrame
 
-# Matched shares of the texture, under which bands and specks are looked for, and the pictures are aligned directly.
-BANDS_BELOW, SPECKS_BELOW, DIRECT_BELOW = 0.92, 0.75, 0.45
+# Matched shares of the texture, under which specks are looked for, and the pictures are aligned directly.
+SPECKS_BELOW, DIRECT_BELOW = 0.75, 0.45
 FLAKE, FLAKE_LEVELS, MIN_FLAKES = 9, 50, 0.025  # snow: a speck's most pixels across, least grey levels, and least share
 # Shares of specks: beyond the first the flow may be sure of the rain, and beyond the second even with specks removed.
 DOWNPOUR, ALL_SPECKS = 0.15, 0.4
@@ -32,15 +32,9 @@ BEYOND_CHANCE = 2  # times the score of a wrong pose, which the best fit between
 
 def scene_behind(pair: Matcher, found: Match, may_rest: bool) -> Match | None:
     """None if nothing has misled `found`. With `may_rest`, a motion that may be noise is taken as none at all."""
-    share = pair.share(found)
-    if share < BANDS_BELOW and bands.has_bands(pair.first.picture):
-        scene = pair.by_pictures(bands.without_bands(pair.first.picture), bands.without_bands(pair.second.picture))
-        # Stripes in the scene move with it, so the two matches then agree, unless one is a period off.
-        differs = scene.evidence.sum() > ENOUGH and (_misled(found, scene) or _misled(scene, found))
-        shadings = [bands.without_row_means(periods.shading_of(each)) for each in pair.pixels]
-        if differs and not periods.is_off(scene, found, shadings):
-            return scene
-    opened = _without_specks(pair.pixels[0])
+    if scene := _behind_bands(pair, found):
+        return scene
+    share, opened = pair.share(found), _without_specks(pair.pixels[0])
     specks = int(np.count_nonzero(pair.pixels[0] - opened > FLAKE_LEVELS)) / opened.size
     if share >= SPECKS_BELOW and specks < DOWNPOUR:
         return None
@@ -55,6 +49,25 @@ def _misled(found: Match, scene: Match) -> bool:
     """Whether much of what `scene` matched moves otherwise in `found`."""
     differing = scene.evidence[np.abs(scene.flow - found.flow) > MISLED_PIXELS].sum()
     return bool(differing > MISLED * scene.evidence.sum() + MIN_EVIDENCE)
+
+
+def _behind_bands(pair: Matcher, found: Match) -> Match | None:
+    pictures = pair.first.picture, pair.second.picture
+    if not bands.pair_has_bands(*pictures):
+        return None
+    even = [bands.without_bands(each) for each in pictures]
+    scene = pair.by_pictures(*even)
+    if scene.evidence.sum() <= ENOUGH:  # in a plain room, the bands may be the only strong detail
+        alignment = Alignment(*(Detail.of(each, None) for each in even))
+        pose, score = alignment.fit(rough_pose(scene, scene.evidence).pose)
+        if not pose.is_plausible() or score <= BEYOND_CHANCE * alignment.chance(pose):
+            return None
+        scene = pair.usable(alignment.as_match(pose))
+    if not _misled(found, scene) and not _misled(scene, found):  # stripes in the scene move with it
+        return None
+    # The wires of a fence look like bands too, and what is left of it may be matched a period off.
+    shadings = [bands.without_row_gains(each, periods.shading_of(each.pixels)) for each in pictures]
+    return None if periods.fits_better(found, scene, shadings) else scene
 
 
 def _without_specks(pixels: Array) -> Array:

@@ -116,12 +116,10 @@ def is_regular(pixels: Array) -> bool:
     return bool(power[-round(PEAKS * len(power)) :].sum() > REGULAR * power.sum())
 
 
-def is_off(found: Match, rival: Match, shadings: Sequence[Array]) -> bool:
-    """Whether a match lies periods away from a rival for which the shading of the two pictures is certain."""
-    own, its_pose = _pose_of(found), _pose_of(rival)
+def fits_better(found: Match, rival: Match, shadings: Sequence[Array]) -> bool:
+    """Whether the shading of the two pictures clearly prefers a match to its rival."""
     first, second = shadings
-    is_apart = abs(own.shift - its_pose.shift) > MIN_PERIOD
-    return is_apart and _is_certain(first, _misfit(first, second, its_pose), _misfit(first, second, own))
+    return CLEARLY * _misfit(first, second, _pose_of(found)) < _misfit(first, second, _pose_of(rival))
 
 
 def shading_of(pixels: Array) -> Array:
