@@ -1,11 +1,13 @@
 """Motion that is not the camera's: water, rain, light, repeated patterns and noise."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 import pytest
 
 from scripts.ablation.switches import no_masks
-from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, paste, prop, tremor, view, world
+from tests.footage import SIZE, camera_after, clip_of, core, film, grainy, mottle, paste, prop, tremor, view, world
 from tests.motion.scenes import COLUMNS, COUNT, ROWS, SHAKING, STILL, shore, water
 from vsfaststab.core.geometry import CELL
 from vsfaststab.inference import Networks
@@ -86,9 +88,22 @@ def in_beams(path):
     return pictures
 
 
-@pytest.mark.parametrize("scene", [lambda: in_rain(STILL, 450), lambda: in_beams(STILL)], ids=["rain", "beams"])
+def under_leaves(path):
+    """Gravel, all over which the shadows of leaves sway and change."""
+    gravel = np.float32(world() + 0.04 * mottle(world().shape, (0.8,), 3))
+    first, second = (mottle((300, 400), (4,), seed) for seed in (1, 2))
+    shadows = (np.float32(np.clip(2 * (np.cos(n / 8) * first + np.sin(n / 8) * second), 0, 1)) for n in range(COUNT))
+    return [
+        view(gravel, pose) * (1 - 0.7 * view(shadow, pose + np.array([10 * np.sin(n / 4), 0, 0])))
+        for n, (pose, shadow) in enumerate(zip(path, shadows, strict=True))
+    ]
+
+
+@pytest.mark.parametrize(
+    "scene", [partial(in_rain, count=450), in_beams, under_leaves], ids=["rain", "beams", "leaves"]
+)
 def test_a_camera_at_rest_stays_so(scene):
-    assert travel(STILL, scene()) < 0.3
+    assert travel(STILL, scene(STILL)) < 0.3
 
 
 @pytest.mark.slow

@@ -3,7 +3,7 @@
 In both, a small part of the picture moves in one way and the rest moves as one in another. But a street looks the same
 a third of a second later, and water does not. So if one rigid layer has lasted from one key frame to the next, and
 nothing that moves otherwise has, that layer is the scene. Its motion is then measured on its own pixels, since the
-water drags the flow of a narrow strip along.
+water drags the flow of a narrow strip along. Swaying shadows churn too, and only fine detail lasts under them.
 """
 
 from collections.abc import Sequence
@@ -31,9 +31,11 @@ MAX_DRAG = 2  # pixels a frame, by which water may drag the flow of the layer
 MIN_LAYER = 3  # cells' worth of evidence; less may be chance
 MIN_MOVING = 0.2  # share of the cells; less cannot outvote the scene anyway
 MAX_TRAVEL = 40  # pixels between key frames; over more, blur and perspective change a solid scene too
-GRAIN_SIGMA, DETAIL_SIGMA, PATCH = 1, 4, 3  # detail lies between these pixels, and is compared over these cells
+DETAIL, PATCH = (1, 4), 3  # detail lies between these sigmas in pixels, and is compared over these cells
+FINE_DETAIL = (0.7, 1.4)  # the same for the texture that shows through shadows
 LASTING = 0.91  # correlation, which the best parts of a solid scene exceed
 BEST = 0.1  # share of the moving evidence that must exceed it
+SHADED, MIN_SHADED = 0.35, 0.15  # the texture of a scene at rest exceeds this correlation in this share of the cells
 
 
 class Layer(NamedTuple):
@@ -78,21 +80,25 @@ def _lasting(found: Match, pictures: Sequence[Array], matched: Array) -> tuple[A
     lasts = _correlation(first, sample(last, 1, points + sample(found.flow, CELL, points))) > LASTING
     stays = depth_inside(found.points + found.flow, complex(*first.shape[::-1]) / 2) > CELL
 
-    def layer_of(pose: Similarity) -> Array | None:
-        """The boolean (rows, columns) cells that move so, if all that moves otherwise only churns."""
+    def only_churns_beside(pose: Similarity) -> bool:
         travel = np.abs(found.flow - pose.flow(found.points))
         moving = matched * (travel > MOVING) * stays
         churns = moving[lasts].sum() < BEST * moving.sum() and (moving * travel).sum() <= MAX_TRAVEL * moving.sum()
-        if not churns or (travel > MOVING).mean() < MIN_MOVING:
-            return None
-        # The pictures are compared under the pose, since the flow of a narrow strip is dragged along by the water.
-        layer = _correlation(first, sample(last, 1, pose(points))) > LASTING
-        return layer if matched[layer].sum() >= MIN_LAYER else None
+        return bool(churns and (travel > MOVING).mean() >= MIN_MOVING)
 
-    if (layer := layer_of(Similarity())) is not None and _rests_throughout(layer, first, pictures[1:]):
-        return layer, True
-    layer = layer_of(rough_pose(found, matched * lasts).pose)
-    return (layer, False) if layer is not None and spans_view(closed(layer)) else None  # a boat lasts too, but it rocks
+    if only_churns_beside(Similarity()):
+        layer = _correlation(first, last) > LASTING
+        if matched[layer].sum() >= MIN_LAYER and _rests_throughout(layer, [*map(_detail, pictures)]):
+            return layer, True
+        layer = _correlation(_texture(pictures[0]), _texture(pictures[-1])) > SHADED
+        if layer.mean() > MIN_SHADED and _rests_throughout(layer, [*map(_texture, pictures)]):
+            return layer, True
+    if not only_churns_beside(pose := rough_pose(found, matched * lasts).pose):
+        return None
+    # The pictures are compared under the pose, since the flow of a narrow strip is dragged along by the water.
+    layer = _correlation(first, sample(last, 1, pose(points))) > LASTING
+    is_land = matched[layer].sum() >= MIN_LAYER and spans_view(closed(layer))  # a boat lasts too, but it rocks
+    return (layer, False) if is_land else None
 
 
 def _steps_of(cells: Array, pictures: Sequence[Array], matches: Sequence[Match]) -> list[Similarity] | None:
@@ -114,18 +120,23 @@ def _pixels_of(cells: Array) -> Array:
     return cells.repeat(CELL, 0).repeat(CELL, 1)
 
 
-def _rests_throughout(layer: Array, first: Array, pictures: Sequence[Array]) -> bool:
-    """A camera that shakes may be back where it was at the next key frame. `first` is that key's own detail."""
+def _rests_throughout(layer: Array, details: Sequence[Array]) -> bool:
+    """A camera that shakes may be back where it was at the next key frame. `details` are those of each frame."""
     pixels = _pixels_of(layer)
-    slopes = np.transpose([each[pixels] for each in np.gradient(first)])
-    changes = np.transpose([(_detail(each) - first)[pixels] for each in pictures])
+    slopes = np.transpose([each[pixels] for each in np.gradient(details[0])])
+    changes = np.transpose([(each - details[0])[pixels] for each in details[1:]])
     shifts, *_ = np.linalg.lstsq(slopes, changes)  # one Lucas-Kanade step to each picture
     return median(np.hypot(*shifts)) < AT_REST
 
 
-def _detail(pixels: Array) -> Array:
-    fine, coarse = (cv2.GaussianBlur(pixels.astype(np.float32), (0, 0), sigma) for sigma in (GRAIN_SIGMA, DETAIL_SIGMA))
+def _detail(pixels: Array, sigmas: tuple[float, float] = DETAIL) -> Array:
+    fine, coarse = (cv2.GaussianBlur(pixels.astype(np.float32), (0, 0), sigma) for sigma in sigmas)
     return np.asarray(fine - coarse)
+
+
+def _texture(pixels: Array) -> Array:
+    """The fine detail, limited to about one grey level so that the edge of a shadow does not outweigh it."""
+    return np.asarray(np.tanh(_detail(pixels, FINE_DETAIL)))
 
 
 def _correlation(a: Array, b: Array) -> Array:
