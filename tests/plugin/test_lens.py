@@ -58,7 +58,7 @@ def test_the_field_of_view_is_found_and_tripod_mode_holds_the_sides(fov, monkeyp
 
 
 def test_the_smooth_path_holds_the_sides_too_and_a_given_field_of_view_is_used():
-    assert sides_move(steadied(100, smoothing=3)) < 0.25 * sides_move(steadied(100, smoothing=3, fov=0))
+    assert sides_move(steadied(100, smoothing=3)) < 0.2 * sides_move(steadied(100, smoothing=3, fov=0))
     right, wrong = (sides_move(steadied(100, tripod=15, fov=fov)) for fov in (100, 70))
     assert right < 0.15 < 0.3 < wrong
 

@@ -69,8 +69,8 @@ def regress_turns(
 ) -> tuple[list[Similarity], Array, Evidence]:
     """As `regress` from the regions' poses, for a camera that turns. `perspective` is (N,).
 
-    The network fits similarities. So the flow of a first guess at the turn is taken out before it runs, and its answer
-    is converted to the turn that would give it.
+    The network fits similarities. So the flow of a guess at the turn is taken out before each pass, and its answer is
+    converted to the turn that would give it.
     """
     points = pairs[0].match.points
     weights = pool(np.array([pair.match.evidence * each.mask for pair, each in zip(pairs, regions, strict=True)]))
@@ -79,12 +79,14 @@ def regress_turns(
     def converted(poses: Sequence[Similarity]) -> Array:
         return np.transpose(as_turns(Similarity(*np.array(poses, complex).T), *cells))
 
-    guesses = converted([region.pose for region in regions])
-    guess = stacked(guesses.tolist())
-    expected = guess.flow(points) + extra_flow(points, guess, np.float32(perspective)[:, None, None])
-    evidence = Evidence.of(pairs, regions, expected)
-    updates, residuals = regress(network, evidence, [Similarity()] * len(pairs), passes)
-    return [Similarity(*pose) for pose in (guesses + converted(updates) - (1, 0)).tolist()], residuals, evidence
+    turns = converted([region.pose for region in regions])
+    for _ in range(passes + 1):  # one conversion of a large answer leaves an error that adds up to a slow zoom
+        guess = stacked(turns.tolist())
+        expected = guess.flow(points) + extra_flow(points, guess, np.float32(perspective)[:, None, None])
+        evidence = Evidence.of(pairs, regions, expected)
+        updates, residuals = regress(network, evidence, [Similarity()] * len(pairs), 1)
+        turns = turns + converted(updates) - (1, 0)
+    return [Similarity(*pose) for pose in turns.tolist()], residuals, evidence
 
 
 def stage(
