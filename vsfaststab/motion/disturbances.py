@@ -66,6 +66,9 @@ def _behind_bands(pair: Matcher, found: Match) -> Match | None:
     if not _misled(found, scene) and not _misled(scene, found):  # stripes in the scene move with it
         return None
     # The wires of a fence look like bands too, and what is left of it may be matched a period off.
+    own, its = (rough_pose(each, each.evidence).pose.shift for each in (found, scene))
+    if abs(own - its) < MISLED_PIXELS and scene.evidence.sum() < found.evidence.sum():
+        return None
     shadings = [bands.without_row_gains(each, periods.shading_of(each.pixels)) for each in pictures]
     return None if periods.fits_better(found, scene, shadings) else scene
 
