@@ -48,7 +48,7 @@ def test_an_object_moving_along_the_edge_leaves_no_ghost():
     assert np.mean((np.abs(output - truth) > 0.25)[unseen]) < 0.012
 
 
-@pytest.mark.parametrize("switch", [12, 17, 23])
+@pytest.mark.parametrize("switch", [12, 17, 19, 23])
 def test_a_lamp_is_on_or_off_in_the_margin_and_never_half_lit(switch):
     """The frames before and after the switch disagree about strips that lie just outside the resting view."""
     is_lamp = np.ones((768, 768), np.float32)
