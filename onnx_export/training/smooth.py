@@ -30,7 +30,8 @@ CLIPS, RUN = 5, 7  # a batch is CLIPS runs of RUN frames
 SIGMA = 3.5  # frames: the fine warp's window at the usual rate
 SHIMMER = 0.5  # pixels by which a measurement may differ from the truth, and still be what viewers see
 MOTOR_SHARE = 0.3  # of the added wobbles
-HAND_RATE, MOTOR_RATE = 7, 13  # their shortest waves, in radians over half the picture's height; 13 is four cells long
+PURE_SHARE = 0.5  # of those that are a single wave: in a mix the longest wave dominates, and short ones are not learnt
+MIXED_RATE, PURE_RATE = 7, 13  # the shortest waves, in radians over half the picture's height; 13 is four cells long
 # Weights of the loss's terms, relative to the shake that remains in the still scene:
 OBJECTS = 0.3  # of the shake in the whole picture: a face that bobs with the camera is unsteady too
 LASTING = 0.3  # of an error that lasts through a run, which would become sway
@@ -57,9 +58,11 @@ def _extra_accelerations(rng: np.random.Generator, accelerations: list[Accelerat
 
     # A motor makes jello of its own, however steady the camera's path is.
     is_motor, camera = rng.random() < MOTOR_SHARE, sum(each.camera_size for each in accelerations) / len(accelerations)
-    for rate in rng.uniform(1, MOTOR_RATE if is_motor else HAND_RATE, 3) * (is_motor or rng.random() < 0.6):
-        wave = log_uniform(rng, 0.1, 1) * signal() * np.sin(rate * points.imag + rng.uniform(0, 7))
-        extra += wave if is_motor else wave / max(1, rate)
+    rates = rng.uniform(1, MIXED_RATE, 3) * (is_motor or rng.random() < 0.6)
+    if is_motor and rng.random() < PURE_SHARE:
+        rates = rng.uniform(1, PURE_RATE, 1)
+    for rate in rates:
+        extra += log_uniform(rng, 0.1, 1) * signal() * np.sin(rate * points.imag + rng.uniform(0, 7)) / max(1, rate)
     if is_motor:
         return np.asarray(extra * (log_uniform(rng, 0.1, 2) / np.abs(extra).mean()))
     for _ in range(2):
