@@ -106,6 +106,10 @@ def test_a_camera_at_rest_stays_so(scene):
     assert travel(STILL, scene(STILL)) < 0.3
 
 
+def test_a_hand_held_shot_is_steadied_on_the_ground_and_not_on_the_shadows():
+    assert travel(SHAKING, under_leaves(SHAKING)) < 0.5
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("count", [900, 1300])
 def test_a_camera_at_rest_stays_so_in_a_downpour_that_the_flow_is_sure_of(count):

@@ -7,6 +7,7 @@ water drags the flow of a narrow strip along. Swaying shadows churn too, and onl
 """
 
 from collections.abc import Sequence
+from functools import reduce
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -17,6 +18,7 @@ from ..core.geometry import CELL, Array, Similarity, depth_inside, lattice, samp
 from ..core.stage import Stage, per_frame
 from ..core.statistics import median
 from ..core.timeline import Window
+from . import shadows
 from .bands import has_bands
 from .direct import Alignment, Detail
 from .flow import Match
@@ -35,7 +37,10 @@ DETAIL, PATCH = (1, 4), 3  # detail lies between these sigmas in pixels, and is 
 FINE_DETAIL = (0.7, 1.4)  # the same for the texture that shows through shadows
 LASTING = 0.91  # correlation, which the best parts of a solid scene exceed
 BEST = 0.1  # share of the moving evidence that must exceed it
-SHADED, MIN_SHADED = 0.35, 0.15  # the texture of a scene at rest exceeds this correlation in this share of the cells
+SHADED, MIN_SHADED = (
+    0.35,
+    0.15,
+)  # the texture of a scene under shadows exceeds this correlation in this share of the cells
 
 
 class Layer(NamedTuple):
@@ -60,23 +65,18 @@ def layer_at(
         return None
     stop = next((n for n in range(key, key + gap) if pairs.or_last(n).tags.ends_shot), key + gap)
     pictures = [small[n].picture.pixels for n in range(start, stop + 1)]
-    lasting = _lasting(found, pictures[: gap + 1], pairs[start].match.evidence)
-    if not lasting or has_bands(small[start].picture):  # under rolling bands, a solid scene seems to churn
+    layer = _lasting(found, pictures, [pairs[n] for n in range(start, stop)], gap)
+    if not layer or has_bands(small[start].picture):  # under rolling bands, a solid scene seems to churn
         return None
-    cells, is_at_rest = lasting
-    matches = [pairs[n].match for n in range(start, stop)]
-    steps = [Similarity()] * len(matches) if is_at_rest else _steps_of(cells, pictures, matches)
-    return None if steps is None else Layer(cells, steps[key - start :])
+    return layer._replace(steps=layer.steps[key - start :])
 
 
-def _lasting(found: Match, pictures: Sequence[Array], matched: Array) -> tuple[Array, bool] | None:
-    """The layer's cells, and whether it is at rest.
-
-    `found` leads from the first of the uint8 pictures to the last. `matched` is the evidence to the second.
-    """
+def _lasting(found: Match, pictures: Sequence[Array], pairs: Sequence[Pair], gap: int) -> Layer | None:
+    """`found` leads `gap` frames on from the first of the uint8 pictures, and `pairs` from each to the next."""
     if (np.abs(found.flow) > MOVING).mean() < MIN_MOVING:
         return None
-    first, last, points = _detail(pictures[0]), _detail(pictures[-1]), lattice(pictures[0].shape, 1)
+    matched = pairs[0].match.evidence
+    first, last, points = _detail(pictures[0]), _detail(pictures[gap]), lattice(pictures[0].shape, 1)
     lasts = _correlation(first, sample(last, 1, points + sample(found.flow, CELL, points))) > LASTING
     stays = depth_inside(found.points + found.flow, complex(*first.shape[::-1]) / 2) > CELL
 
@@ -86,19 +86,38 @@ def _lasting(found: Match, pictures: Sequence[Array], matched: Array) -> tuple[A
         churns = moving[lasts].sum() < BEST * moving.sum() and (moving * travel).sum() <= MAX_TRAVEL * moving.sum()
         return bool(churns and (travel > MOVING).mean() >= MIN_MOVING)
 
-    if only_churns_beside(Similarity()):
-        layer = _correlation(first, last) > LASTING
-        if matched[layer].sum() >= MIN_LAYER and _rests_throughout(layer, [*map(_detail, pictures)]):
-            return layer, True
-        layer = _correlation(_texture(pictures[0]), _texture(pictures[-1])) > SHADED
-        if layer.mean() > MIN_SHADED and _rests_throughout(layer, [*map(_texture, pictures)]):
-            return layer, True
-    if not only_churns_beside(pose := rough_pose(found, matched * lasts).pose):
+    if only_churns_beside(Similarity()) and (cells := _at_rest(pictures[: gap + 1], matched)) is not None:
+        return Layer(cells, [Similarity()] * len(pairs))
+    if only_churns_beside(pose := rough_pose(found, matched * lasts).pose):
+        # The pictures are compared under the pose, since the flow of a narrow strip is dragged along by the water.
+        cells = _correlation(first, sample(last, 1, pose(points))) > LASTING
+        if matched[cells].sum() >= MIN_LAYER and spans_view(closed(cells)):  # a boat lasts too, but it rocks
+            steps = _steps_of(cells, pictures, [pair.match for pair in pairs])
+            return None if steps is None else Layer(cells, steps)
+    if matched[lasts].sum() >= BEST * matched.sum():
         return None
-    # The pictures are compared under the pose, since the flow of a narrow strip is dragged along by the water.
-    layer = _correlation(first, sample(last, 1, pose(points))) > LASTING
-    is_land = matched[layer].sum() >= MIN_LAYER and spans_view(closed(layer))  # a boat lasts too, but it rocks
-    return (layer, False) if is_land else None
+    flow, first, last = [pair.rough_pose for pair in pairs], _texture(pictures[0]), _texture(pictures[gap])
+    pose = shadows.aligned(first, last, reduce(lambda done, step: step @ done, flow[:gap]), gap)
+    shaded = _shaded(first, sample(last, 1, pose(points))) if only_churns_beside(pose) else None
+    if shaded is None or not spans_view(closed(shaded)):
+        return None
+    steps = shadows.steps_under([*map(_texture, pictures)], flow, gap, pose)
+    return None if steps is None else Layer(shaded, steps)
+
+
+def _at_rest(pictures: Sequence[Array], matched: Array) -> Array | None:
+    """The cells that stay as they are through all of the uint8 pictures, if there are enough."""
+    cells = _correlation(_detail(pictures[0]), _detail(pictures[-1])) > LASTING
+    if matched[cells].sum() >= MIN_LAYER and _rests_throughout(cells, [*map(_detail, pictures)]):
+        return cells
+    shaded = _shaded(_texture(pictures[0]), _texture(pictures[-1]))
+    return shaded if shaded is not None and _rests_throughout(shaded, [*map(_texture, pictures)]) else None
+
+
+def _shaded(first: Array, last: Array) -> Array | None:
+    """The cells in which two aligned textures show the same scene, if there are enough."""
+    cells = _correlation(first, last) > SHADED
+    return cells if cells.mean() > MIN_SHADED else None
 
 
 def _steps_of(cells: Array, pictures: Sequence[Array], matches: Sequence[Match]) -> list[Similarity] | None:

@@ -37,6 +37,10 @@ class Detail(NamedTuple):
 
         detail = mean(pixels, GRAIN_SIGMA) - mean(pixels, DETAIL_SIGMA)
         detail /= np.sqrt(mean(detail**2, CONTRAST_SIGMA) + MIN_CONTRAST**2)
+        return cls.with_slopes(detail, shown)
+
+    @classmethod
+    def with_slopes(cls, detail: Array, shown: Array) -> "Detail":
         slopes = (cv2.Sobel(detail, -1, *way, scale=1 / 8) for way in ((1, 0), (0, 1)))
         return cls(np.dstack([detail, *slopes, shown]))
 
