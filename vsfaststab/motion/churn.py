@@ -37,10 +37,8 @@ DETAIL, PATCH = (1, 4), 3  # detail lies between these sigmas in pixels, and is 
 FINE_DETAIL = (0.7, 1.4)  # the same for the texture that shows through shadows
 LASTING = 0.91  # correlation, which the best parts of a solid scene exceed
 BEST = 0.1  # share of the moving evidence that must exceed it
-SHADED, MIN_SHADED = (
-    0.35,
-    0.15,
-)  # the texture of a scene under shadows exceeds this correlation in this share of the cells
+SHADED = 0.35  # correlation, which the texture of a scene under shadows exceeds
+MIN_SHADED = 0.15  # share of the cells that must exceed it; noise and a codec's blocks give less
 
 
 class Layer(NamedTuple):
@@ -61,14 +59,12 @@ def layer_at(
 ) -> Layer | None:
     """The last frames of a shot have no key match of their own, and follow the layer of the key frame before."""
     start = key if keys[key] or key - gap not in keys.frames else key - gap
-    if not (found := keys[start]):
+    if not (found := keys[start]) or has_bands(small[start].picture):  # under bands, a solid scene seems to churn
         return None
     stop = next((n for n in range(key, key + gap) if pairs.or_last(n).tags.ends_shot), key + gap)
     pictures = [small[n].picture.pixels for n in range(start, stop + 1)]
     layer = _lasting(found, pictures, [pairs[n] for n in range(start, stop)], gap)
-    if not layer or has_bands(small[start].picture):  # under rolling bands, a solid scene seems to churn
-        return None
-    return layer._replace(steps=layer.steps[key - start :])
+    return layer and layer._replace(steps=layer.steps[key - start :])
 
 
 def _lasting(found: Match, pictures: Sequence[Array], pairs: Sequence[Pair], gap: int) -> Layer | None:
